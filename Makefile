@@ -1,0 +1,38 @@
+# ROS_WHEELS=ros-jazzy VENV=.venv-jazzy make test   runs the suite on Jazzy with NumPy 1.26.
+VENV ?= .venv
+PYTHON := $(VENV)/bin/python
+
+export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
+# Set by another environment's ROS wheels, it would stop this one's from finding their libraries.
+unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
+
+.PHONY: demo test lint bench soak
+
+demo: $(VENV)/.ready
+	$(PYTHON) -m dq_kinematics demo
+
+test: $(VENV)/.test-ready
+	$(PYTHON) -m pytest -q -n 3 --dist loadfile
+
+lint: $(VENV)/.test-ready
+	$(VENV)/bin/ruff check .
+	$(VENV)/bin/ruff format --check .
+	$(VENV)/bin/mypy
+
+bench: $(VENV)/.bench-ready
+	$(PYTHON) -m benchmarks
+
+soak: $(VENV)/.ready
+	$(PYTHON) -m benchmarks.soak
+
+$(VENV)/.ready: setup.py scripts/make_venv.sh scripts/build_tf2_msgs.sh
+	scripts/make_venv.sh $(VENV)
+	touch $@
+
+$(VENV)/.test-ready: $(VENV)/.ready requirements-dev.txt
+	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[bags,mujoco,plot]' -r requirements-dev.txt
+	touch $@
+
+$(VENV)/.bench-ready: $(VENV)/.test-ready benchmarks/requirements.txt
+	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -r benchmarks/requirements.txt
+	touch $@

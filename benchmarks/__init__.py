@@ -1,0 +1,1 @@
+"""Speed, measured against peers in one run. `python -m benchmarks` runs them all."""

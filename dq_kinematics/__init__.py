@@ -1,0 +1,36 @@
+"""Kinematics, dynamics and control of parallel robots, with dual quaternions. Needs no ROS."""
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.lie import lie_derivatives
+from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
+from dq_kinematics.dynamics.equations import (
+    actuator_wrench,
+    bias_wrench,
+    forward_dynamics,
+    holding_wrench,
+    inverse_dynamics,
+    kinetic_energy,
+    mass_matrix,
+    no_load_forces,
+    potential_energy,
+)
+from dq_kinematics.dynamics.lagrange import lagrangian_wrench
+from dq_kinematics.errors import DQKinematicsError, FileError, GeometryError, InputError, RobotError
+from dq_kinematics.estimation.forward import forward_kinematics
+from dq_kinematics.formats.robot_file import load_robot
+from dq_kinematics.formats.shared_files import example_robots
+from dq_kinematics.kinematics.assembly import assembly_modes
+from dq_kinematics.kinematics.inverse import (
+    inverse_kinematics,
+    length_accelerations,
+    length_rates,
+    lie_jacobian,
+    second_lie_derivative,
+)
+from dq_kinematics.kinematics.singularity import condition_number, jacobian_determinant
+from dq_kinematics.kinematics.solution import Solution
+from dq_kinematics.model.parts import Actuator, Platform, Pulley
+from dq_kinematics.model.robot import Robot
+
+__version__ = "0.1.0"

@@ -1,0 +1,3 @@
+from dq_kinematics.cli.main import main
+
+main()

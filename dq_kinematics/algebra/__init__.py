@@ -1,0 +1,1 @@
+"""Quaternions, dual quaternions, twists, wrenches and automatic Lie differentiation."""

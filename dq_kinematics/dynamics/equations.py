@@ -1,0 +1,171 @@
+"""The equation of motion τ = μ + Mα of a robot, and its energy."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.algebra.quaternions import read_frame, to_base_axes, to_platform_axes
+from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.algebra.symmetric import factorize, solve
+from dq_kinematics.algebra.vectors import ZERO, read_screw, screw_add_scaled, write_screw
+from dq_kinematics.arrays import Array, as_floats, batch_shape, require_type
+from dq_kinematics.dynamics.rigid_body import (
+    effective_mass,
+    platform_wrench,
+    wrench_of_forces,
+    write_no_load_forces,
+)
+from dq_kinematics.errors import RobotError
+from dq_kinematics.jit.batch import item, run_batch
+from dq_kinematics.jit.kernel import BOOL, MATRIX, OUT_MATRIX, kernel
+from dq_kinematics.kinematics.inverse import (
+    length_accelerations,
+    lie_jacobian,
+    state_arrays,
+    table_of,
+)
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import actuator_count, freedoms
+
+
+@kernel(MATRIX, BOOL, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+def wrenches_of(
+    table: Array,
+    with_actuators: bool,
+    poses: Array,
+    twists: Array,
+    accelerations: Array,
+    out: Array,
+) -> None:
+    no_load = np.empty(actuator_count(table))
+    for i in range(len(out)):
+        frame = read_frame(poses[item(poses, i)])
+        twist = to_base_axes(frame, read_screw(twists[item(twists, i)], 0))
+        acceleration = to_base_axes(frame, read_screw(accelerations[item(accelerations, i)], 0))
+        wrench = platform_wrench(table, frame, twist, acceleration)
+        if with_actuators:
+            write_no_load_forces(table, frame, twist, acceleration, no_load)
+            wrench = screw_add_scaled(wrench, 1.0, wrench_of_forces(table, frame, no_load))
+        write_screw(out[i], 0, to_platform_axes(frame, wrench))
+
+
+@kernel(MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+def accelerations_of(
+    table: Array, poses: Array, twists: Array, forces: Array, outside: Array, out: Array
+) -> None:
+    spare = np.empty(actuator_count(table))
+    for i in range(len(out)):
+        frame = read_frame(poses[item(poses, i)])
+        twist = to_base_axes(frame, read_screw(twists[item(twists, i)], 0))
+        write_no_load_forces(table, frame, twist, (ZERO, ZERO), spare)
+        for k in range(len(spare)):
+            spare[k] = forces[item(forces, i), k] - spare[k]
+        net = to_base_axes(frame, read_screw(outside[item(outside, i)], 0))
+        net = screw_add_scaled(net, 1.0, wrench_of_forces(table, frame, spare))
+        net = screw_add_scaled(net, -1.0, platform_wrench(table, frame, twist, (ZERO, ZERO)))
+        factor = factorize(effective_mass(table, frame, True), freedoms(table))
+        write_screw(out[i], 0, to_platform_axes(frame, solve(factor, net)))
+
+
+def _massive_table(robot: Robot) -> Array:
+    table = table_of(robot)
+    robot.require_platform("dynamics")
+    return table
+
+
+def inverse_dynamics(
+    robot: Robot,
+    pose: DualQuaternion,
+    twist: Twist,
+    acceleration: Twist,
+    actuator_inertia: bool = True,
+) -> Wrench:
+    """The wrench Λᵀf that the motors must supply for a motion, gravity included.
+
+    With `actuator_inertia` false it is what the cables or struts must apply to the platform.
+    """
+    fixed = (_massive_table(robot), bool(actuator_inertia))
+    state = state_arrays(pose, twist=twist, acceleration=acceleration)
+    wrenches = run_batch(wrenches_of, fixed, 6, **state)
+    if not np.isfinite(wrenches).all():
+        lie_jacobian(robot, pose)  # names the actuator that has no direction
+    return Wrench.wrap(wrenches)
+
+
+def holding_wrench(robot: Robot, pose: DualQuaternion) -> Wrench:
+    """The wrench that holds the platform still against gravity."""
+    return inverse_dynamics(robot, pose, Twist.zero(), Twist.zero(), actuator_inertia=False)
+
+
+def bias_wrench(
+    robot: Robot, pose: DualQuaternion, twist: Twist, actuator_inertia: bool = True
+) -> Wrench:
+    """The paper's μ, as a physical wrench: all that does not depend on the acceleration."""
+    return inverse_dynamics(robot, pose, twist, Twist.zero(), actuator_inertia)
+
+
+def forward_dynamics(
+    robot: Robot,
+    pose: DualQuaternion,
+    twist: Twist,
+    forces: ArrayLike,
+    applied: Wrench | None = None,
+) -> Twist:
+    """The acceleration under the motors' `forces`, gravity and an `applied` outside wrench.
+
+    The actuators are rigid. A planar or translating platform is guided in its other coordinates.
+    """
+    fixed = (_massive_table(robot),)
+    outside = Wrench.zero() if applied is None else require_type(applied, Wrench, "applied")
+    loads = {"forces": as_floats(forces, "forces", len(robot.actuators)), "applied": outside.array}
+    result = run_batch(accelerations_of, fixed, 6, 500, **state_arrays(pose, twist=twist), **loads)
+    if not np.isfinite(result).all():
+        lie_jacobian(robot, pose)
+        raise RobotError("platform.inertia", "is singular, so the acceleration is undefined")
+    return Twist.wrap(result)
+
+
+def no_load_mass_matrix(robot: Robot) -> Array:
+    """M₀, (n, n)."""
+    if require_type(robot, Robot, "robot").actuator_mass_matrix:
+        return np.array(robot.actuator_mass_matrix)
+    return np.diag([each.reflected_mass for each in robot.actuators])
+
+
+def no_load_forces(robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist) -> Array:
+    """f₀ = M₀ℓ̈, (..., n): what the motors spend on their own inertia."""
+    return length_accelerations(robot, pose, twist, acceleration) @ no_load_mass_matrix(robot)
+
+
+def actuator_wrench(robot: Robot, pose: DualQuaternion, forces: ArrayLike) -> Wrench:
+    """The wrench Λᵀf of the actuators' forces."""
+    rows = lie_jacobian(robot, pose)
+    loads = as_floats(forces, "forces", len(robot.actuators))
+    batch_shape(pose=pose.array, forces=loads)
+    return Wrench.wrap((loads[..., None, :] @ rows)[..., 0, :] / 2)
+
+
+def mass_matrix(robot: Robot, pose: DualQuaternion, actuator_inertia: bool = True) -> Array:
+    """The paper's M, (..., 6, 6): kinetic energy is ½ φ·Mφ, so M is 4 times the physical matrix."""
+    poses = DualQuaternion.wrap(pose_array(pose)[..., None, :])
+    axes = Twist.wrap(np.vstack([np.zeros(6), np.eye(6)]))
+    wrenches = inverse_dynamics(robot, poses, Twist.zero(), axes, actuator_inertia).array
+    matrix = wrenches[..., 1:, :] - wrenches[..., :1, :]  # τ is affine in α
+    return 2 * (matrix + matrix.swapaxes(-1, -2))
+
+
+def kinetic_energy(
+    robot: Robot, pose: DualQuaternion, twist: Twist, actuator_inertia: bool = True
+) -> Any:
+    batch_shape(**state_arrays(pose, twist=twist))
+    matrix = mass_matrix(robot, pose, actuator_inertia)
+    return np.einsum("...i,...ij,...j", twist.array, matrix, twist.array) / 8
+
+
+def potential_energy(robot: Robot, pose: DualQuaternion) -> Any:
+    """−m g·c, with c the centre of mass in the base frame."""
+    platform = require_type(robot, Robot, "robot").require_platform("potential energy")
+    center = require_type(pose, DualQuaternion, "pose").transform_point(platform.center_of_mass)
+    return -platform.mass * (center @ np.array(robot.gravity))

@@ -1,0 +1,49 @@
+"""Setting a robot's force distribution up for the solver in active_set.py.
+
+The equations are in base axes, for the robot's freedoms only, with torques divided by the
+characteristic length so that all six are forces.
+"""
+
+from dq_kinematics.algebra.quaternions import Frame
+from dq_kinematics.algebra.vectors import Screw, scale, write_screw
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.active_set import EQUATIONS, HIGH, LOW, TARGET, WRENCH, clear
+from dq_kinematics.jit.kernel import formula
+from dq_kinematics.model.geometry import length_and_row
+from dq_kinematics.model.motion_kind import free_part
+from dq_kinematics.model.table import (
+    IS_CABLE,
+    MAX_FORCE,
+    MIN_FORCE,
+    actuator_count,
+    characteristic_length,
+)
+
+
+@formula
+def _as_forces(table: Array, wrench: Screw) -> Screw:
+    torque, force = free_part(table, wrench)
+    return scale(1.0 / characteristic_length(table), torque), force
+
+
+@formula
+def set_pose(table: Array, frame: Frame, work: Array) -> None:
+    """Fill in the equations and the limits, with a target of 0."""
+    clear(work, actuator_count(table))
+    for k in range(actuator_count(table)):
+        torque, force = _as_forces(table, length_and_row(table, k, frame)[1])
+        for i in range(3):
+            work[EQUATIONS + i, k], work[EQUATIONS + 3 + i, k] = torque[i], force[i]
+        work[LOW, k], work[HIGH, k], work[TARGET, k] = table[k, MIN_FORCE], table[k, MAX_FORCE], 0.0
+
+
+@formula
+def set_wrench(table: Array, wrench: Screw, work: Array) -> None:
+    """`wrench` is in base axes."""
+    write_screw(work[WRENCH], 0, _as_forces(table, wrench))
+
+
+@formula
+def set_preload(table: Array, k: int, preload: float, work: Array) -> None:
+    """A cable's preload is a tension; a strut's is a force f."""
+    work[TARGET, k] = -preload if table[k, IS_CABLE] else preload

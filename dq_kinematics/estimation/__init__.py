@@ -1,0 +1,1 @@
+"""Cold start, tracking, covariance, fault detection and calibration."""

@@ -1,0 +1,82 @@
+"""Forward kinematics, with or without a guess."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
+from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.estimation.cold_start import cold_start
+from dq_kinematics.jit.batch import run_batch
+from dq_kinematics.kinematics.inverse import table_of
+from dq_kinematics.kinematics.refine import (
+    MAX_ITERATIONS,
+    fit_weights,
+    refine,
+    refine_one,
+    stretched_lengths,
+)
+from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, Solution
+from dq_kinematics.model.robot import Robot
+
+METHODS = ("gauss_newton", "newton")
+
+
+def forward_kinematics(
+    robot: Robot,
+    lengths: ArrayLike,
+    guess: DualQuaternion | None = None,
+    *,
+    tolerance: float | None = None,
+    forces: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
+    method: str = "gauss_newton",
+    max_iterations: int = MAX_ITERATIONS,
+) -> Solution:
+    """The pose that explains `lengths` (..., n). Check `.converged` before using it.
+
+    With a `guess`, the result is the solution that the iteration reaches from it. With none, a
+    search prefers the solutions that the robot can hold, then the one nearest home.
+
+    tolerance: the largest RMS length error that counts as explained; default `robot.tolerance`.
+    forces: the actuators' forces f, to allow for their stretch. NaN means unmeasured.
+    weights: one per actuator, such as 1/variance. An actuator of weight 0 is ignored.
+    method: "newton" adds the second derivatives to the Hessian, which pays for large residuals.
+    """
+    if (
+        tolerance is forces is weights is None
+        and method == "gauss_newton"
+        and max_iterations is MAX_ITERATIONS
+        and type(guess) is DualQuaternion
+    ):
+        result = Solution()
+        result.values = out = np.empty(SOLUTION_WIDTH)
+        try:
+            if refine_one.compiled(
+                robot.table,
+                robot.unit_weights,
+                robot.tolerance,
+                max_iterations,
+                lengths,
+                guess.array,
+                out,
+            ):
+                return result
+        except (TypeError, ValueError, AttributeError):
+            pass  # a batch, another type, or wrong input: the general path sorts it out
+
+    table, count = table_of(robot), len(robot.actuators)
+    targets: Array = as_floats(lengths, "lengths", count, finite=False)
+    if forces is not None:
+        loads = as_floats(forces, "forces", count, finite=False)
+        targets = run_batch(stretched_lengths, (table,), count, lengths=targets, forces=loads)
+    if method not in METHODS:
+        raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
+    allowed = robot.tolerance if tolerance is None else as_positive(tolerance, "tolerance")
+    scaled, limit = fit_weights(robot, weights), as_count(max_iterations, "max_iterations")
+    if guess is None:
+        return Solution.wrap(cold_start(robot, targets, scaled, allowed))
+    guesses = pose_array(guess, "guess")
+    return Solution.wrap(
+        refine(robot, targets, guesses, scaled, allowed, limit, method == "newton")
+    )

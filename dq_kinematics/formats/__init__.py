@@ -1,0 +1,1 @@
+"""Robot files, other tools' files, tables, URDF and SDF."""

@@ -1,0 +1,1 @@
+"""Compiling formulas with Numba, caching them, and running them over batches."""

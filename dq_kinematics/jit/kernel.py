@@ -1,0 +1,124 @@
+"""The two decorators behind all compiled code: `formula` and `kernel`.
+
+A formula is a plain function on floats and tuples. Python runs it as it stands, on floats, NumPy
+arrays or jets, and kernels inline it. It may read and write arrays, but not make or return one.
+A kernel is an entry point: it has one signature, is compiled on first use and is cached on disk.
+"""
+
+import contextlib
+import functools
+import logging
+import threading
+from collections.abc import Callable, Iterator
+from typing import Any, TypeVar, cast
+
+import numba
+import numpy as np
+from numba import types
+from numba.extending import overload
+
+from dq_kinematics.jit.cache import locked_folder, source_digest
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+VECTOR = types.Array(types.float64, 1, "C", readonly=True)
+MATRIX = types.Array(types.float64, 2, "C", readonly=True)
+OUT_VECTOR = types.Array(types.float64, 1, "C")
+OUT_MATRIX = types.Array(types.float64, 2, "C")
+FLOAT, INT, BOOL = types.float64, types.int64, types.boolean
+
+# Fused multiply-add only: the other fast-math flags would let the compiler drop NaN checks.
+_ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
+_CALLED = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
+_INLINED = {**_CALLED, "forceinline": True}
+_LEVEL = type(numba.config.OPT)(2)
+
+logger = logging.getLogger("dq_kinematics")
+_compiling = threading.RLock()
+
+
+def _register(name: F, body: F, options: dict[str, Any]) -> F:
+    overload(name, jit_options=options, strict=False)(lambda *_: body)
+    return name
+
+
+def formula(function: F) -> F:
+    return _register(function, function, _INLINED)
+
+
+def subroutine(function: F) -> F:
+    """A formula that is called rather than inlined: for long ones, which compile slowly."""
+    return _register(function, function, _CALLED)
+
+
+def overridable(function: F) -> F:
+    """A formula of a robot's table that, in Python, defers to the table's method of that name."""
+
+    @functools.wraps(function)
+    def dispatch(table: Any, *arguments: Any) -> Any:
+        override = getattr(table, function.__name__, None)
+        return override(*arguments) if override else function(table, *arguments)
+
+    return _register(cast(F, dispatch), function, _INLINED)
+
+
+@contextlib.contextmanager
+def _numba_settings(**settings: Any) -> Iterator[None]:
+    numba.config.reload_config()  # or compiling would do so, and undo these
+    users = {name: getattr(numba.config, name) for name in settings}
+    vars(numba.config).update(settings)
+    try:
+        yield
+    finally:
+        vars(numba.config).update(users)
+
+
+class Kernel:
+    """A compiled entry point.
+
+    Calling it runs machine code, or the same function in Python if the first argument is not an
+    array (the table of a robot with custom actuators). `compiled` skips that test; it raises
+    TypeError for arguments that do not fit the signature, so hot paths need no checks of their own.
+    """
+
+    __slots__ = ("_digest", "_function", "_ready", "_signature", "compiled")
+
+    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+        self._function, self._signature = function, signature
+        self._digest = source_digest(function.__module__)  # of the source as it was imported
+        self._ready = False
+        self.compiled: Callable[..., Any] = self._compile_and_call
+
+    def __call__(self, *arguments: Any) -> Any:
+        if isinstance(arguments[0], np.ndarray):
+            return self.compiled(*arguments)
+        with np.errstate(all="ignore"):
+            return self._function(*arguments)
+
+    def compile(self) -> None:
+        """Load the machine code from the cache, or make it. Does nothing the second time."""
+        module, name = self._function.__module__, self._function.__name__
+        with _compiling:
+            if self._ready:
+                return
+            with locked_folder(module, name, self._digest) as folder:
+                if not any(folder.glob("*/*.nbc")):
+                    logger.info("compiling %s; later starts load it from the cache", name)
+                # Numba's top level and its loop vectorizer add a third to the compile time, and
+                # gain nothing on loops this short.
+                with _numba_settings(CACHE_DIR=str(folder), OPT=_LEVEL, LOOP_VECTORIZE=False):
+                    jit = numba.njit(self._signature, cache=True, nogil=True, **_ARITHMETIC)
+                    self.compiled = jit(self._function)
+            self._ready = True
+
+    def _compile_and_call(self, *arguments: Any) -> Any:
+        for argument, expected in zip(arguments, self._signature, strict=True):
+            # Spare a compilation that this call could not use.
+            if getattr(argument, "ndim", 0) != getattr(expected, "ndim", 0):
+                raise TypeError(f"{self._function.__name__} expects {expected}")
+        self.compile()
+        return self.compiled(*arguments)
+
+
+def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
+    return lambda function: Kernel(function, signature)

@@ -1,0 +1,1 @@
+"""Lengths, Λ and its derivative, the Newton solvers, assembly modes and singularities."""

@@ -1,0 +1,101 @@
+"""Assembly modes: the distinct poses that have the same lengths."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.quaternions import (
+    Dual,
+    inner,
+    plus,
+    read_dual,
+    times,
+    translation,
+    write_dual,
+)
+from dq_kinematics.algebra.vectors import dot, subtract
+from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
+from dq_kinematics.errors import InputError
+from dq_kinematics.jit.batch import item, run_batch
+from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, formula, kernel
+from dq_kinematics.kinematics.inverse import table_of
+from dq_kinematics.kinematics.refine import refine
+from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
+from dq_kinematics.kinematics.starts import start_points, start_pose
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import characteristic_length
+
+# Poses closer than this unit-free distance are one pose found twice.
+SAME_POSE = 1e-5
+SEARCH_ITERATIONS = 30
+
+
+@formula
+def separation(table: Array, a: Dual, b: Dual) -> float:
+    """The squared unit-free distance between two poses: about angle² + (offset/length)²."""
+    chord = plus(a[0], times(-1.0 if inner(a[0], b[0]) > 0.0 else 1.0, b[0]))
+    offset = subtract(translation(a), translation(b))
+    return 4.0 * inner(chord, chord) + dot(offset, offset) / characteristic_length(table) ** 2
+
+
+@formula
+def gather_distinct(table: Array, solutions: Array) -> int:
+    """Move the converged rows to the front, one for each distinct pose, and return their count."""
+    found = 0
+    for i in range(len(solutions)):
+        new, pose = solutions[i, CONVERGED] > 0.0, read_dual(solutions[i])
+        for j in range(found):
+            new = new and separation(table, pose, read_dual(solutions[j])) > SAME_POSE**2
+        if new:
+            for column in range(solutions.shape[1]):
+                solutions[found, column] = solutions[i, column]
+            found += 1
+    return found
+
+
+@kernel(MATRIX, MATRIX, INT, INT, MATRIX, OUT_MATRIX)
+def spread_starts(
+    table: Array, points: Array, first: int, count: int, lengths: Array, out: Array
+) -> None:
+    for i in range(len(out)):
+        for j in range(count):
+            pose = start_pose(table, lengths[item(lengths, i)], points, first + j)
+            write_dual(out[i, 8 * j :], pose)
+
+
+@kernel(MATRIX, OUT_MATRIX)
+def keep_distinct(table: Array, solutions: Array) -> int:
+    return gather_distinct(table, solutions)
+
+
+def search(
+    robot: Robot, lengths: Array, weights: Array, tolerance: float, count: int, first: int = 0
+) -> Array:
+    """Rows of a Solution, (..., count, width), from `count` starts beginning with start `first`."""
+    fixed = (robot.table, start_points(first + count), first, count)
+    starts = run_batch(spread_starts, fixed, 8 * count, lengths=lengths)
+    guesses = starts.reshape(*lengths.shape[:-1], count, 8)
+    return refine(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)
+
+
+def assembly_modes(
+    robot: Robot, lengths: ArrayLike, starts: int = 30_000, tolerance: float | None = None
+) -> DualQuaternion:
+    """The distinct poses that explain one set of lengths, best fit or nearest home first.
+
+    It is a search from `starts` guesses, not a proof: more starts make a miss less likely.
+    Singular poses are left out, and limits are ignored.
+    """
+    table = table_of(robot)
+    targets = as_floats(lengths, "lengths", len(robot.actuators))
+    if targets.ndim > 1:
+        raise InputError(
+            f"lengths must be one set, as the count of poses varies; got {targets.shape}"
+        )
+    allowed = robot.tolerance if tolerance is None else as_positive(tolerance, "tolerance")
+    rows = search(robot, targets, robot.unit_weights, allowed, as_count(starts, "starts"))
+    rows = rows[: keep_distinct(table, rows)]
+    offset, angle = robot.home.distance(DualQuaternion.wrap(rows[:, :8]))
+    from_home = np.hypot(offset / robot.characteristic_length, angle)
+    order = np.lexsort((from_home, np.round(rows[:, RESIDUAL] / allowed, 3)))
+    return DualQuaternion.wrap(rows[order, :8] * np.where(rows[order, :1] < 0, -1.0, 1.0))

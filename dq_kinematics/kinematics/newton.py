@@ -1,0 +1,144 @@
+"""The iteration of forward kinematics, written once for one pose and for a vector of lanes.
+
+It minimizes Σ wₖ(Lₖ(η) − ℓₖ)². With as many actuators as freedoms, the Gauss-Newton step is the
+paper's Newton step −Λ⁻¹(L − ℓ).
+"""
+
+import math
+from typing import NamedTuple
+
+from dq_kinematics.algebra.quaternions import (
+    Dual,
+    Frame,
+    advance,
+    frame_of,
+    normalize,
+    to_platform_axes,
+)
+from dq_kinematics.algebra.symmetric import (
+    Symmetric,
+    add_screw_outer,
+    factorize,
+    frobenius_condition,
+    shift,
+    solve,
+    trace,
+    unit_free_square,
+    zero_matrix,
+)
+from dq_kinematics.algebra.vectors import (
+    Screw,
+    screw_add_scaled,
+    screw_axis,
+    screw_dot,
+    screw_scale,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.jit.kernel import formula, subroutine
+from dq_kinematics.jit.lanes import Condition, Real, any_lane, load, negate, spread, sqrt, where
+from dq_kinematics.model.geometry import length_and_row, row_rate
+from dq_kinematics.model.motion_kind import constrained
+from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms
+
+# Convergence is quadratic, so after a unit-free step this small the error is at rounding level,
+# and the lengths need not be evaluated again.
+LAST_STEP = 1e-7
+# A step that promises to remove less than this share of the cost is lost in rounding.
+LAST_GAIN = 1e-10
+# Above this condition number the lengths do not determine the pose.
+SINGULAR = 1e5
+FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-9, 1e6
+
+
+class Fit(NamedTuple):
+    """The weighted least-squares problem, linearized at a pose."""
+
+    frame: Frame
+    cost: Real  # Σ w e², where e = ℓ − L(η)
+    descent: Screw  # Σ w e row
+    normal: Symmetric  # Σ w row rowᵀ
+
+
+class Outcome(NamedTuple):
+    pose: Dual
+    residual: Real  # RMS, or inf
+    iterations: Real
+    condition: Real
+    settled: Condition  # at a minimum of the cost, and not at a singularity
+    fit: Fit  # one last step before `pose`
+
+
+@formula
+def linearize(table: Array, lengths: Array, weights: Array, pose: Dual) -> Fit:
+    frame = frame_of(pose)
+    cost = spread(0.0, pose[0][0])
+    descent, normal = ((cost, cost, cost), (cost, cost, cost)), zero_matrix(cost)
+    for k in range(actuator_count(table)):
+        if weights[k] > 0.0:
+            length, row = length_and_row(table, k, frame)
+            error = load(lengths, k) - length
+            weighted = screw_scale(weights[k], row)
+            cost = cost + weights[k] * error * error
+            descent = screw_add_scaled(descent, error, weighted)
+            normal = add_screw_outer(normal, row, weighted)
+    return Fit(frame, cost, descent, normal)
+
+
+@subroutine
+def _full_newton_step(table: Array, lengths: Array, weights: Array, fit: Fit, safe: Screw) -> Screw:
+    """−H⁻¹δ with H's second-derivative terms, or `safe` where H is not positive definite."""
+    hessian = fit.normal
+    for k in range(actuator_count(table)):
+        if weights[k] > 0.0:
+            half = 0.5 * weights[k] * (length_and_row(table, k, fit.frame)[0] - load(lengths, k))
+            for i in range(6):
+                axis = screw_scale(spread(1.0, half), screw_axis(i))
+                rate = screw_scale(half, row_rate(table, k, fit.frame, axis))
+                hessian = add_screw_outer(add_screw_outer(hessian, axis, rate), rate, axis)
+    step = solve(factorize(hessian, freedoms(table)), fit.descent)
+    return where(screw_dot(step, fit.descent) >= 0.0, step, safe)
+
+
+@formula
+def iterate(
+    table: Array, lengths: Array, weights: Array, guess: Dual, limit: int, full_newton: bool | None
+) -> Outcome:
+    """Improve `guess` by at most `limit` steps. The weights must average 1 where they are not 0.
+
+    Steps are undamped until one fails to lower the cost. `full_newton=None` leaves that method out
+    of the compiled code.
+    """
+    free, lever = freedoms(table), characteristic_length(table)
+    fit = linearize(table, lengths, weights, constrained(table, normalize(guess)))
+    damping = iterations = spread(0.0, fit.cost)
+    running = fit.cost < math.inf
+    while True:
+        factor = factorize(shift(fit.normal, damping * trace(fit.normal, free, lever), lever), free)
+        step = solve(factor, fit.descent)
+        undamped = damping <= 0.0
+        if full_newton is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
+            if full_newton:
+                step = where(undamped, _full_newton_step(table, lengths, weights, fit, step), step)
+        gain = screw_dot(step, fit.descent)
+        small = (unit_free_square(step, lever) < LAST_STEP**2) | (gain < LAST_GAIN * fit.cost)
+        trial = advance(fit.frame.pose, to_platform_axes(fit.frame, step))
+        iterations = iterations + where(running, 1.0, 0.0)
+        done = small & undamped
+        running = running & negate(done) & (iterations < limit) & (damping < MOST_DAMPING)
+        if not any_lane(running):
+            break
+        candidate = linearize(table, lengths, weights, trial)
+        better = candidate.cost < fit.cost
+        fit = where(running & better, candidate, fit)
+        eased = where(small | (damping < LEAST_DAMPING), 0.0, 0.1 * damping)
+        raised = where(undamped, FIRST_DAMPING, 10.0 * damping)
+        damping = where(running, where(better | small, eased, raised), damping)
+
+    used = 0
+    for k in range(actuator_count(table)):
+        used += weights[k] > 0.0
+    cost = where(done, fit.cost - gain, fit.cost)
+    residual = where(cost < math.inf, sqrt(where(cost > 0.0, cost, 0.0) / used), math.inf)
+    condition = where(undamped, frobenius_condition(fit.normal, factor, free, lever), math.inf)
+    pose = where(done, trial, fit.frame.pose)
+    return Outcome(pose, residual, iterations, condition, done & (condition < SINGULAR), fit)

@@ -1,0 +1,139 @@
+"""Forward kinematics from a guess: the kernels for one pose and for batches."""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.quaternions import read_dual
+from dq_kinematics.arrays import Array, batch_shape, one_or_each
+from dq_kinematics.errors import InputError
+from dq_kinematics.jit.batch import item, run_batch
+from dq_kinematics.jit.kernel import (
+    BOOL,
+    FLOAT,
+    INT,
+    MATRIX,
+    OUT_MATRIX,
+    OUT_VECTOR,
+    VECTOR,
+    formula,
+    kernel,
+)
+from dq_kinematics.jit.lanes import WIDTH
+from dq_kinematics.kinematics.newton import iterate
+from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, write_outcome
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.stretch import stretched
+from dq_kinematics.model.table import actuator_count
+
+MAX_ITERATIONS = 50
+
+
+@kernel(MATRIX, VECTOR, FLOAT, INT, VECTOR, VECTOR, OUT_VECTOR)
+def refine_one(
+    table: Array,
+    weights: Array,
+    tolerance: float,
+    limit: int,
+    lengths: Array,
+    guess: Array,
+    out: Array,
+) -> bool:
+    """Gauss-Newton for one pose. False if `lengths` has the wrong size."""
+    if len(lengths) != actuator_count(table):
+        return False
+    write_outcome(out, iterate(table, lengths, weights, read_dual(guess), limit, None), tolerance)
+    return True
+
+
+@kernel(MATRIX, VECTOR, FLOAT, INT, BOOL, MATRIX, MATRIX, OUT_MATRIX)
+def refine_each(
+    table: Array,
+    weights: Array,
+    tolerance: float,
+    limit: int,
+    full_newton: bool,
+    lengths: Array,
+    guesses: Array,
+    out: Array,
+) -> None:
+    """Either method, one pose after another: for full Newton, and for custom actuators."""
+    for i in range(len(out)):
+        guess = read_dual(guesses[item(guesses, i)])
+        outcome = iterate(table, lengths[item(lengths, i)], weights, guess, limit, full_newton)
+        write_outcome(out[i], outcome, tolerance)
+
+
+@formula
+def _fill_lanes(batch: Array, first: int, count: int, lanes: Array) -> None:
+    for lane in range(WIDTH):
+        row = item(batch, first + min(lane, count - 1))  # spare lanes repeat the last item
+        for column in range(len(lanes)):
+            lanes[column, lane] = batch[row, column]
+
+
+@kernel(MATRIX, VECTOR, FLOAT, INT, MATRIX, MATRIX, OUT_MATRIX)
+def refine_in_lanes(
+    table: Array,
+    weights: Array,
+    tolerance: float,
+    limit: int,
+    lengths: Array,
+    guesses: Array,
+    out: Array,
+) -> None:
+    """Gauss-Newton for WIDTH poses at a time."""
+    targets, starts = np.empty((actuator_count(table), WIDTH)), np.empty((8, WIDTH))
+    results = np.empty((SOLUTION_WIDTH, WIDTH))
+    for first in range(0, len(out), WIDTH):
+        count = min(WIDTH, len(out) - first)
+        _fill_lanes(lengths, first, count, targets)
+        _fill_lanes(guesses, first, count, starts)
+        write_outcome(
+            results, iterate(table, targets, weights, read_dual(starts), limit, None), tolerance
+        )
+        for lane in range(count):
+            for column in range(SOLUTION_WIDTH):
+                out[first + lane, column] = results[column, lane]
+
+
+@kernel(MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+def stretched_lengths(table: Array, readings: Array, forces: Array, out: Array) -> None:
+    for i in range(len(out)):
+        for k in range(actuator_count(table)):
+            out[i, k] = stretched(
+                table, k, readings[item(readings, i), k], forces[item(forces, i), k]
+            )
+
+
+def fit_weights(robot: Robot, weights: ArrayLike | None) -> Array:
+    """`weights` scaled as the solver needs them. A weight of 0 leaves an actuator out."""
+    if weights is None:
+        return robot.unit_weights
+    array = one_or_each(weights, "weights", len(robot.actuators))
+    if (array < 0).any() or np.count_nonzero(array) < robot.degrees_of_freedom:
+        raise InputError(
+            f"weights must not be negative, and at least {robot.degrees_of_freedom} must be "
+            f"above 0, got {array.tolist()}"
+        )
+    return array / array[array > 0].mean()
+
+
+def refine(
+    robot: Robot,
+    lengths: Array,
+    guesses: Array,
+    weights: Array,
+    tolerance: float,
+    limit: int = MAX_ITERATIONS,
+    full_newton: bool = False,
+) -> Array:
+    """Rows of a Solution, for checked arguments of any batch shape."""
+    fixed = (robot.table, weights, tolerance, limit)
+    batches = {"lengths": lengths, "guess": guesses}
+    if full_newton or robot.has_custom_actuators:
+        return run_batch(refine_each, (*fixed, full_newton), SOLUTION_WIDTH, 200, **batches)
+    if batch_shape(**batches):
+        return run_batch(refine_in_lanes, fixed, SOLUTION_WIDTH, 500, **batches)
+    out = np.empty(SOLUTION_WIDTH)
+    refine_one.compiled(*fixed, np.ascontiguousarray(lengths), np.ascontiguousarray(guesses), out)
+    return out

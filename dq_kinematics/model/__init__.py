@@ -1,0 +1,1 @@
+"""A robot's description, and the geometry and stretch of struts, cables and pulleys."""

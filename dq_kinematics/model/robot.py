@@ -1,0 +1,206 @@
+"""The Robot class: an immutable description, and the table that kernels read."""
+
+import math
+from collections import Counter
+from dataclasses import dataclass, field
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array, read_only
+from dq_kinematics.errors import RobotError
+from dq_kinematics.model import checks
+from dq_kinematics.model import table as columns
+from dq_kinematics.model.checks import Rows, Triple, settle
+from dq_kinematics.model.custom import CustomTable
+from dq_kinematics.model.noise import residual_bound
+from dq_kinematics.model.parts import Actuator, Platform
+
+MAX_ACTUATORS = 256
+
+# Rotations about, then translations along, the base's x, y and z.
+MOTIONS = {
+    "spatial": (1, 1, 1, 1, 1, 1),
+    "planar": (0, 0, 1, 1, 1, 0),
+    "translation": (0, 0, 0, 1, 1, 1),
+}
+
+
+@dataclass(frozen=True, repr=False)
+class Robot:
+    """A parallel robot. `dataclasses.replace` makes a changed copy."""
+
+    name: str
+    actuators: tuple[Actuator, ...]
+    home: DualQuaternion
+    motion: str = "spatial"
+    gravity: Triple = (0.0, 0.0, -9.81)
+    platform: Platform | None = None
+    actuator_mass_matrix: Rows | None = None
+
+    table: Any = field(init=False, compare=False)  # see model/table.py
+    tolerance: float = field(init=False, compare=False)  # the default for a pose's RMS residual
+    unit_weights: Array = field(init=False, compare=False)
+
+    def __post_init__(self) -> None:
+        settle(self, "name", checks.name)
+        settle(self, "motion", checks.choice, tuple(MOTIONS))
+        settle(self, "gravity", checks.vector)
+        settle(self, "platform", checks.instance, Platform)
+        settle(self, "home", _checked_home)
+        settle(self, "actuators", _checked_actuators, self.motion)
+        count = len(self.actuators)
+        settle(self, "actuator_mass_matrix", checks.mass_matrix, count)
+        if self.actuator_mass_matrix and any(each.reflected_mass for each in self.actuators):
+            raise RobotError("actuator_mass_matrix", "give either this or reflected_mass, not both")
+        tolerance = residual_bound(self.default_length_stddev, count, self.degrees_of_freedom)
+        object.__setattr__(self, "tolerance", tolerance)
+        object.__setattr__(self, "unit_weights", np.ones(count))
+        object.__setattr__(self, "table", _make_table(self))
+
+    @cached_property
+    def names(self) -> tuple[str, ...]:
+        return tuple(each.name for each in self.actuators)
+
+    @property
+    def free(self) -> Array:
+        """Which of the rotations about, and translations along, the base's axes are possible."""
+        return np.array(MOTIONS[self.motion], dtype=bool)
+
+    @property
+    def degrees_of_freedom(self) -> int:
+        return sum(MOTIONS[self.motion])
+
+    @cached_property
+    def has_custom_actuators(self) -> bool:
+        return any(each.length_function for each in self.actuators)
+
+    @cached_property
+    def span(self) -> float:
+        """The diagonal of the box round the base anchors and the home position."""
+        anchors = [each.base_anchor for each in self.actuators if each.base_anchor]
+        return float(np.linalg.norm(np.ptp([*anchors, self.home.xyz], axis=0))) or 1.0
+
+    @cached_property
+    def characteristic_length(self) -> float:
+        """The lever that makes rotations comparable to translations.
+
+        It is the platform anchors' RMS distance from the platform's origin, or `span` if that is 0.
+        """
+        levers = [
+            math.hypot(*each.platform_anchor) for each in self.actuators if each.platform_anchor
+        ]
+        return math.hypot(*levers) / math.sqrt(len(levers)) if any(levers) else self.span
+
+    @property
+    def default_length_stddev(self) -> float:
+        """The length noise assumed unless told: 0.2 mm, and 10 ppm of `span` beyond 20 m."""
+        return 1e-5 * max(self.span, 20.0)
+
+    @property
+    def length_limits(self) -> Array:
+        """(n, 2), infinite where there is none."""
+        return self.table[:-1, [columns.MIN_LENGTH, columns.MAX_LENGTH]]
+
+    @property
+    def force_limits(self) -> Array:
+        """(n, 2) limits of f; for a cable, minus its tension limits."""
+        return self.table[:-1, [columns.MIN_FORCE, columns.MAX_FORCE]]
+
+    @property
+    def speed_limits(self) -> Array:
+        return self.table[:-1, columns.SPEED_LIMIT].copy()
+
+    @property
+    def is_cable(self) -> Array:
+        return self.table[:-1, columns.IS_CABLE] > 0
+
+    @cached_property
+    def is_elastic(self) -> bool:
+        return bool(self.table[:-1, columns.COMPLIANCE].any())
+
+    def require_platform(self, purpose: str) -> Platform:
+        if self.platform is None:
+            raise RobotError("platform", f"robot '{self.name}' has none; {purpose} needs its mass")
+        return self.platform
+
+    def __repr__(self) -> str:
+        return f"<Robot '{self.name}': {self.motion}, {len(self.actuators)} actuators>"
+
+
+def _checked_home(home: DualQuaternion, key: str) -> DualQuaternion:
+    array = checks.instance(home, key, DualQuaternion).array
+    checks.vector(array, key, 8)
+    if not np.allclose(home.norm(), (1, 0), rtol=0, atol=1e-9 * (1 + np.abs(array).max())):
+        raise RobotError(key, "must be a unit dual quaternion")
+    return DualQuaternion.wrap(read_only(array.copy()))
+
+
+def _checked_actuators(value: Any, key: str, motion: str) -> tuple[Actuator, ...]:
+    if not isinstance(value, list | tuple):
+        raise RobotError(key, "expected a list of actuators")
+    actuators = tuple(checks.instance(each, key, Actuator) for each in value)
+    count, needed = len(actuators), sum(MOTIONS[motion])
+    if count < needed:
+        raise RobotError(key, f"{count} are too few: a {motion} robot needs at least {needed}")
+    if count > MAX_ACTUATORS:
+        raise RobotError(key, f"{count} are too many: the limit is {MAX_ACTUATORS}")
+    name, uses = Counter(each.name for each in actuators).most_common(1)[0]
+    if uses > 1:
+        raise RobotError(key, f"the name '{name}' is used {uses} times")
+    return actuators
+
+
+def _swivel_axes(axis: Triple) -> Array:
+    unit = np.array(axis) / np.linalg.norm(axis)
+    first = np.cross(np.eye(3)[np.abs(unit).argmin()], unit)
+    first /= np.linalg.norm(first)
+    return np.array([first, np.cross(unit, first), unit])
+
+
+def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
+    cells = {
+        columns.BASE_ANCHOR: actuator.base_anchor or (0, 0, 0),
+        columns.PLATFORM_ANCHOR: actuator.platform_anchor or (0, 0, 0),
+        columns.LENGTH_OFFSET: actuator.length_offset,
+        columns.MIN_LENGTH: actuator.length_limits or (-math.inf, math.inf),
+        columns.MIN_FORCE: actuator.force_range,
+        columns.SPEED_LIMIT: actuator.speed_limit or math.inf,
+        columns.IS_CABLE: actuator.is_cable,
+        columns.COMPLIANCE: 1 / (actuator.axial_stiffness or math.inf),
+        columns.DEAD_LENGTH: actuator.dead_length,
+        columns.REFLECTED_MASS: actuator.reflected_mass,
+    }
+    if pulley := actuator.pulley:
+        cells[columns.HAS_PULLEY] = True
+        cells[columns.RADIUS], cells[columns.ARM] = pulley.radius, pulley.offset
+        cells[columns.SWIVEL] = _swivel_axes(pulley.axis)
+    return cells
+
+
+def _robot_cells(robot: Robot) -> dict[int, Any]:
+    cells = {
+        columns.HOME: robot.home.array,
+        columns.FREE: MOTIONS[robot.motion],
+        columns.LENGTH: robot.characteristic_length,
+        columns.GRAVITY: robot.gravity,
+    }
+    if platform := robot.platform:
+        cells[columns.MASS], cells[columns.INERTIA] = platform.mass, platform.inertia
+        cells[columns.CENTER_OF_MASS] = platform.center_of_mass
+    return cells
+
+
+def _make_table(robot: Robot) -> Any:
+    count, masses = len(robot.actuators), robot.actuator_mass_matrix
+    table = np.zeros((count + 1, columns.MASS_ROW + (count if masses else 0)))
+    rows = [*map(_actuator_cells, robot.actuators), _robot_cells(robot)]
+    for row, cells in zip(table, rows, strict=True):
+        for start, value in cells.items():
+            row[start : start + np.size(value)] = np.ravel(value)
+    if masses:
+        table[:count, columns.MASS_ROW :] = masses
+    read_only(table)
+    return CustomTable(table, robot.actuators) if robot.has_custom_actuators else table

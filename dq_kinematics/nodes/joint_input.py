@@ -1,0 +1,61 @@
+"""A node's subscription to `joint_states`."""
+
+from collections.abc import Callable
+from typing import Any
+
+from sensor_msgs.msg import JointState
+
+from dq_kinematics.estimation.joints import JointMerger, JointSample
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import ERROR, InputMeter
+
+TOPIC = "joint_states"
+
+
+class JointInput:
+    """Hands whole samples to `callback`, and reports a driver that is silent or incomplete."""
+
+    def __init__(
+        self, node: RobotNode, callback: Callable[[JointSample], None], depth: int = 10
+    ) -> None:
+        self._node, self._callback = node, callback
+        self.timeout = node.number(
+            "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
+        )
+        skew = node.number(
+            "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
+        )
+        self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter()
+        self._heard = InputMeter()
+        self._waiting = InputMeter()
+        self._waiting.tick()
+        node.listen(JointState, TOPIC, self._on_message, sensor=True, depth=depth)
+
+    @property
+    def fresh(self) -> bool:
+        return self._meter.age <= self.timeout
+
+    def _on_message(self, message: JointState) -> None:
+        stamp = self._node.stamp_of(message.header.stamp)
+        sample = self._merger.add(
+            stamp, message.name, message.position, message.velocity, message.effort
+        )
+        if sample is None:
+            self._heard.tick()
+        else:
+            self._meter.tick()
+            self._callback(sample)
+
+    def check(self, level: bytes = ERROR) -> None:
+        health, missing = self._node.health, self._merger.missing
+        if self.fresh or self._waiting.age <= self.timeout:
+            health.clear("driver")
+        elif missing and self._heard.age <= self.timeout:
+            advice = "the driver's joint names must match the robot file"
+            health.set("driver", level, f"{TOPIC} is missing {', '.join(missing)}; {advice}")
+        else:
+            topic = self._node.resolve_topic_name(TOPIC)
+            health.set("driver", level, f"{TOPIC} is stale or silent; check the driver of {topic}")
+
+    def values(self) -> dict[str, Any]:
+        return {**self._meter.values(TOPIC), "missing joints": ", ".join(self._merger.missing)}

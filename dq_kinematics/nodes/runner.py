@@ -1,0 +1,70 @@
+"""Starting nodes, spinning them, and ending quietly."""
+
+import logging
+import os
+import signal
+import sys
+from collections.abc import Callable
+from typing import Any
+
+import rclpy
+from rclpy.exceptions import ParameterException
+from rclpy.executors import ExternalShutdownException, SingleThreadedExecutor
+from rclpy.logging import get_logger
+from rclpy.node import Node
+from rclpy.signals import SignalHandlerOptions
+from rclpy.task import Future
+
+from dq_kinematics.errors import DQKinematicsError
+
+_STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+
+
+class _ToRosLog(logging.Handler):
+    def emit(self, record: logging.LogRecord) -> None:
+        get_logger(record.name).info(record.getMessage())
+
+
+def make_executor() -> Any:
+    """The events executor, which takes half the processor time, where rclpy has it."""
+    try:
+        from rclpy.experimental import EventsExecutor
+    except ImportError:
+        return SingleThreadedExecutor()
+    return EventsExecutor()
+
+
+def _on_stop_signal(handler: Any) -> None:
+    for number in _STOP_SIGNALS:
+        signal.signal(number, handler)
+
+
+def run(*factories: Callable[[], Node]) -> None:
+    """Spin the nodes in this process until Ctrl-C. Bad configuration exits with status 2."""
+    # An exception raised inside the compiler is swallowed, and nothing needs tidying yet.
+    _on_stop_signal(lambda *_: os._exit(0))
+    library_log = logging.getLogger("dq_kinematics")
+    library_log.addHandler(_ToRosLog())
+    library_log.setLevel(logging.INFO)
+    # rclpy's own handler would shut the context down under a callback that is publishing.
+    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    nodes, stopping = [], []
+    try:
+        executor = make_executor()
+        for factory in factories:
+            nodes.append(factory())
+            executor.add_node(nodes[-1])
+        _on_stop_signal(lambda *_: stopping.append(True))
+        while not stopping and rclpy.ok():
+            # Not spin(): some builds of the events executor busy-loop in it.
+            executor.spin_until_future_complete(Future(), timeout_sec=0.25)
+    except (DQKinematicsError, ParameterException) as error:
+        get_logger("dq_kinematics").fatal(str(error))
+        sys.exit(2)
+    except (KeyboardInterrupt, ExternalShutdownException):
+        pass
+    finally:
+        _on_stop_signal(signal.SIG_IGN)  # launch and the terminal each send one
+        for node in nodes:
+            node.destroy_node()
+        rclpy.try_shutdown()
