@@ -92,12 +92,11 @@ class JointMerger:
         self._layout = list(names)
 
     def _pick(self, values: Sequence[float], what: str) -> Array | None:
-        if len(values) == len(self._layout or ()):
+        names = len(self._layout or ())
+        if len(values) == names:
             return np.asarray(values, dtype=np.float64)[self._theirs]
         if len(values):
-            raise InputError(
-                f"mismatched arrays: {len(values)} {what} values for {len(self._layout or ())} names"
-            )
+            raise InputError(f"mismatched arrays: {len(values)} {what} values for {names} names")
         return None
 
     def _go_back(self, stamp: int, latest: int) -> None:

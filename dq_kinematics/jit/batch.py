@@ -39,7 +39,7 @@ def _rows(array: Array, shape: tuple[int, ...]) -> Array:
 
 
 def run_batch(
-    kernel: Kernel, fixed: tuple[Any, ...], width: int, grain: int = 2000, **batches: Array
+    kernel: Kernel, fixed: tuple[Any, ...], width: int, grain: int = 2000, /, **batches: Array
 ) -> Array:
     """Call `kernel(*fixed, *batches, out)` and return `out`, of shape (..., width).
 

@@ -86,7 +86,7 @@ def instance(value: Any, key: str, kind: type) -> Any:
 
 
 def settle(part: object, key: str, check: Any, *options: Any) -> None:
-    """Check a field of a frozen dataclass and keep its clean form. None passes if it is the default."""
+    """Check a frozen dataclass's field and keep its clean form. A default of None passes."""
     value = getattr(part, key)
     if value is not None or getattr(type(part), key, True) is not None:
         object.__setattr__(part, key, check(value, key, *options))

@@ -65,6 +65,7 @@ class Actuator:
     reflected_mass: float = 0.0
     axial_stiffness: float | None = None
     dead_length: float = 0.0
+    drum_radius: float | None = None  # metres of length per radian; negative if it winds in
     length_function: PoseFunction | None = None
 
     def __post_init__(self) -> None:
@@ -80,6 +81,9 @@ class Actuator:
             settle(self, key, checks.positive, True)
         for key in "reflected_mass", "dead_length":
             settle(self, key, checks.not_negative)
+        settle(self, "drum_radius", checks.number)
+        if self.drum_radius == 0:
+            raise RobotError("drum_radius", "must not be 0")
         self._check_kind()
 
     def _check_kind(self) -> None:

@@ -81,7 +81,7 @@ class Robot:
     def span(self) -> float:
         """The diagonal of the box round the base anchors and the home position."""
         anchors = [each.base_anchor for each in self.actuators if each.base_anchor]
-        return float(np.linalg.norm(np.ptp([*anchors, self.home.xyz], axis=0))) or 1.0
+        return float(np.linalg.norm(np.ptp(np.array([*anchors, self.home.xyz]), axis=0))) or 1.0
 
     @cached_property
     def characteristic_length(self) -> float:
@@ -161,7 +161,7 @@ def _swivel_axes(axis: Triple) -> Array:
 
 
 def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
-    cells = {
+    cells: dict[int, Any] = {
         columns.BASE_ANCHOR: actuator.base_anchor or (0, 0, 0),
         columns.PLATFORM_ANCHOR: actuator.platform_anchor or (0, 0, 0),
         columns.LENGTH_OFFSET: actuator.length_offset,

@@ -16,7 +16,7 @@ from dq_kinematics.nodes.health import ERROR, Health
 
 
 class RobotNode(Node):
-    """Parameters are read once, at the start. Subclasses compile their kernels before subscribing."""
+    """Parameters are read once. Subclasses compile their kernels before they subscribe."""
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
