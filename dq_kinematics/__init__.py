@@ -17,7 +17,10 @@ from dq_kinematics.dynamics.equations import (
 )
 from dq_kinematics.dynamics.lagrange import lagrangian_wrench
 from dq_kinematics.errors import DQKinematicsError, FileError, GeometryError, InputError, RobotError
+from dq_kinematics.estimation.covariance import pose_covariance, twist_covariance
+from dq_kinematics.estimation.faults import Fault
 from dq_kinematics.estimation.forward import forward_kinematics
+from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
 from dq_kinematics.formats.robot_file import load_robot
 from dq_kinematics.formats.shared_files import example_robots
 from dq_kinematics.kinematics.assembly import assembly_modes

@@ -4,81 +4,80 @@ import math
 
 import numpy as np
 
-from dq_kinematics.algebra.quaternions import Frame, frame_of, inner, read_dual
-from dq_kinematics.algebra.vectors import ZERO
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.quaternions import frame_of, read_dual, to_platform_axes
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.algebra.vectors import ZERO, write_screw
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.active_set import solve_bounded, work_shape
-from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
+from dq_kinematics.dynamics.distribution import distribute_forces
 from dq_kinematics.dynamics.rigid_body import platform_wrench
-from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, OUT_VECTOR, formula, kernel
-from dq_kinematics.kinematics.assembly import gather_distinct, search, separation
-from dq_kinematics.kinematics.solution import (
-    AMBIGUOUS,
-    CONVERGED,
-    RESIDUAL,
-    SOLUTION_WIDTH,
-)
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, kernel
+from dq_kinematics.kinematics.assembly import keep_distinct, search, separation
+from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED, RESIDUAL, SOLUTION_WIDTH
 from dq_kinematics.kinematics.starts import BLOCK
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import MASS, actuator_count, home
 
-STARTS = BLOCK
-RETRY_STARTS = 8 * BLOCK  # tried if the first starts find nothing
-
-
-@formula
-def _can_hold(table: Array, frame: Frame, work: Array) -> bool:
-    """Whether forces within limits hold the platform there. True if its mass is unknown."""
-    if table[-1, MASS] == 0.0:
-        return True
-    set_pose(table, frame, work)
-    set_wrench(table, platform_wrench(table, frame, (ZERO, ZERO), (ZERO, ZERO)), work)
-    return solve_bounded(work, actuator_count(table), False)
+RETRY_BLOCKS = 8  # tried if the first block of starts finds nothing
+_INTERPRETED_STARTS = 4  # custom actuators run in Python, where a full block takes seconds
 
 
-@kernel(MATRIX, OUT_MATRIX, OUT_VECTOR)
-def choose_solution(table: Array, solutions: Array, out: Array) -> None:
-    work, rest = np.empty(work_shape(actuator_count(table))), home(table)
-    best, rivals = 0, 0
-    found = gather_distinct(table, solutions)
-    if found == 0:
-        for i in range(len(solutions)):
-            if solutions[i, RESIDUAL] < solutions[best, RESIDUAL]:
-                best = i
-    held, nearest = False, math.inf
-    for i in range(found if found > 1 else 0):
-        pose = read_dual(solutions[i])
-        holds, distance = _can_hold(table, frame_of(pose), work), separation(table, pose, rest)
-        if holds and not held:
-            held, nearest, rivals = True, math.inf, 0
-        if holds == held:
-            rivals += 1
-            if distance < nearest:
-                best, nearest = i, distance
-    sign = -1.0 if inner(read_dual(solutions[best])[0], rest[0]) < 0.0 else 1.0
-    for column in range(SOLUTION_WIDTH):
-        out[column] = solutions[best, column] * (sign if column < 8 else 1.0)
-    out[AMBIGUOUS] = rivals > 1
+@kernel(MATRIX, MATRIX, VECTOR, OUT_MATRIX)
+def appraise(table: Array, solutions: Array, near: Array, out: Array) -> None:
+    """Each solution's holding wrench, then its unit-free distance from `near`."""
+    for i in range(len(out)):
+        frame = frame_of(read_dual(solutions[i]))
+        wrench = platform_wrench(table, frame, (ZERO, ZERO), (ZERO, ZERO))
+        write_screw(out[i], 0, to_platform_axes(frame, wrench))
+        out[i, 6] = math.sqrt(separation(table, frame.pose, read_dual(near)))
 
 
-def search_once(
-    robot: Robot, lengths: Array, weights: Array, tolerance: float, count: int, first: int = 0
+def _is_rival(best: float, distance: float) -> bool:
+    """A far solution does not compete with one close to where the robot should be.
+
+    Otherwise every Stewart platform would be ambiguous with its mirror image under the floor.
+    """
+    return best > 1.0 or distance < 2.0 * best + 0.5
+
+
+def choose(robot: Robot, solutions: Array, near: Array) -> Array:
+    """The most plausible of distinct solutions: one that the robot can hold, nearest to `near`."""
+    appraisals = np.empty((len(solutions), 7))
+    appraise(robot.table, solutions, near, appraisals)
+    distances = appraisals[:, 6].tolist()
+    order = sorted(range(len(solutions)), key=distances.__getitem__)
+
+    def can_hold(i: int) -> bool:
+        pose, wrench = DualQuaternion.wrap(solutions[i, :8]), Wrench.wrap(appraisals[i, :6])
+        return robot.platform is None or distribute_forces(robot, pose, wrench).feasible
+
+    best, *others = [i for i in order if can_hold(i)] or order
+    solutions[best, AMBIGUOUS] = bool(others) and _is_rival(distances[best], distances[others[0]])
+    return solutions[best]
+
+
+def search_blocks(
+    robot: Robot, lengths: Array, weights: Array, tolerance: float, blocks: range, near: Array
 ) -> Array:
-    """The row of a Solution for one set of lengths, from `count` starts."""
-    out = np.empty(SOLUTION_WIDTH)
-    choose_solution(robot.table, search(robot, lengths, weights, tolerance, count, first), out)
-    return out
+    """The row of a Solution for one set of lengths, from the given blocks of starts."""
+    size = _INTERPRETED_STARTS if robot.has_custom_actuators else BLOCK
+    rows = search(robot, lengths, weights, tolerance, size * len(blocks), size * blocks.start)
+    found = keep_distinct(robot.table, rows)
+    if found > 1:
+        row = choose(robot, rows[:found], near)
+    else:
+        row = rows[0 if found else rows[:, RESIDUAL].argmin()]
+    if row[:4] @ near[:4] < 0:
+        row[:8] *= -1
+    return row
 
 
 def cold_start(robot: Robot, lengths: Array, weights: Array, tolerance: float) -> Array:
     """Rows of a Solution, for checked lengths of any batch shape."""
-    # Custom actuators run in Python, where a full search would take seconds.
-    first, second = (1, 15) if robot.has_custom_actuators else (STARTS, RETRY_STARTS)
     out = np.empty((*lengths.shape[:-1], SOLUTION_WIDTH))
-    for each, row in zip(
-        lengths.reshape(-1, len(weights)), out.reshape(-1, SOLUTION_WIDTH), strict=True
-    ):
-        row[:] = search_once(robot, each, weights, tolerance, first)
-        if not row[CONVERGED] and row[RESIDUAL] < math.inf:
-            row[:] = search_once(robot, each, weights, tolerance, first + second)
+    sets, rows = lengths.reshape(-1, len(weights)), out.reshape(-1, SOLUTION_WIDTH)
+    for each, row in zip(sets, rows, strict=True):
+        for blocks in range(1), range(1 + RETRY_BLOCKS):
+            row[:] = search_blocks(robot, each, weights, tolerance, blocks, robot.home.array)
+            if row[CONVERGED] or row[RESIDUAL] == math.inf:
+                break
     return out

@@ -86,7 +86,7 @@ class RobotNode(Node):
         callback: Callable[[Any], None],
         sensor: bool = False,
         depth: int = 10,
-    ) -> None:
+    ) -> Any:
         """Subscribe. An error of ours in `callback` refuses the message, with a diagnostic.
 
         `sensor` subscribes best-effort, which hears both kinds of publisher.
@@ -99,7 +99,7 @@ class RobotNode(Node):
                 self.health.event(topic, ERROR, f"{topic} refused: {error}")
 
         reliability = ReliabilityPolicy.BEST_EFFORT if sensor else ReliabilityPolicy.RELIABLE
-        self.create_subscription(
+        return self.create_subscription(
             kind, topic, guarded, QoSProfile(depth=depth, reliability=reliability)
         )
 

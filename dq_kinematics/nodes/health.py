@@ -69,6 +69,12 @@ class Health:
         """Report something that happened once, such as a refused message."""
         self.set(subject, level, message, EVENT_LIFETIME)
 
+    def warn_while(self, condition: bool, subject: str, message: str) -> None:
+        if condition:
+            self.set(subject, WARN, message)
+        else:
+            self.clear(subject)
+
     def clear(self, subject: str) -> None:
         if self._problems.pop(subject, None) and self._summary()[0] != self._sent[0]:
             self._publish()

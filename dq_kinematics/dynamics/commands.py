@@ -1,0 +1,144 @@
+"""From a setpoint of the platform to commands for the actuators, or to the reason for none."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.arrays import Array, one_or_each
+from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
+from dq_kinematics.dynamics.equations import inverse_dynamics, no_load_forces
+from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
+from dq_kinematics.kinematics.newton import SINGULAR
+from dq_kinematics.kinematics.singularity import condition_number
+from dq_kinematics.model.motion_kind import constrain_pose
+from dq_kinematics.model.robot import Robot
+
+_OFF_PLANE = 1e-6  # metres or radians, and their rates
+_LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
+_PAUSE = 0.25  # seconds without a command, after which the hardware is taken to be holding
+_TAKE_UP_TIME = 1.0
+
+
+class SetpointError(DQKinematicsError):
+    """The robot must not be sent to this setpoint."""
+
+
+class Command(NamedTuple):
+    lengths: Array  # as the encoders should read, under the planned forces
+    rates: Array
+    motor_forces: Array | None  # None, as is `distribution`, if the platform's mass is unknown
+    distribution: Distribution | None
+    jacobian: Array
+    stretch: Array
+    condition: float
+
+
+def _refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
+    excess = np.maximum(low - values, values - high)
+    if excess[k := int(excess.argmax())] > 0:
+        raise SetpointError(
+            f"the {what} of {robot.names[k]} would be {values[k]:.5g}, outside its limits "
+            f"[{low[k]:.5g}, {high[k]:.5g}]"
+        )
+
+
+def _refuse_forbidden_motion(robot: Robot, pose: DualQuaternion, *twists: Twist) -> None:
+    if robot.motion == "spatial":
+        return
+    stray = [*pose.distance(constrain_pose(robot, pose))]
+    stray += [np.abs(twist.rotated(pose).array[~robot.free]).max() for twist in twists]
+    if max(stray) > _OFF_PLANE:
+        raise SetpointError(f"it is outside the limits of this robot's {robot.motion} motion")
+
+
+def plan_command(
+    robot: Robot,
+    pose: DualQuaternion,
+    twist: Twist,
+    acceleration: Twist,
+    applied: Wrench | None = None,
+    preload: ArrayLike = 0.0,
+    compensate_stretch: bool = True,
+) -> Command:
+    """The command for one state, under an `applied` outside wrench. Raises SetpointError."""
+    _refuse_forbidden_motion(robot, pose, twist, acceleration)
+    lengths = geometric = inverse_kinematics(robot, pose)
+    _refuse_outside(robot, geometric, *robot.length_limits.T, "length (m)")
+    jacobian = lie_jacobian(robot, pose)
+    rates = jacobian @ twist.array / 2
+    speeds = robot.speed_limits * (1 + 1e-6)
+    _refuse_outside(robot, rates, -speeds, speeds, "speed (m/s)")
+    condition = float(condition_number(robot, pose))
+    if not condition < SINGULAR:
+        raise SetpointError("the pose is singular")
+    distribution = motor_forces = None
+    if robot.platform:
+        wrench = inverse_dynamics(robot, pose, twist, acceleration, actuator_inertia=False)
+        distribution = distribute_forces(robot, pose, wrench - (applied or Wrench.zero()), preload)
+        if not distribution.feasible:
+            limiting = ", ".join(distribution.saturated) or "none"
+            raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")
+        if compensate_stretch:
+            lengths = inverse_kinematics(robot, pose, distribution.forces)
+        motor_forces = distribution.forces + no_load_forces(robot, pose, twist, acceleration)
+    return Command(
+        lengths, rates, motor_forces, distribution, jacobian, geometric - lengths, condition
+    )
+
+
+def warm_up(robot: Robot, preload: ArrayLike) -> None:
+    """Compile all that `plan_command` needs, even if it would refuse the home pose."""
+    home, rest = robot.home, Twist.zero()
+    inverse_kinematics(robot, home)
+    lie_jacobian(robot, home)
+    if robot.motion != "spatial":
+        _refuse_forbidden_motion(robot, home)
+    if robot.platform:
+        distribute_forces(robot, home, inverse_dynamics(robot, home, rest, rest), preload)
+        no_load_forces(robot, home, rest, rest)
+
+
+class CommandGate:
+    """Lets a command through only if it continues from where the actuators are.
+
+    When commands start, the cables may carry other loads than planned. That difference in stretch
+    is taken up over a second instead of in one step.
+    """
+
+    def __init__(self, robot: Robot, max_jump: ArrayLike) -> None:
+        self._robot = robot
+        self._max_jump = one_or_each(max_jump, "max_jump", len(robot.actuators))
+        self._sent = np.zeros(len(robot.actuators))
+        self._offset = np.zeros(len(robot.actuators))
+        self._started = self._latest = -math.inf
+
+    def admit(self, command: Command, measured: Array, time: float) -> Array:
+        """The lengths to send at `time` (seconds). Raises SetpointError for a jump."""
+        if not np.isfinite(measured).all():
+            name = self._robot.names[int(np.isfinite(measured).argmin())]
+            raise SetpointError(f"the measured length of {name} is not finite")
+        gap = measured - command.lengths
+        streaming = 0 <= time - self._latest <= _PAUSE
+        allowed = self._max_jump + np.abs(command.stretch)
+        if streaming:
+            # Only a robot that is being moved may lag, and the command must then be continuous.
+            travel = _LAG * np.minimum(np.abs(command.rates), self._robot.speed_limits)
+            continuous = np.abs(command.lengths - self._sent) <= allowed + travel
+            allowed = allowed + travel * continuous
+        excess = np.abs(gap) - allowed
+        if excess[k := int(excess.argmax())] > 0:
+            raise SetpointError(
+                f"it is a jump of {abs(gap[k]):.3g} m for {self._robot.names[k]}, and max_jump is "
+                f"{self._max_jump[k]:.3g} m; send distant goals to target_pose"
+            )
+        if not streaming:
+            bound = np.abs(command.stretch).max()
+            self._offset, self._started = np.clip(gap, -bound, bound), time
+        self._latest, self._sent = time, command.lengths
+        left = max(0.0, 1 - (time - self._started) / _TAKE_UP_TIME)
+        return command.lengths + self._offset * left * left * (3 - 2 * left)

@@ -1,0 +1,124 @@
+"""One step of tracking, compiled: predict, solve, and estimate the twist."""
+
+import math
+
+from dq_kinematics.algebra.quaternions import (
+    advance,
+    motion_between,
+    read_dual,
+    to_platform_axes,
+)
+from dq_kinematics.algebra.symmetric import factorize, solve
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Screw,
+    read_screw,
+    screw_add_scaled,
+    screw_scale,
+    write_screw,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_VECTOR, VECTOR, formula, kernel
+from dq_kinematics.kinematics.assembly import separation
+from dq_kinematics.kinematics.newton import Fit, iterate
+from dq_kinematics.kinematics.solution import (
+    AMBIGUOUS,
+    CONVERGED,
+    SOLUTION_WIDTH,
+    write_outcome,
+)
+from dq_kinematics.model.geometry import length_and_row
+from dq_kinematics.model.stretch import stretched
+from dq_kinematics.model.table import SPEED_LIMIT, actuator_count, freedoms
+
+# A tracking row is a Solution's row, then these, then the n lengths corrected for stretch. It is
+# also the state from which the next step starts.
+TWIST = SOLUTION_WIDTH
+TIME, RATE_VARIANCE, GAIN, OVERSPEED, NEAR_SINGULARITY, LENGTHS = range(TWIST + 6, TWIST + 12)
+# RATE_VARIANCE is the twist's covariance over the pose's (1/s²), MEASURED, or inf if unknown.
+MEASURED = -1.0
+
+# The settings: these, then n weights. A guess is used in place of the prediction unless it is NaN.
+TOLERANCE, MAX_GAP, SMOOTHING, CONDITION_LIMIT, EXACTLY_CONSTRAINED, GUESS = range(6)
+WEIGHTS = GUESS + 8
+
+ITERATIONS = 15
+# A correction this small, times the condition number, cannot have reached another assembly mode.
+SAME_MODE = 0.3
+
+WRONG_SIZE, ROUTINE, NOTABLE, UNSURE = range(4)
+
+
+@formula
+def _measured_twist(table: Array, fit: Fit, weights: Array, rates: Array) -> Screw:
+    """The least-squares twist for the rates; NaN if one that is needed is unmeasured."""
+    moment = (ZERO, ZERO)
+    for k in range(actuator_count(table)):
+        if weights[k] > 0.0:
+            row = length_and_row(table, k, fit.frame)[1]
+            moment = screw_add_scaled(moment, weights[k] * rates[k], row)
+    return to_platform_axes(fit.frame, solve(factorize(fit.normal, freedoms(table)), moment))
+
+
+@formula
+def _write_differenced_twist(last: Array, elapsed: float, smoothing: float, out: Array) -> None:
+    """The motion since the last pose, through a first-order filter, and its exact noise gain."""
+    known = 0.0 <= last[RATE_VARIANCE] < math.inf
+    share = elapsed / (smoothing + elapsed) if known else 1.0
+    gain, keep = share / elapsed, 1.0 - share
+    motion = motion_between(read_dual(last), read_dual(out))
+    write_screw(
+        out, TWIST, screw_add_scaled(screw_scale(keep, read_screw(last, TWIST)), gain, motion)
+    )
+    out[GAIN], out[RATE_VARIANCE] = gain, 2.0 * gain * gain
+    if known:
+        out[RATE_VARIANCE] += keep * (keep * last[RATE_VARIANCE] - 2.0 * gain * last[GAIN])
+
+
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR)
+def track_step(
+    table: Array, settings: Array, last: Array, sample: Array, time: float, out: Array
+) -> int:
+    """`sample` holds the n readings, and may go on with n rates and n forces.
+
+    UNSURE means that `out` did not converge, or lies too far from the guess to be trusted.
+    """
+    count = actuator_count(table)
+    whole = len(sample) == 3 * count
+    if not (whole or len(sample) == count) or not math.isfinite(time):
+        return WRONG_SIZE
+    weights, lengths = settings[WEIGHTS:], out[LENGTHS:]
+    elapsed = time - last[TIME]
+    continuous = 0.0 < elapsed <= settings[MAX_GAP]
+    out[OVERSPEED] = -1.0
+    for k in range(count):
+        lengths[k] = stretched(table, k, sample[k], sample[2 * count + k]) if whole else sample[k]
+        allowed = 2.0 * table[k, SPEED_LIMIT] * elapsed + 4.0 * settings[TOLERANCE]
+        if continuous and weights[k] > 0.0 and abs(lengths[k] - last[LENGTHS + k]) > allowed:
+            out[OVERSPEED] = k
+
+    if math.isnan(settings[GUESS]):
+        ahead = elapsed if continuous else 0.0
+        guess = advance(read_dual(last), screw_scale(ahead, read_screw(last, TWIST)))
+    else:
+        guess = read_dual(settings[GUESS:])
+    outcome = iterate(table, lengths, weights, guess, ITERATIONS, None)
+    write_outcome(out, outcome, settings[TOLERANCE])
+
+    out[TIME], out[GAIN], out[RATE_VARIANCE] = time, 0.0, MEASURED
+    out[TWIST] = math.nan
+    if whole:
+        write_screw(out, TWIST, _measured_twist(table, outcome.fit, weights, sample[count:]))
+    if not math.isfinite(out[TWIST] + out[TWIST + 3]) and continuous:
+        _write_differenced_twist(last, elapsed, settings[SMOOTHING], out)
+    if not math.isfinite(out[TWIST] + out[TWIST + 3]):
+        write_screw(out, TWIST, (ZERO, ZERO))
+        out[RATE_VARIANCE] = math.inf
+
+    near = out[NEAR_SINGULARITY] = outcome.condition > settings[CONDITION_LIMIT]
+    # Two assembly modes meet at a singularity, and noise can carry the track from one to the other.
+    out[AMBIGUOUS] = last[AMBIGUOUS] > 0.0 or (near and settings[EXACTLY_CONSTRAINED] > 0.0)
+    correction = separation(table, guess, outcome.pose) * outcome.condition**2
+    if not (out[CONVERGED] > 0.0 and correction < SAME_MODE**2):
+        return UNSURE
+    return NOTABLE if out[OVERSPEED] >= 0.0 else ROUTINE

@@ -1,0 +1,99 @@
+"""The wrench that a setpoint needs, and the outside wrench that measured efforts reveal."""
+
+from typing import Any
+
+from geometry_msgs.msg import WrenchStamped
+from nav_msgs.msg import Odometry
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.dynamics.equations import actuator_wrench, holding_wrench, inverse_dynamics
+from dq_kinematics.estimation.external_wrench import ExternalWrenchEstimator
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import WARN, InputMeter
+from dq_kinematics.nodes.joint_input import JointInput
+from dq_kinematics.nodes.runner import run
+
+
+class DynamicsNode(RobotNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("dynamics", **options)
+        self._actuator_inertia = self.flag(
+            "actuator_inertia", True, "Include the actuators' inertia in `wrench`"
+        )
+        smoothing = self.number(
+            "wrench_smoothing", 0.05, "Time constant (s) of `external_wrench`", 1e-4, 100
+        )
+        self._estimator = ExternalWrenchEstimator(self.robot, smoothing)
+        holding_wrench(self.robot, self.robot.home)
+        actuator_wrench(self.robot, self.robot.home, self.robot.unit_weights)
+        self._setpoint_meter, self._odometry_meter = InputMeter(), InputMeter()
+        self._needed = self.create_publisher(WrenchStamped, "wrench", 10)
+        self._external = self.create_publisher(WrenchStamped, "external_wrench", 10)
+        self._joints = JointInput(self, self._on_sample)
+        self._odometry: Any = None
+        self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
+
+    def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
+        self._setpoint_meter.tick()
+        self.require_frame(message.header.frame_id)
+        state = messages.read_setpoint(message, self.platform_frame)
+        if self._needed.get_subscription_count():
+            wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
+            self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
+
+    def _on_odometry(self, message: Odometry) -> None:
+        self._odometry_meter.tick()
+        self.require_frame(message.header.frame_id)
+        pose, twist = (
+            messages.read_pose(message.pose.pose),
+            messages.read_twist(message.twist.twist),
+        )
+        stamp = self.stamp_of(message.header.stamp)
+        self._publish(self._external, self._estimator.add_state(stamp, pose, twist))
+
+    def _on_sample(self, sample: JointSample) -> None:
+        if self._odometry is None:
+            return
+        if sample.forces is None:
+            self.health.event("efforts", WARN, "no external_wrench: joint_states has no efforts")
+        else:
+            self._publish(self._external, self._estimator.add_forces(sample.stamp, sample.forces))
+
+    def _publish(self, publisher: Any, result: tuple[int, Wrench] | None) -> None:
+        if result:
+            message = WrenchStamped(header=messages.header(result[0], self.platform_frame))
+            messages.write_wrench(message.wrench, result[1])
+            publisher.publish(message)
+
+    def check_inputs(self) -> None:
+        self._joints.check(WARN)
+        # Subscribed only while needed, since odometry costs forward_kinematics its covariances.
+        wanted = self._external.get_subscription_count() > 0
+        if wanted and self._odometry is None:
+            self._odometry = self.listen(Odometry, "odometry", self._on_odometry, sensor=True)
+            self._odometry_meter.tick()
+        elif not wanted and self._odometry is not None:
+            self.destroy_subscription(self._odometry)
+            self._odometry = None
+        silent = wanted and self._odometry_meter.age > self._joints.timeout
+        self.health.warn_while(
+            silent, "pose", "odometry is stale or silent; check forward_kinematics"
+        )
+
+    def diagnostic_values(self) -> dict[str, Any]:
+        meters = {
+            **self._setpoint_meter.values("setpoint"),
+            **self._odometry_meter.values("odometry"),
+        }
+        return {**self._joints.values(), **meters}
+
+
+def main() -> None:
+    run(DynamicsNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,113 @@
+"""Actuator lengths in; the platform's pose, TF and odometry out."""
+
+import math
+import time
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import ERROR, WARN
+from dq_kinematics.nodes.joint_input import JointInput
+from dq_kinematics.nodes.messages import read_pose
+from dq_kinematics.nodes.pose_output import PoseOutput
+from dq_kinematics.nodes.runner import run
+
+_ADVICE = {
+    "unmeasured": "check the driver",
+    "inconsistent": "check the homing and the robot file, calibrate, or raise length_stddev",
+    "singular": "move the platform away by hand or by joint commands",
+    "overspeed": "check the encoder and the driver's stamps",
+}
+
+
+class ForwardKinematicsNode(RobotNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("forward_kinematics", **options)
+        self._tracker = self._make_tracker()
+        self._tracker.warm_up()
+        stretch = self.flag("compensate_stretch", True, "Allow for stretch under measured efforts")
+        self._use_efforts = stretch and self.robot.is_elastic
+        self._use_rates = self.flag("use_rates", True, "Take the twist from measured velocities")
+        self._result: TrackedPose | None = None
+        self._solve_time = math.nan
+        self._output = PoseOutput(self, self._tracker)
+        self._joints = JointInput(self, self._on_sample, depth=200)
+        self.listen(PoseStamped, "initial_pose", self._on_initial_pose)
+
+    def _make_tracker(self) -> PoseTracker:
+        noise = self.robot.default_length_stddev
+        about = "standard deviation, one number or one per actuator"
+        return PoseTracker(
+            self.robot,
+            self.numbers(
+                "length_stddev", noise, f"Lengths' noise and model error (m): {about}", 1e-9, 10
+            ),
+            rate_stddev=self.numbers(
+                "rate_stddev", 10 * noise, f"Velocities' noise (m/s): {about}", 1e-9, 100
+            ),
+            tolerance=self.number(
+                "tolerance", 0.0, "Largest RMS residual (m); 0 takes it from the noise", 0, 10
+            )
+            or None,
+            condition_limit=self.number(
+                "condition_limit", 0.0, "Warn above this; 0 is 10 times that at home", 0, 1e5
+            )
+            or None,
+            twist_smoothing=self.number(
+                "twist_smoothing", 0.005, "Time constant (s) of a twist made from poses", 0, 10
+            ),
+            tolerate_faults=self.flag(
+                "tolerate_faults", False, "Go on without one faulty actuator"
+            ),
+            reject_overspeed=self.flag(
+                "reject_overspeed", False, "Refuse samples beyond twice a speed limit"
+            ),
+        )
+
+    def _on_sample(self, sample: JointSample) -> None:
+        rates = sample.rates if self._use_rates else None
+        forces = sample.forces if self._use_efforts else None
+        began = time.perf_counter()
+        result = self._result = self._tracker.update(
+            sample.lengths, sample.stamp * 1e-9, rates, forces
+        )
+        self._solve_time = time.perf_counter() - began
+        if converged := result.converged:
+            self._output.publish(sample.stamp, result)
+        if fault := result.fault:
+            state = "degraded" if result.degraded else "suspect pose" if converged else "no pose"
+            message = f"{state}: {fault}; {_ADVICE.get(fault.kind, 'stop and inspect it')}"
+            self.health.event(state, WARN if converged else ERROR, message)
+
+    def _on_initial_pose(self, message: PoseStamped) -> None:
+        self.require_frame(message.header.frame_id)
+        self._tracker.reset(read_pose(message.pose))
+
+    def check_inputs(self) -> None:
+        self._joints.check()
+        if (result := self._result) is None or not result.converged:
+            return
+        self.health.warn_while(
+            result.ambiguous, "mode", "the pose is ambiguous: others fit too; publish initial_pose"
+        )
+        self.health.warn_while(
+            result.near_singularity, "singularity", "near a singularity; move away"
+        )
+
+    def diagnostic_values(self) -> dict[str, Any]:
+        values = {**self._joints.values(), "tolerance (m)": self._tracker.tolerance}
+        if result := self._result:
+            values["residual (m)"], values["condition number"] = result.residual, result.condition
+            values["solve time (s)"], values["iterations"] = self._solve_time, result.iterations
+        return values
+
+
+def main() -> None:
+    run(ForwardKinematicsNode)
+
+
+if __name__ == "__main__":
+    main()
