@@ -2,22 +2,23 @@
 
 import contextlib
 import dataclasses
+import logging
 import os
 import reprlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
-import yaml
-
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import require_type
 from dq_kinematics.errors import FileError, InputError, RobotError, suggest
+from dq_kinematics.formats.files import PathLike, decode, read_bytes, write_atomically
+from dq_kinematics.formats.robot_text import FORMAT, robot_text
 from dq_kinematics.formats.shared_files import example_path, example_robots
+from dq_kinematics.formats.yaml_file import Number, parse_yaml
 from dq_kinematics.model import checks
 from dq_kinematics.model.parts import Actuator, Platform, Pulley
-from dq_kinematics.model.robot import Robot
-
-FORMAT = 1
+from dq_kinematics.model.robot import MAX_ACTUATORS, Robot
 
 
 def _file_keys(kind: Any) -> list[str]:
@@ -36,17 +37,38 @@ def _inside(key: str) -> Iterator[None]:
 def _mapping(value: Any, known: list[str], *required: str) -> dict[str, Any]:
     if not isinstance(value, dict):
         raise RobotError("", f"expected keys and values, got {reprlib.repr(value)}")
-    for key in value:
+    entries = {}
+    for written, each in value.items():
+        key = str(written).lower()
         if key not in known:
-            raise RobotError(str(key), f"unknown key; {suggest(key, known)}")
+            shown = written if key.isprintable() and len(key) < 60 else reprlib.repr(written)
+            raise RobotError(str(shown), f"unknown key; {_advice(key, known)}")
+        if key in entries:
+            raise RobotError(key, "is given twice")
+        entries[key] = _word(key, each)
     for key in required:
-        if key not in value:
+        if entries.get(key) is None:
             raise RobotError(key, "is missing")
-    return dict(value)
+    return entries
+
+
+def _advice(key: str, known: list[str]) -> str:
+    if ":" in key:
+        return "put a space after the colon"
+    if key.isdigit():
+        return "write decimals with a point, not a comma"
+    return suggest(key, known)
+
+
+def _word(key: str, value: Any) -> Any:
+    """A name is the text that was typed, and a choice may be in any case."""
+    if key == "name" and isinstance(value, Number):
+        return value.text
+    return value.lower() if key in ("type", "motion") and isinstance(value, str) else value
 
 
 def _home(value: Any) -> DualQuaternion:
-    entries = _mapping(value, ["position", "rpy", "xyzw"], "position")
+    entries = _overlay({}, _mapping(value, ["position", "rpy", "xyzw"], "position"))
     position = checks.vector(entries["position"], "position")
     if "xyzw" not in entries:
         return DualQuaternion.from_xyz_rpy(
@@ -68,10 +90,23 @@ def _overlay(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
     return {key: value for key, value in entries.items() if value is not None}
 
 
+def _holds(entries: dict[str, Any], key: str) -> bool:
+    top, _, inner = key.partition(".")
+    return inner in (entries.get(top) or {}) if inner else top in entries
+
+
+def _actuator_entries(value: Any) -> dict[str, Any]:
+    entries = _mapping(value, _file_keys(Actuator))
+    if entries.get("pulley") is not None:
+        with _inside("pulley"):
+            entries["pulley"] = _mapping(entries["pulley"], _file_keys(Pulley))
+    return entries
+
+
 def _actuator(index: int, value: Any, defaults: dict[str, Any]) -> Actuator:
     keys, own = _file_keys(Actuator), {}
     try:
-        own = _mapping(value, keys)
+        own = _actuator_entries(value)
         entries = _mapping(_overlay(defaults, own), keys, "name", "type")
         if "pulley" in entries:
             with _inside("pulley"):
@@ -79,36 +114,45 @@ def _actuator(index: int, value: Any, defaults: dict[str, Any]) -> Actuator:
                 entries["pulley"] = Pulley(**pulley)
         return Actuator(**entries)
     except RobotError as error:
-        top = error.key.split(".")[0]
-        name = value.get("name") if isinstance(value, dict) else None
-        cause = f"{error.cause} (actuator '{name}')" if isinstance(name, str) else error.cause
-        inherited = top in defaults and top not in own
+        name = _word("name", value.get("name")) if isinstance(value, dict) else None
+        cause = f"{error.cause} (actuator {name!r})" if isinstance(name, str) else error.cause
+        inherited = bool(own) and _holds(defaults, error.key) and not _holds(own, error.key)
         with _inside("actuator_defaults" if inherited else f"actuators[{index}]"):
             raise RobotError(error.key, cause) from None
 
 
+def _check_format(value: Any) -> None:
+    if value not in (FORMAT, str(FORMAT)):
+        raise RobotError("format", f"this release reads format {FORMAT}, not {reprlib.repr(value)}")
+
+
 def robot_from_document(document: Any) -> Robot:
     """The robot that a parsed robot file describes."""
-    if isinstance(document, dict) and document.get("format", FORMAT) != FORMAT:
-        found = reprlib.repr(document["format"])
-        raise RobotError("format", f"this release reads format {FORMAT}, not {found}")
+    if document is None:
+        raise RobotError("", "is empty")
+    if isinstance(document, dict):  # first, because a later format will have keys unknown today
+        _check_format(document.get("format", FORMAT))
+        if "points" in document and "format" not in document:
+            raise RobotError("format", "is missing; `dq-kinematics import` converts cdpr's files")
     keys = ["format", "actuator_defaults", *_file_keys(Robot)]
-    entries = _mapping(document, keys, "format", "name", "home", "actuators")
-    del entries["format"]
+    entries = _overlay({}, _mapping(document, keys, "format", "name", "home", "actuators"))
+    _check_format(entries.pop("format"))
     with _inside("actuator_defaults"):
-        defaults = _mapping(entries.pop("actuator_defaults", None) or {}, _file_keys(Actuator))
+        defaults = _actuator_entries(entries.pop("actuator_defaults", {}))
     with _inside("home"):
         entries["home"] = _home(entries["home"])
-    if entries.get("platform") is not None:
+    if "platform" in entries:
         with _inside("platform"):
             platform = _mapping(entries["platform"], _file_keys(Platform), "mass")
-            entries["platform"] = Platform(**platform)
+            entries["platform"] = Platform(**_overlay({}, platform))
     listed = checks.instance(entries["actuators"], "actuators", list)
+    if len(listed) > MAX_ACTUATORS:
+        raise RobotError("actuators", f"{len(listed)} are too many: the limit is {MAX_ACTUATORS}")
     entries["actuators"] = [_actuator(i, each, defaults) for i, each in enumerate(listed)]
     return Robot(**entries)
 
 
-def robot_path(robot: str | os.PathLike[str]) -> Path:
+def robot_path(robot: PathLike) -> Path:
     """The file for an example's name, or for a path."""
     if not isinstance(robot, str | os.PathLike):
         raise InputError(f"robot must be an example's name or a path, got {reprlib.repr(robot)}")
@@ -121,10 +165,27 @@ def robot_path(robot: str | os.PathLike[str]) -> Path:
     return path
 
 
-def load_robot(robot: str | os.PathLike[str]) -> Robot:
+def load_robot(robot: PathLike) -> Robot:
     """Read an example robot by name, or a robot file."""
     path = robot_path(robot)
+    text, guessed = decode(path, read_bytes(path))
     try:
-        return robot_from_document(yaml.safe_load(path.read_bytes()))
-    except (RobotError, OSError, yaml.YAMLError) as error:
+        loaded = robot_from_document(parse_yaml(path, text))
+    except RobotError as error:
         raise FileError(f"{path}: {error}") from None
+    if guessed and (doubt := doubtful_name(loaded)):
+        logging.getLogger(__name__).warning("%s: %s; save it as UTF-8", path, doubt)
+    return loaded
+
+
+def doubtful_name(robot: Robot) -> str | None:
+    """A warning if the file's encoding, which was guessed, matters to a name."""
+    name = next((each for each in (*robot.names, robot.name) if not each.isascii()), None)
+    return name and f"is not UTF-8, so the name '{name}' was read as Windows-1252"
+
+
+def save_robot(
+    robot: Robot, path: PathLike, inputs: Iterable[PathLike] = (), comment: str = ""
+) -> None:
+    """Write a robot file, whole or not at all, and never over one of `inputs`."""
+    write_atomically(path, robot_text(require_type(robot, Robot, "robot"), comment), inputs)

@@ -1,0 +1,125 @@
+"""What a table's cells mean: numbers as people spell them, column titles and their units."""
+
+import math
+import re
+import reprlib
+import unicodedata
+from collections import Counter
+from collections.abc import Iterable
+
+# For each SI unit, what a title may name instead.
+UNITS = {
+    "m": {"m": 1.0, "cm": 1e-2, "mm": 1e-3, "um": 1e-6, "μm": 1e-6, "in": 0.0254, "ft": 0.3048},
+    "rad": {"rad": 1.0, "mrad": 1e-3, "deg": math.pi / 180, "°": math.pi / 180},
+    "s": {"s": 1.0, "sec": 1.0, "ms": 1e-3, "us": 1e-6, "μs": 1e-6, "ns": 1e-9},
+    "N": {"n": 1.0, "kn": 1e3},
+    "m/s": {"m/s": 1.0, "mm/s": 1e-3},
+    "kg": {"kg": 1.0, "g": 1e-3},
+    "": {"-": 1.0, "1": 1.0},
+}
+UNIT_WORDS = frozenset(word for words in UNITS.values() for word in words) - {"1"}
+
+# Code pages that Windows saves tables in, where it is not Western European.
+_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman")
+_CODE_PAGES_OF_ASIA = ("cp932", "cp936", "cp949", "cp950")
+
+_FORMULA = re.compile(r"'*\s*[=+\-@]")
+_BRACKETED_UNIT = re.compile(r"(.+?)\s*[\[(]([^\[(]*)[\])]")
+_TRAILING_UNIT = re.compile(r"(.+?)(?:\s+in\s+|\s*/\s*|[_ ])([^_ /]+)")
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: thousands, or three decimals
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
+_PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+
+
+def protect(text: str) -> str:
+    """`text` so that a spreadsheet does not run it as a formula."""
+    return f"'{text}" if _FORMULA.match(text) else text
+
+
+def unprotect(text: str) -> str:
+    """The reverse of `protect`."""
+    return text[1:] if text.startswith("'") and _FORMULA.match(text) else text
+
+
+def _folded(text: str) -> str:
+    return unicodedata.normalize("NFKC", text).casefold().strip()
+
+
+def loose(name: str) -> str:
+    """`name` without what people vary: letter case, and what stands between words."""
+    return re.sub(r"[\s_.\u200b\ufeff]+|(?<=\w)-(?=\w)", "", _folded(name))
+
+
+def bare_unit(cell: str) -> str:
+    return _folded(cell).strip("[]() ")
+
+
+class Titles:
+    """Recognizes the titles of the columns `names`."""
+
+    def __init__(self, names: Iterable[str], guessed_encoding: str | None = None) -> None:
+        self._exact = {name.strip(): name for name in names}
+        spellings = {(loose(name), name) for name in self._exact.values()}
+        if guessed_encoding:  # a title in another code page is known by its bytes
+            for name in self._exact.values():
+                for page in (*_CODE_PAGES, *_CODE_PAGES_OF_ASIA):
+                    if name.encode(page, "replace").decode(page) == name:
+                        seen = name.encode(page).decode(guessed_encoding, "replace")
+                        spellings.add((loose(seen), name))
+        uses = Counter(spelling for spelling, _ in spellings)
+        self._loose = {each: name for each, name in spellings if each and uses[each] == 1}
+
+    def _name(self, text: str) -> str | None:
+        return self._exact.get(text) or self._loose.get(loose(text))
+
+    def read(self, cell: str) -> tuple[str, str] | None:
+        """The column that `cell` names and the unit that it states, as in "Cable 1 [mm]"."""
+        text = unprotect(cell.strip()).strip()
+        if not text or len(text) > 300:
+            return None
+        if name := self._name(text):
+            return name, ""
+        parts = _BRACKETED_UNIT.fullmatch(text)
+        if not parts:
+            parts = _TRAILING_UNIT.fullmatch(text)
+            if not parts or bare_unit(parts[2]) not in UNIT_WORDS:
+                return None
+        name = self._name(parts[1])
+        return (name, bare_unit(parts[2])) if name else None
+
+
+def _clean(cell: str) -> str:
+    text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
+    return text.strip().strip("'\u200b\ufeff")
+
+
+def decimal_mark(cell: str, thousands_likely: bool) -> str | None:
+    """The decimal mark that `cell` shows, if it leaves no doubt."""
+    text = _clean(cell)
+    if thousands_likely and _EITHER_WAY.fullmatch(text):
+        return None
+    if not _PLAIN.fullmatch(text):
+        grouped = _GROUPED.fullmatch(text)
+        text = text.replace(grouped[1], "") if grouped else ""
+    return next((mark for mark in ".," if mark in text), None)
+
+
+def parse_number(cell: str, mark: str | None = ".", thousands_likely: bool = False) -> float:
+    """The finite number in `cell`, in a file whose decimal mark is `mark`; else a ValueError."""
+    text = _clean(cell)
+    if _EITHER_WAY.fullmatch(text) and text[-4] != mark:
+        whole = text.replace(text[-4], "")
+        if mark is None or not thousands_likely:
+            raise ValueError(
+                f"'{text}' may mean {whole} or {text.replace(',', '.')}; "
+                "use one decimal mark, with more or fewer than three decimals"
+            )
+        text = whole
+    elif not _PLAIN.fullmatch(text):
+        if not (grouped := _GROUPED.fullmatch(text)):
+            raise ValueError(f"{reprlib.repr(text)} is not a number" if text else "is empty")
+        text = text.replace(grouped[1], "")
+    number = float(text.replace(",", ".").lower().replace("d", "e"))
+    if not math.isfinite(number):
+        raise ValueError(f"{reprlib.repr(text)} is too large")
+    return number
