@@ -1,0 +1,85 @@
+"""The topics that every simulated robot speaks, whichever engine moves it."""
+
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from sensor_msgs.msg import JointState
+
+from dq_kinematics.errors import InputError
+from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import InputMeter
+from dq_kinematics.simulation.encoders import Encoders
+from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
+
+# A command stamped further (s) from the present than this is from another clock, and counts as now.
+_MAX_AGE = 0.5
+
+
+class SimulatedHardwareNode(RobotNode):
+    """`joint_commands` and `disturbance` in; `joint_states` and `ground_truth` out."""
+
+    def __init__(self, name: str, **options: Any) -> None:
+        super().__init__(name, **options)
+        self.period = round(1e9 / self.number("rate", 200.0, "Joint states a second", 1, 10_000))
+        self.command_timeout = self.number(
+            "command_timeout", COMMAND_TIMEOUT, "Seconds without a command until it holds", 1e-3, 60
+        )
+        seed = self.number("seed", 0, "Seed of the encoders' noise", 0, 2**32)
+        if not seed.is_integer():
+            raise InputError(f"parameter seed must be a whole number, got {seed}")
+        self._encoders = Encoders(
+            len(self.robot.actuators),
+            self.numbers("encoder_noise", 0.0, "Standard deviation (m) of a length", 0, 1),
+            self.numbers("encoder_resolution", 0.0, "Length (m) of a count; 0 is exact", 0, 1),
+            int(seed),
+        )
+        self.plant_time = 0  # nanoseconds, on the clock of the stamps
+        self._meter = InputMeter()
+
+    def connect(self, plant: Plant) -> None:
+        """Start to speak for `plant`, once its kernels are compiled."""
+        self.plant = plant
+        self._states = self.create_publisher(JointState, "joint_states", 10)
+        self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
+        self.listen(JointState, "joint_commands", self._on_command, sensor=True)
+        self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True)
+
+    def _on_command(self, message: JointState) -> None:
+        # Going by the stamp keeps the network's jitter out of the motion.
+        age = (self.plant_time - self.stamp_of(message.header.stamp)) * 1e-9
+        values = message.position, message.velocity, message.effort
+        self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
+        self._meter.tick()
+
+    def _on_disturbance(self, message: WrenchStamped) -> None:
+        frame = message.header.frame_id or self.platform_frame
+        in_base_axes = self.require_frame(frame, self.platform_frame) == self.base_frame
+        self.plant.disturb(messages.read_wrench(message.wrench), in_base_axes)
+
+    def publish_state(self) -> None:
+        lengths, rates, forces = self.plant.reading
+        state = JointState(header=messages.header(self.plant_time), name=self.robot.names)
+        state.position = messages.doubles(self._encoders.read(lengths))
+        if not np.isnan(rates).all():
+            state.velocity = messages.doubles(rates)
+        if not np.isnan(forces).all():
+            state.effort = messages.doubles(forces)
+        self._states.publish(state)
+        if self._truths.get_subscription_count() and (pose := self.plant.pose) is not None:
+            truth = PoseStamped(header=messages.header(self.plant_time, self.base_frame))
+            messages.write_pose(truth.pose, pose)
+            self._truths.publish(truth)
+
+    def check_inputs(self) -> None:
+        self.health.warn_while(
+            self.plant.interrupted,
+            "watchdog",
+            "joint_commands stopped in mid-motion, so the watchdog is holding; check the commander",
+        )
+        warnings = self.plant.warnings()
+        self.health.warn_while(bool(warnings), "plant", "; ".join(warnings))
+
+    def diagnostic_values(self) -> dict[str, Any]:
+        return self._meter.values("joint_commands")

@@ -1,0 +1,62 @@
+"""A robot that is always exactly where it was told to be."""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.arrays import Array
+from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.forward import forward_kinematics
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading, home_forces
+
+
+class IdealPlant(Plant):
+    """Reports its latest command. It needs no mass, and starts loaded if the robot has one."""
+
+    def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
+        super().__init__(robot, command_timeout)
+        count, forces = len(robot.actuators), home_forces(robot)
+        self._lengths = inverse_kinematics(robot, robot.home, forces)
+        self._forces = np.full(count, math.nan if forces is None else forces)
+        self._rates, self._silences = np.zeros(count), np.zeros(count)
+        self._pose, self._assembled = robot.home, True
+        self._assemble()
+
+    def _follow(self, actuators: Array, command: Reading, age: float) -> None:
+        self._lengths[actuators], self._rates[actuators], self._forces[actuators] = command
+        self._silences[actuators] = 0.0
+        self._assemble()
+
+    def _assemble(self) -> None:
+        for guess in self._pose, self.robot.home:
+            fit = forward_kinematics(self.robot, self._lengths, guess, forces=self._forces)
+            self._assembled = fit.converged
+            if self._assembled:
+                self._pose = fit.pose
+                return
+
+    def advance(self, duration: float) -> None:
+        self._silences += duration
+
+    def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
+        raise InputError("the ideal model feels no forces; use model:=physics")
+
+    @property
+    def reading(self) -> Reading:
+        rates = np.where(self._silences > self.command_timeout, 0.0, self._rates)
+        return Reading(self._lengths.copy(), rates, self._forces.copy())
+
+    @property
+    def pose(self) -> DualQuaternion | None:
+        return self._pose if self._assembled else None
+
+    @property
+    def interrupted(self) -> bool:
+        return bool((np.abs(self._rates[self._silences > self.command_timeout]) > 0).any())
+
+    def warnings(self) -> list[str]:
+        return [] if self._assembled else ["no pose has the commanded lengths; check the commands"]
