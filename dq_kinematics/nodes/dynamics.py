@@ -2,6 +2,7 @@
 
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import WrenchStamped
 from nav_msgs.msg import Odometry
 from trajectory_msgs.msg import MultiDOFJointTrajectory
@@ -57,7 +58,7 @@ class DynamicsNode(RobotNode):
     def _on_sample(self, sample: JointSample) -> None:
         if self._odometry is None:
             return
-        if sample.forces is None:
+        if sample.forces is None or not np.isfinite(sample.forces).all():
             self.health.event("efforts", WARN, "no external_wrench: joint_states has no efforts")
         else:
             self._publish(self._external, self._estimator.add_forces(sample.stamp, sample.forces))
