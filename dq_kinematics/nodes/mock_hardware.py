@@ -13,8 +13,10 @@ from dq_kinematics.nodes.messages import time_message
 from dq_kinematics.nodes.runner import run
 from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.ideal import IdealPlant
+from dq_kinematics.simulation.physics import PhysicsPlant
+from dq_kinematics.simulation.plant import Plant
 
-MODELS = ("ideal",)
+MODELS = ("ideal", "physics")
 _LONGEST_ADVANCE = 1.0  # seconds; the rest of a jump in time is skipped
 
 
@@ -27,7 +29,7 @@ class MockHardwareNode(SimulatedHardwareNode):
         speed = self.number(
             "real_time_factor", 1.0, "With publish_clock: simulated seconds a second", 0.01, 100
         )
-        self.connect(IdealPlant(self.robot, self.command_timeout))
+        self.connect(self._make_plant())
         if own_clock:
             self._clocks = self.create_publisher(ClockMessage, "/clock", 10)
             steady = Clock(clock_type=ClockType.STEADY_TIME)
@@ -35,6 +37,11 @@ class MockHardwareNode(SimulatedHardwareNode):
         else:
             self.plant_time = self.now()
             self.create_timer(self.period * 1e-9, self._follow_clock)
+
+    def _make_plant(self) -> Plant:
+        if self._model == "ideal":
+            return IdealPlant(self.robot, self.command_timeout)
+        return PhysicsPlant(self.robot, self.command_timeout, self.read_tuning())
 
     def now(self) -> int:
         return self.plant_time if self._clocks else super().now()

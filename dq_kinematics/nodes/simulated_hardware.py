@@ -9,9 +9,10 @@ from sensor_msgs.msg import JointState
 from dq_kinematics.errors import InputError
 from dq_kinematics.nodes import messages
 from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import InputMeter
+from dq_kinematics.nodes.health import ERROR, InputMeter
 from dq_kinematics.simulation.encoders import Encoders
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
+from dq_kinematics.simulation.tuning import Tuning
 
 # A command stamped further (s) from the present than this is from another clock, and counts as now.
 _MAX_AGE = 0.5
@@ -37,6 +38,29 @@ class SimulatedHardwareNode(RobotNode):
         )
         self.plant_time = 0  # nanoseconds, on the clock of the stamps
         self._meter = InputMeter()
+
+    def read_tuning(self) -> Tuning:
+        """Declare the parameters of the actuator model."""
+        return Tuning(
+            self.number(
+                "servo_bandwidth", Tuning.servo_bandwidth, "Of the position loops (Hz)", 1, 200
+            ),
+            self.number(
+                "damping_time",
+                Tuning.damping_time,
+                "An actuator's damping over its stiffness (s)",
+                1e-5,
+                1,
+            ),
+            self.number(
+                "catch_up_acceleration",
+                Tuning.catch_up_acceleration,
+                "Towards a command that jumped or stopped (m/s²)",
+                0.01,
+                1000,
+            ),
+            self.number("max_step", Tuning.max_step, "The longest time step (s)", 1e-5, 0.005),
+        )
 
     def connect(self, plant: Plant) -> None:
         """Start to speak for `plant`, once its kernels are compiled."""
@@ -78,6 +102,8 @@ class SimulatedHardwareNode(RobotNode):
             "watchdog",
             "joint_commands stopped in mid-motion, so the watchdog is holding; check the commander",
         )
+        if self.plant.fault:
+            self.health.set("fault", ERROR, self.plant.fault)
         warnings = self.plant.warnings()
         self.health.warn_while(bool(warnings), "plant", "; ".join(warnings))
 

@@ -11,7 +11,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading, home_forces
+from dq_kinematics.simulation.plant import AT_REST, COMMAND_TIMEOUT, Plant, Reading, home_forces
 
 
 class IdealPlant(Plant):
@@ -39,7 +39,7 @@ class IdealPlant(Plant):
                 self._pose = fit.pose
                 return
 
-    def advance(self, duration: float) -> None:
+    def _advance(self, duration: float) -> None:
         self._silences += duration
 
     def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
@@ -56,7 +56,7 @@ class IdealPlant(Plant):
 
     @property
     def interrupted(self) -> bool:
-        return bool((np.abs(self._rates[self._silences > self.command_timeout]) > 0).any())
+        return bool((np.abs(self._rates[self._silences > self.command_timeout]) > AT_REST).any())
 
     def warnings(self) -> list[str]:
         return [] if self._assembled else ["no pose has the commanded lengths; check the commands"]

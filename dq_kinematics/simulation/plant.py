@@ -17,7 +17,8 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
 COMMAND_TIMEOUT = 0.1
-_ABSURD = 1e12  # beyond any machine, and small enough that no arithmetic on it overflows
+AT_REST = 1e-4  # m/s: commands that end on a slower one were not cut off
+ABSURD = 1e12  # beyond any machine, and small enough that no arithmetic on it overflows
 
 
 class Reading(NamedTuple):
@@ -45,6 +46,7 @@ class Plant(ABC):
     def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
         self.robot = require_type(robot, Robot, "robot")
         self.command_timeout = as_positive(command_timeout, "command_timeout")
+        self.fault = ""  # why the simulation cannot go on, if so
         self._index = {name: k for k, name in enumerate(robot.names)}
 
     def command(
@@ -79,9 +81,12 @@ class Plant(ABC):
     @abstractmethod
     def _follow(self, actuators: Array, command: Reading, age: float) -> None: ...
 
-    @abstractmethod
     def advance(self, duration: float) -> None:
         """Let `duration` seconds pass."""
+        self._advance(as_positive(duration, "duration"))
+
+    @abstractmethod
+    def _advance(self, duration: float) -> None: ...
 
     @abstractmethod
     def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
@@ -117,7 +122,7 @@ def _column(values: ArrayLike | None, what: str, names: Sequence[str], picks: li
     if array.shape != (len(names),):
         raise InputError(f"mismatched arrays: {array.size} {what} values for {len(names)} names")
     array = array[picks]
-    wrong = ~(np.abs(array) < _ABSURD) if required else np.abs(array) >= _ABSURD
+    wrong = ~(np.abs(array) < ABSURD) if required else np.abs(array) >= ABSURD
     if wrong.any():
         i = int(wrong.argmax())
         cause = "out of range" if math.isfinite(array[i]) else "not finite"

@@ -1,0 +1,155 @@
+"""The actuator model: a servo, the inertia that it drives, and the cable or strut beyond it.
+
+    M₀ẍ = motor force − f                          x is the encoder's reading
+    motor force = feed-forward + PID(reference − x)
+    f·compliance = −(e + damping time·ė)           e = ℓ − x; a cable's f is never positive
+
+A step is implicit in these forces, so it is stable at any stiffness and any mass: an actuator may
+be perfectly rigid, and have no inertia. `drives` is a matrix with a row per actuator.
+"""
+
+import math
+
+from dq_kinematics.algebra.quaternions import Frame
+from dq_kinematics.algebra.symmetric import add_screw_outer, factorize, solve
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Screw,
+    read_screw,
+    screw_add_scaled,
+    screw_dot,
+    screw_scale,
+    write_screw,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.rigid_body import coupled_span, no_load_mass, platform_mass
+from dq_kinematics.jit.kernel import formula, subroutine
+from dq_kinematics.model.geometry import length_and_row
+from dq_kinematics.model.stretch import elastic_length
+from dq_kinematics.model.table import COMPLIANCE, IS_CABLE, freedoms
+
+# Columns of `drives`: the state, the command, its smooth reference, and constants.
+LENGTH, RATE, MOTOR_FORCE, FORCE, ACCELERATION, INTEGRAL, SLACK = range(7)
+TARGET, TARGET_RATE, TARGET_ACCELERATION, FEED_FORWARD, AGE, SILENCE = range(7, 13)
+REFERENCE, REFERENCE_RATE = 13, 14
+TOP_SPEED, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN = range(15, 20)
+# Within a step: f = _FREE_FORCE − _RESISTANCE·ℓ̇, and ẋ = (_THRUST − f)/_IMPEDANCE.
+_ERROR, _SURPLUS, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(20, 27)
+DRIVE_WIDTH = _ROW + 6
+
+_SMOOTHING = 80.0  # rad/s: the reference's bandwidth
+# The integral leaks (1/s), or rigid actuators that outnumber the freedoms would fight without end.
+_LEAK = 0.2
+
+
+@subroutine
+def move_reference(drives: Array, timeout: float, catch_up: float, step: float) -> None:
+    """Follow the extrapolated command, and close any gap to it at `catch_up` (m/s²) at most.
+
+    All actuators slow down by one factor, so that they stay in step.
+    """
+    gap = planned = 0.0
+    for k in range(len(drives)):
+        drive = drives[k]
+        moving = 1.0 if drive[SILENCE] <= timeout else 0.0
+        rate, acceleration = moving * drive[TARGET_RATE], moving * drive[TARGET_ACCELERATION]
+        age = drive[AGE]
+        drive[_ERROR] = drive[TARGET] + age * (rate + 0.5 * age * acceleration) - drive[REFERENCE]
+        drive[_SURPLUS] = rate + age * acceleration - drive[REFERENCE_RATE]
+        drive[REFERENCE_RATE] += step * acceleration
+        drive[AGE] += step
+        drive[SILENCE] += step
+        gap, planned = max(gap, abs(drive[_ERROR])), max(planned, abs(acceleration))
+    # From afar, no faster than half of `catch_up` can brake.
+    closing = math.sqrt(catch_up / max(gap, 4.0 * catch_up / _SMOOTHING**2))
+    surplus = 1e-300
+    for k in range(len(drives)):
+        drives[k, _SURPLUS] += closing * drives[k, _ERROR]
+        surplus = max(surplus, abs(drives[k, _SURPLUS]))
+    share = min(step * min(2.0 * _SMOOTHING, (catch_up + planned) / surplus), 1.0)
+    overspeed = 1.0
+    for k in range(len(drives)):
+        drives[k, REFERENCE_RATE] += share * drives[k, _SURPLUS]
+        overspeed = max(overspeed, abs(drives[k, REFERENCE_RATE]) / drives[k, TOP_SPEED])
+    for k in range(len(drives)):
+        drives[k, REFERENCE_RATE] /= overspeed
+        drives[k, REFERENCE] += step * drives[k, REFERENCE_RATE]
+
+
+@formula
+def _servo_force(drive: Array, length: float, rate: float) -> float:
+    spring = drive[STIFFNESS_GAIN] * (drive[REFERENCE] - length)
+    damper = drive[DAMPING_GAIN] * (drive[REFERENCE_RATE] - rate)
+    return drive[FEED_FORWARD] + drive[INTEGRAL] + spring + damper
+
+
+@subroutine
+def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, step: float) -> None:
+    """Write each actuator's force at the end of the step as an affine function of its ℓ̇."""
+    horizon = step + damping_time
+    for k in range(len(drives)):
+        drive = drives[k]
+        length, row = length_and_row(table, k, frame)
+        write_screw(drive, _ROW, row)
+        # INERTIA is a diagonal that bounds M₀. What a full M₀ differs by lags one step.
+        thrust = drive[INERTIA] * (drive[RATE] / step + drive[ACCELERATION])
+        first, stop = coupled_span(table, k)
+        for j in range(first, stop):
+            thrust -= no_load_mass(table, k, j) * drives[j, ACCELERATION]
+        thrust += _servo_force(drive, drive[LENGTH], 0.0)
+        impedance = drive[INERTIA] / step + drive[DAMPING_GAIN] + step * drive[STIFFNESS_GAIN]
+        material = max(elastic_length(table, k, drive[LENGTH]), 0.0)
+        give = table[k, COMPLIANCE] * material + horizon / impedance
+        drive[_THRUST], drive[_IMPEDANCE] = thrust, impedance
+        drive[_FREE_FORCE] = (horizon * thrust / impedance - (length - drive[LENGTH])) / give
+        drive[_RESISTANCE] = horizon / give
+
+
+@formula
+def _taut_force(drive: Array, twist: Screw) -> float:
+    return drive[_FREE_FORCE] - drive[_RESISTANCE] * screw_dot(read_screw(drive, _ROW), twist)
+
+
+@subroutine
+def solve_forces(
+    table: Array, drives: Array, frame: Frame, coasting: Screw, load: Screw, step: float
+) -> Screw:
+    """Find the actuators' forces and which cables are slack. Returns the platform's acceleration.
+
+    `load` is all else that acts on it, and `coasting` its next twist at zero acceleration.
+    """
+    mass, acceleration = platform_mass(table, frame), (ZERO, ZERO)
+    for _ in range(len(drives) + 2):
+        matrix, net = mass, load
+        for k in range(len(drives)):
+            if drives[k, SLACK] == 0.0:
+                row = read_screw(drives[k], _ROW)
+                yielding = screw_scale(step * drives[k, _RESISTANCE], row)
+                matrix = add_screw_outer(matrix, row, yielding)
+                net = screw_add_scaled(net, _taut_force(drives[k], coasting), row)
+        acceleration = solve(factorize(matrix, freedoms(table)), net)
+        twist, settled = screw_add_scaled(coasting, step, acceleration), True
+        for k in range(len(drives)):
+            force = _taut_force(drives[k], twist)
+            slack = 1.0 if table[k, IS_CABLE] > 0.0 and force > 0.0 else 0.0
+            settled = settled and slack == drives[k, SLACK]
+            drives[k, SLACK], drives[k, FORCE] = slack, force - slack * force
+        if settled:
+            break
+    return acceleration
+
+
+@subroutine
+def move_drives(drives: Array, step: float) -> Screw:
+    """Finish the step under the forces found. Returns their wrench on the platform."""
+    wrench = (ZERO, ZERO)
+    for k in range(len(drives)):
+        drive = drives[k]
+        rate = (drive[_THRUST] - drive[FORCE]) / drive[_IMPEDANCE]
+        drive[ACCELERATION], drive[RATE] = (rate - drive[RATE]) / step, rate
+        drive[LENGTH] += step * rate
+        drive[MOTOR_FORCE] = _servo_force(drive, drive[LENGTH], rate)
+        error = drive[REFERENCE] - drive[LENGTH]
+        drive[INTEGRAL] += step * (drive[INTEGRAL_GAIN] * error - _LEAK * drive[INTEGRAL])
+        wrench = screw_add_scaled(wrench, drive[FORCE], read_screw(drive, _ROW))
+    return wrench

@@ -1,0 +1,166 @@
+"""A rigid platform on the actuators of simulation/drives.py."""
+
+import math
+from dataclasses import replace
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.arrays import Array, as_floats, require_type
+from dq_kinematics.errors import InputError
+from dq_kinematics.formats.solid import solid_platform
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.simulation import drives as columns
+from dq_kinematics.simulation.plant import ABSURD, AT_REST, COMMAND_TIMEOUT, Plant, Reading
+from dq_kinematics.simulation.stepping import (
+    BASE_LOAD,
+    BODY_WIDTH,
+    OWN_LOAD,
+    POSITION,
+    TWIST,
+    WRENCH,
+    WXYZ,
+    run_steps,
+)
+from dq_kinematics.simulation.tuning import Tuning, drives_at_home
+
+_AVERAGING = 0.02  # seconds over which commanded rates are differenced
+_OVERTRAVEL = 0.01  # of a length limit: room for stretch
+
+
+class PhysicsPlant(Plant):
+    """Starts in equilibrium at home. An engine can move the platform instead: see `step_from`."""
+
+    def __init__(
+        self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT, tuning: Tuning | None = None
+    ) -> None:
+        super().__init__(robot, command_timeout)
+        self.tuning = tuning = require_type(tuning or Tuning(), Tuning, "tuning")
+        self._table = replace(robot, platform=solid_platform(robot)).table
+        self._settings = np.array(
+            [command_timeout, tuning.catch_up_acceleration, tuning.damping_time], dtype=float
+        )
+        self._drives = drives_at_home(robot, tuning)
+        self._body = np.zeros(BODY_WIDTH)
+        self._body[POSITION:TWIST] = *robot.home.xyz, *robot.home.primary
+        self._travel = _travel(robot)
+        # Feed-forward beyond what a motor could give would only blow the simulation up.
+        strongest = np.abs(robot.force_limits).max(axis=1)
+        self._peak = np.minimum(2 * strongest, 10 * self._drives[:, columns.DAMPING_GAIN])
+        self._run(tuning.max_step, 0)
+
+    def _follow(self, actuators: Array, command: Reading, age: float) -> None:
+        low, high = self._travel[actuators].T
+        if (beyond := (command.lengths <= low) | (command.lengths > high)).any():
+            i = int(beyond.argmax())
+            name, length = self.robot.names[actuators[i]], command.lengths[i]
+            raise InputError(f"the position of {name}, {length:.5g} m, is beyond its travel")
+        drives = self._drives[actuators]
+        _retarget(drives, command, age, self.command_timeout)
+        # With none given, the last one stays, so that the load does not sag.
+        forces = np.clip(command.forces, -self._peak[actuators], self._peak[actuators])
+        np.copyto(drives[:, columns.FEED_FORWARD], forces, where=~np.isnan(forces))
+        self._drives[actuators] = drives
+
+    def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
+        load = as_floats(require_type(wrench, Wrench, "wrench").array, "wrench", 6)
+        if load.ndim > 1 or np.abs(load).max() >= ABSURD:
+            raise InputError(f"expected one wrench of a size that a machine can have, got {wrench}")
+        start = BASE_LOAD if in_base_axes else OWN_LOAD
+        self._body[BASE_LOAD:] = 0.0
+        self._body[start : start + 6] = load
+
+    def _advance(self, duration: float) -> None:
+        if count := math.ceil(duration / self.tuning.max_step - 1e-6):
+            self._take_steps(duration / count, count)
+
+    def _take_steps(self, step: float, count: int) -> None:
+        self._run(step, count)
+
+    def _run(self, step: float, count: int) -> None:
+        if self.fault:
+            return
+        if not run_steps(self._table, self._settings, self._drives, self._body, step, count):
+            self.fault = (
+                "the simulation stopped: the platform hit a pulley or an anchor; restart it"
+            )
+            self._drives[:, columns.RATE] = self._body[TWIST:BASE_LOAD] = 0.0
+
+    def step_from(self, state: Array | list[float], step: float) -> Array:
+        """Move the drives by one step of an engine, and return the wrench for it to apply.
+
+        `state` is the platform's position (3), quaternion (w, x, y, z), and angular and linear
+        velocity. It and the wrench (torque, force) are in base axes, about the platform's origin.
+        """
+        self._body[:WRENCH] = state
+        self._run(step, 1)
+        return self._body[WRENCH:BASE_LOAD]
+
+    @property
+    def reading(self) -> Reading:
+        return Reading(*self._drives.T[[columns.LENGTH, columns.RATE, columns.MOTOR_FORCE]])
+
+    @property
+    def forces(self) -> Array:
+        """The forces f in the cables or struts, without what the motors spend on themselves."""
+        return self._drives[:, columns.FORCE].copy()
+
+    @property
+    def pose(self) -> DualQuaternion:
+        w, x, y, z = self._body[WXYZ:TWIST]
+        return DualQuaternion.from_xyz_xyzw(self._body[POSITION:WXYZ], (x, y, z, w))
+
+    @property
+    def twist(self) -> Twist:
+        return Twist.from_array(self._body[TWIST:WRENCH]).rotated(self.pose.conjugate())
+
+    @property
+    def interrupted(self) -> bool:
+        silent = self._drives[:, columns.SILENCE] > self.command_timeout
+        return bool((np.abs(self._drives[silent, columns.TARGET_RATE]) > AT_REST).any())
+
+    def warnings(self) -> list[str]:
+        names, forces = np.array(self.robot.names), self.forces
+        low, high = self.robot.force_limits.T
+        # A cable whose limits allow next to no tension is not expected to be taut.
+        slack = (self._drives[:, columns.SLACK] > 0) & (high < 0.01 * forces.min() - 0.1)
+        overloaded = (forces < 1.05 * low) & (low < 0) | (forces > 1.05 * high) & (high > 0)
+        return [
+            f"{', '.join(names[which])}: {state}; check the commands and the load"
+            for which, state in ((slack, "slack"), (overloaded, "overloaded"))
+            if which.any()
+        ]
+
+
+def _slope(previous: Array, change: Array, interval: Array) -> Array:
+    """A difference quotient, averaged so that commands which arrive in a burst do not spike it."""
+    return previous + (change - previous * interval) / np.maximum(interval, _AVERAGING)
+
+
+def _retarget(drives: Array, command: Reading, age: float, timeout: float) -> None:
+    """Write a command into `drives`, with the next derivative that a stream of them implies.
+
+    Without that derivative the reference would lag, and ripple at the commands' rate.
+    """
+    age = min(max(age, -timeout), timeout)
+    interval = np.clip(drives[:, columns.AGE] - age, 0.0, timeout)
+    streaming, given = drives[:, columns.SILENCE] <= timeout, ~np.isnan(command.rates)
+    length, rate, acceleration = drives.T[columns.TARGET : columns.FEED_FORWARD]
+    implied = streaming * _slope(rate, command.lengths - length, interval)
+    rates = np.where(given, command.rates, implied)
+    rates /= max(1.0, (np.abs(rates) / drives[:, columns.TOP_SPEED]).max())
+    acceleration[:] = (streaming & given & rates.any()) * _slope(
+        acceleration, rates - rate, interval
+    )
+    length[:], rate[:] = command.lengths, rates
+    drives[:, columns.AGE], drives[:, columns.SILENCE] = age, 0.0
+
+
+def _travel(robot: Robot) -> Array:
+    """(n, 2): the readings between which each actuator can be commanded."""
+    limits = robot.length_limits
+    travel = limits + _OVERTRAVEL * np.abs(limits) * (-1, 1)
+    empty = [-math.inf if each.length_function else each.length_offset for each in robot.actuators]
+    travel[:, 0] = np.maximum(travel[:, 0], empty)
+    return travel

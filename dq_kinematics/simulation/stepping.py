@@ -1,0 +1,63 @@
+"""The compiled time step of the drives and the platform."""
+
+import math
+
+from dq_kinematics.algebra.quaternions import (
+    frame_of,
+    multiply,
+    normalize,
+    rigid_motion,
+    to_base_axes,
+)
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    add_scaled,
+    cross,
+    read_screw,
+    read_vector,
+    scale,
+    screw_add_scaled,
+    screw_dot,
+    write_screw,
+    write_vector,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.rigid_body import platform_wrench
+from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
+from dq_kinematics.simulation.drives import linearize, move_drives, move_reference, solve_forces
+
+# Places in `body`. Screws are about the platform's origin, and in base axes but for OWN_LOAD.
+# WRENCH is what the actuators and the two outside loads applied in the latest step.
+POSITION, WXYZ, TWIST, WRENCH, BASE_LOAD, OWN_LOAD, BODY_WIDTH = 0, 3, 7, 13, 19, 25, 31
+
+
+@kernel(MATRIX, VECTOR, OUT_MATRIX, OUT_VECTOR, FLOAT, INT)
+def run_steps(
+    table: Array, settings: Array, drives: Array, body: Array, step: float, count: int
+) -> bool:
+    """Semi-implicit Euler, as engines use. False if it stopped at a pose that has no forces."""
+    timeout, catch_up, damping_time = read_vector(settings, 0)
+    for _ in range(count):
+        position, twist = read_vector(body, POSITION), read_screw(body, TWIST)
+        turn = body[WXYZ], body[WXYZ + 1], body[WXYZ + 2], body[WXYZ + 3]
+        frame = frame_of(normalize(rigid_motion(position, turn)))
+        outside = to_base_axes(frame, read_screw(body, OWN_LOAD))
+        outside = screw_add_scaled(outside, 1.0, read_screw(body, BASE_LOAD))
+        load = screw_add_scaled(outside, -1.0, platform_wrench(table, frame, twist, (ZERO, ZERO)))
+        # At zero acceleration the velocity turns with the platform.
+        coasting = twist[0], add_scaled(twist[1], step, cross(twist[0], twist[1]))
+
+        move_reference(drives, timeout, catch_up, step)
+        linearize(table, drives, frame, damping_time, step)
+        acceleration = solve_forces(table, drives, frame, coasting, load, step)
+        if not math.isfinite(screw_dot(acceleration, acceleration)):
+            return False
+        write_screw(body, WRENCH, screw_add_scaled(outside, 1.0, move_drives(drives, step)))
+
+        twist = screw_add_scaled(coasting, step, acceleration)
+        write_screw(body, TWIST, twist)
+        write_vector(body, POSITION, add_scaled(position, step, twist[1]))
+        x, y, z = scale(0.5 * step, twist[0])
+        turn = multiply((1.0, x, y, z), frame.pose[0])
+        body[WXYZ], body[WXYZ + 1], body[WXYZ + 2], body[WXYZ + 3] = turn
+    return True
