@@ -1,0 +1,51 @@
+"""Changing a motion that is under way, with no step in pose, twist or acceleration."""
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.motion.coordinates import aligned, chained, normalized
+from dq_kinematics.motion.trajectory import Trajectory, powers, quintics, subdivided
+
+
+def eased_out(motion: Trajectory, duration: float) -> Trajectory:
+    """`motion` on a clock that runs down over `duration`, in which it covers half as much time.
+
+    It keeps to the path of `motion`, and no actuator is faster than it was at the same place.
+    """
+
+    def coordinates(times: Array) -> Array:
+        s = times / duration
+        clock = times * (1 - s**2 + s**3 / 2)
+        return chained(
+            motion.coordinates(clock), 1 - s**2 * (3 - 2 * s), 6 * s * (s - 1) / duration
+        )
+
+    return Trajectory.fitted(coordinates, subdivided(np.array([0.0, duration]), 8))
+
+
+def _with_rest(head: Trajectory, motion: Trajectory, time: float) -> Trajectory:
+    return head.then(motion.between(time)) if time < motion.duration else head
+
+
+def overlapped(brake: Trajectory, move: Trajectory, delay: float) -> Trajectory:
+    """The sum of `brake` and of a `move` from its end, which starts after `delay`."""
+    move = brake.between(brake.duration, brake.duration + 1 + delay).then(move).between(1.0)
+    joint = move.coordinates(np.zeros(1))
+
+    def coordinates(times: Array) -> Array:
+        return normalized(brake.coordinates(times) + move.coordinates(times) - joint)
+
+    head = Trajectory.fitted(coordinates, subdivided(np.array([0.0, brake.duration]), 8))
+    return _with_rest(head, move, brake.duration)
+
+
+def joined(start: Array, motion: Trajectory, duration: float) -> Trajectory:
+    """`motion`, plus a difference that makes it begin with the coordinates `start` and fades."""
+    first, start = aligned(np.stack([motion.coordinates(np.array(0.0)), start]))
+    knots = np.array([0.0, min(duration, motion.duration)])
+    fade = quintics(knots, np.stack([start - first, 0 * first]))[0]
+
+    def coordinates(times: Array) -> Array:
+        return normalized(motion.coordinates(times) + powers(times) @ fade)
+
+    return _with_rest(Trajectory.fitted(coordinates, subdivided(knots, 8)), motion, knots[1])

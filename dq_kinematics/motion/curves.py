@@ -1,0 +1,99 @@
+"""The shapes of paths. A curve is a Trajectory whose "time" is any parameter along it."""
+
+import itertools
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.arrays import Array
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import (
+    POSITION,
+    State,
+    aligned,
+    at_rest,
+    coordinates_of,
+    points_of,
+)
+from dq_kinematics.motion.limits import separation
+from dq_kinematics.motion.trajectory import Trajectory
+
+SHAPES = ("line", "screw")
+SAME = 1e-10  # metres, within which two poses are one
+# Sixteen quintics follow half a turn to a part in 10¹⁰.
+_FRACTIONS = np.linspace(0.0, 1.0, 17)
+
+
+def point_to_point(start: DualQuaternion, goal: DualQuaternion, shape: str) -> Trajectory:
+    """Both shapes turn evenly about one axis, the short way. They differ in the origin's path."""
+    twist = Twist.from_dual_quaternion((start.conjugate() * goal).log())
+    twists = Twist.wrap(np.tile(twist.array, (len(_FRACTIONS), 1)))
+    coordinates = coordinates_of(State(start.interpolate(goal, _FRACTIONS), twists, 0 * twists))
+    if shape == "line":
+        step = goal.xyz - start.xyz
+        coordinates[:, 0, POSITION] = start.xyz + _FRACTIONS[:, None] * step
+        coordinates[:, 1:, POSITION] = step, np.zeros(3)
+    return Trajectory.through(_FRACTIONS, coordinates)
+
+
+def _cubic(knots: Array, points: Array, first: Array | None, last: Array | None) -> Array:
+    """A cubic spline's coordinates at its knots. An end has the rate given, or no curvature."""
+    from scipy.interpolate import CubicSpline
+
+    ends = [(2, np.zeros(7)) if rate is None else (1, rate) for rate in (first, last)]
+    spline = CubicSpline(knots, points, bc_type=ends)
+    return np.stack([points, spline(knots, 1), spline(knots, 2)], axis=1)
+
+
+def spline(robot: Robot, poses: DualQuaternion) -> Trajectory | None:
+    """A smooth curve through the poses, or None if they are all the same."""
+    steps = separation(robot, poses[:-1], poses[1:])
+    moves = steps > SAME
+    poses = poses[np.r_[True, moves]]
+    if len(poses) <= 2:
+        return point_to_point(poses[0], poses[1], "line") if moves.any() else None
+    # With the square roots of the chords, a short one does not make its long neighbour bulge.
+    knots = np.r_[0.0, np.cumsum(np.sqrt(steps[moves]))]
+    points = aligned(at_rest(points_of(poses)))[:, 0]
+    return Trajectory.through(knots, _cubic(knots, points, None, None))
+
+
+def _fill_rates(times: Array, coordinates: Array, given: Array) -> None:
+    """Fit a spline to each run of points between those whose rates are given."""
+    bounds = np.unique(np.r_[0, np.flatnonzero(given), len(times) - 1])
+    for first, last in itertools.pairwise(bounds):
+        run = slice(first, last + 1)
+        if not given[run].all():
+            ends = (coordinates[i, 1] if given[i] else None for i in (first, last))
+            rates = _cubic(times[run], coordinates[run, 0], *ends)[:, 1]
+            coordinates[run, 1] = np.where(given[run, None], coordinates[run, 1], rates)
+
+
+def _second_derivatives(times: Array, coordinates: Array) -> Array:
+    """At each knot, a mean of those of the two cubics that meet there. The longer counts less."""
+    spans = np.diff(times)[:, None]
+    slopes = np.diff(coordinates[:, 0], axis=0) / spans
+    before, after = coordinates[:-1, 1] - slopes, coordinates[1:, 1] - slopes
+    sums, weights = np.zeros((len(times), 7)), np.zeros((len(times), 1))
+    sums[:-1] -= (4 * before + 2 * after) / spans**2
+    sums[1:] += (2 * before + 4 * after) / spans**2
+    weights[:-1] += 1 / spans
+    weights[1:] += 1 / spans
+    return sums / weights
+
+
+def timed_spline(times: Array, coordinates: Array, orders: Array) -> Trajectory:
+    """Through each point at its time. `orders` counts its derivatives that are given: 0, 1 or 2.
+
+    Between two equal points with no rate, the platform stands still.
+    """
+    coordinates, orders = aligned(coordinates), orders.copy()
+    equal = np.abs(np.diff(coordinates[:, 0], axis=0)).max(axis=1) <= SAME
+    still = np.abs(coordinates[:, 1]).max(axis=1) <= SAME
+    dwells = equal & still[:-1] & still[1:]
+    resting = (np.r_[dwells, False] | np.r_[False, dwells]) & (orders < 2)
+    orders[resting] = 2
+    _fill_rates(times, coordinates, orders > 0)
+    coordinates[orders < 2, 2] = _second_derivatives(times, coordinates)[orders < 2]
+    return Trajectory.through(times, coordinates)

@@ -1,0 +1,30 @@
+"""Goals that give only part of a pose, and a rehearsal of everything that plans need."""
+
+import contextlib
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import GeometryError
+from dq_kinematics.model.motion_kind import constrain_pose
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.planner import Planner
+from dq_kinematics.motion.trajectory import Trajectory
+
+
+def level_goal(robot: Robot, present: DualQuaternion, goal: DualQuaternion) -> DualQuaternion:
+    """The x, y and yaw of `goal` with the height and tilt of `present`, as far as the robot can."""
+    xyz, rpy = np.r_[goal.xyz[:2], present.xyz[2]], np.r_[present.rpy[:2], goal.rpy[2]]
+    return constrain_pose(robot, DualQuaternion.from_xyz_rpy(xyz, rpy))
+
+
+def warm_up(planner: Planner) -> None:
+    """Compile and import all that `planner` can need, even if it would refuse the home pose."""
+    home = planner.robot.home
+    near = DualQuaternion.from_xyz_xyzw(
+        home.xyz + np.array([[1e-3, 0, 0], [0, 1e-3, 0]]), home.xyzw
+    )
+    planner.check(Trajectory.standing(home))
+    with contextlib.suppress(GeometryError):
+        planner.move(home, near[0])
+        planner.follow(home, near)

@@ -1,0 +1,243 @@
+"""The Pilot class: from requests and measured poses to a stream of setpoints."""
+
+import math
+import threading
+from collections.abc import Callable
+from concurrent.futures import Future
+from typing import Any, NamedTuple
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.motion import status
+from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.feedback import Feedback, Tolerances
+from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.status import Order, Request, Status
+from dq_kinematics.motion.trajectory import Trajectory
+
+_LEAD = 0.2  # seconds that a motion runs on, while its successor is planned
+_HOLD = 0.2  # seconds for which the last setpoint is repeated
+_MOST_WAITING = 8
+_MOST_RESTARTS = 3
+_NO_POSE = "pose is stale or silent; check forward_kinematics"
+
+
+def in_thread(work: Callable[[], Any]) -> Future:
+    """Run `work` in a thread that does not keep the process from ending."""
+    future: Future = Future()
+
+    def run() -> None:
+        try:
+            future.set_result(work())
+        except Exception as error:
+            future.set_exception(error)
+
+    threading.Thread(target=run, daemon=True).start()
+    return future
+
+
+class _Job(NamedTuple):
+    """A plan in the making. It repeats the present motion for `lead` seconds from `began`."""
+
+    request: Request
+    future: Future
+    began: float
+    lead: float
+    has_deadline: bool  # the platform will still be moving by then
+    restarts: int
+
+
+class _Motion(NamedTuple):
+    request: Request
+    trajectory: Trajectory
+    began: float
+    latest: Status
+    lead: float = 0.0
+
+
+class Pilot:
+    """Runs one motion at a time. Call `see` with each measured pose, and `tick` at a steady rate.
+
+    Each change is told to `report`, from within these calls. Plans are made by `run`, by default
+    in a thread, so that setpoints keep coming meanwhile. Times are seconds on any one clock.
+    """
+
+    def __init__(
+        self,
+        planner: Planner,
+        report: Callable[[Status], None],
+        tolerances: Tolerances | None = None,
+        run: Callable[[Callable[[], Plan]], Future] = in_thread,
+    ) -> None:
+        self.planner, self._report, self._run = planner, report, run
+        self._tolerances = tolerances or Tolerances()
+        self.feedback = Feedback(planner.robot, self._tolerances)
+        self.lost_time = 0.0  # by which late ticks have delayed motions
+        self._now: float | None = None
+        self._clock = 0.0  # the motions' own time, which never jumps
+        self._count = 0
+        self._waiting: list[Request] = []
+        self._job: _Job | None = None
+        self._motion: _Motion | None = None
+        self._setpoint: DualQuaternion | None = None
+        self._ready: bool | None = None
+
+    @property
+    def state(self) -> str:
+        if self._motion:
+            return self._motion.latest.state
+        return status.READY if self._ready else status.WAITING
+
+    @property
+    def time_left(self) -> float:
+        motion = self._motion
+        return max(0.0, motion.began + motion.trajectory.duration - self._clock) if motion else 0.0
+
+    def see(self, pose: DualQuaternion, now: float) -> None:
+        self.feedback.see(pose, now, self._setpoint)
+
+    def submit(self, order: Order, label: object = None, not_before: float = -math.inf) -> int:
+        """Ask for a motion, and get the request's number. The newest that is feasible wins."""
+        self._count += 1
+        self._waiting.append(Request(self._count, label, order, not_before))
+        if len(self._waiting) > _MOST_WAITING:
+            self._report(Status(status.REPLACED, self._waiting.pop(0), "by newer requests"))
+        return self._count
+
+    def stop(self, reason: str = "on request", fault: bool = False) -> Plan | None:
+        """Drop all requests, and brake. Returns the braking, unless there is none to start."""
+        self._drop_requests(reason, fault)
+        if (motion := self._motion) is None or motion.latest.state == status.STOPPING:
+            return None
+        brake = self.planner.stop(motion.trajectory.between(self._clock - motion.began))
+        if brake.violation:
+            reason, fault = f"{reason}; the braking breaks a limit: {brake.violation}", True
+        news = Status(status.STOPPING, motion.request, reason, fault, *brake)
+        self._motion = _Motion(motion.request, brake.trajectory, self._clock, news)
+        self._report(news)
+        return brake
+
+    def tick(self, now: float) -> State | None:
+        """The setpoint to send now, if any."""
+        elapsed, self._now = 0.0 if self._now is None else now - self._now, now
+        if elapsed < 0:
+            self._abandon(f"time went back by {-elapsed:.3g} s")
+            self.feedback.forget()
+        elif self._motion and elapsed > self._tolerances.pose_timeout:
+            self._abandon(f"no setpoint was sent for {elapsed:.3g} s")
+        if (ready := self.feedback.fresh(now)) != self._ready:
+            self._ready = ready
+            self._report(Status(status.READY) if ready else Status(status.WAITING, None, _NO_POSE))
+        if self._motion and self.state != status.STOPPING:
+            if not ready:
+                self.stop(_NO_POSE, fault=True)
+            elif not self.feedback.is_tracking:
+                self.stop(f"the tracking error is {self.feedback.error_text}", fault=True)
+        if self._job and self._job.future.done():
+            self._finish_job(self._job)
+        if self._waiting and not self._job and self.state != status.STOPPING:
+            self._start_job(self._waiting.pop(), now)
+        step = min(max(elapsed, 0.0), self._tolerances.max_step)
+        self._clock += step
+        if self._motion is None or step == 0:
+            return None
+        self.lost_time += elapsed - step
+        return self._advance(self._motion)
+
+    def _drop_requests(self, reason: str, fault: bool) -> None:
+        dropped = [self._job.request] if self._job else []
+        dropped, self._waiting, self._job = dropped + self._waiting, [], None
+        for request in dropped:
+            self._report(Status(status.STOPPED, request, f"before it began, {reason}", fault))
+
+    def _abandon(self, reason: str) -> None:
+        """End without braking: the hardware has stopped already, and would be set moving again."""
+        self._drop_requests(reason, True)
+        if self._motion:
+            self._end(Status(status.STOPPED, self._motion.request, reason, True))
+
+    def _end(self, news: Status) -> None:
+        self.feedback.park(self._setpoint if self.feedback.is_tracking and not news.fault else None)
+        self._motion = self._setpoint = None
+        self._report(news)
+
+    def _start_job(
+        self, request: Request, now: float, lead: float = _LEAD, restarts: int = 0
+    ) -> None:
+        if not self._ready:
+            self._report(Status(status.REFUSED, request, _NO_POSE))
+            return
+        if self._motion:
+            present = self._motion.trajectory.between(self._clock - self._motion.began)
+        else:
+            present = Trajectory.standing(self.feedback.resting_pose())
+        lead, planner = max(min(lead, self.time_left), request.not_before - now), self.planner
+
+        def work() -> Plan:
+            plan = request.order(planner, present.between(lead))
+            if lead > 0 and plan.feasible:
+                return Plan(present.between(0.0, lead).then(plan.trajectory), None)
+            return plan
+
+        future = self._run(work)
+        self._job = _Job(request, future, self._clock, lead, lead < self.time_left, restarts)
+
+    def _finish_job(self, job: _Job) -> None:
+        self._job, request, elapsed = None, job.request, self._clock - job.began
+        assert self._now is not None
+        if error := job.future.exception():
+            # Even a defect must not end the stream that a moving robot depends on.
+            reason = str(error) if isinstance(error, DQKinematicsError) else f"failed: {error!r}"
+            self._report(Status(status.REFUSED, request, reason))
+            return
+        trajectory, violation = job.future.result()
+        offset = min(elapsed, job.lead)
+        if violation or not self._ready:
+            reason = str(violation or _NO_POSE)
+            self._report(Status(status.REFUSED, request, reason, violation=violation))
+        elif job.has_deadline and elapsed > job.lead:
+            self._start_job(request, self._now, 2 * elapsed, job.restarts)
+        elif self._motion or self.feedback.same_place(
+            trajectory.sample(offset).pose, self.feedback.resting_pose()
+        ):
+            self._accept(request, trajectory, offset, job.lead)
+        elif job.restarts < _MOST_RESTARTS:
+            self._start_job(request, self._now, restarts=job.restarts + 1)
+        else:
+            reason = "the platform is not at rest; stop what moves it, or raise rest_distance"
+            self._report(Status(status.REFUSED, request, reason))
+
+    def _accept(self, request: Request, trajectory: Trajectory, offset: float, lead: float) -> None:
+        older = [self._motion.request] if self._motion else []
+        older += [each for each in self._waiting if each.number < request.number]
+        self._waiting = [each for each in self._waiting if each.number > request.number]
+        news = Status(status.ACCEPTED, request, trajectory=trajectory.between(offset))
+        self._motion = _Motion(request, trajectory, self._clock - offset, news, lead)
+        for each in older:
+            self._report(Status(status.REPLACED, each, f"by request {request.number}"))
+        self._report(news)
+
+    def _advance(self, motion: _Motion) -> State | None:
+        time, latest = self._clock - motion.began, motion.latest
+        if latest.state == status.ACCEPTED and time >= motion.lead:
+            self._motion = motion._replace(latest=Status(status.MOVING, motion.request))
+            self._report(self._motion.latest)
+        overtime = time - motion.trajectory.duration
+        if overtime > _HOLD and self._setpoint and self._conclude(motion, overtime):
+            return None
+        state = motion.trajectory.sample(time)
+        self._setpoint = state.pose
+        return state
+
+    def _conclude(self, motion: _Motion, overtime: float) -> bool:
+        """End a motion whose setpoint has come to rest, unless the platform needs more time."""
+        assert self._now is not None
+        feedback = self.feedback
+        if motion.latest.state == status.STOPPING:
+            self._end(motion.latest._replace(state=status.STOPPED, trajectory=None))
+        elif feedback.is_on_target and self._now - feedback.time < overtime - _HOLD / 2:
+            self._end(Status(status.REACHED, motion.request))
+        elif overtime > _HOLD + self._tolerances.settle_time:
+            reason = f"the platform stays {feedback.error_text} from the goal"
+            self._end(Status(status.STOPPED, motion.request, reason, fault=True))
+        return self._motion is None

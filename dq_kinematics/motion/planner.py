@@ -1,0 +1,232 @@
+"""The Planner class: from goals and waypoints to motions that are timed and checked."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.arrays import as_floats, require_type
+from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion import curves
+from dq_kinematics.motion.blending import eased_out, joined, overlapped
+from dq_kinematics.motion.check import Violation, first_violation
+from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
+from dq_kinematics.motion.limits import MotionLimits, separation, stopping_time
+from dq_kinematics.motion.margins import Criteria, Load
+from dq_kinematics.motion.timing import timed
+from dq_kinematics.motion.trajectory import Trajectory
+from dq_kinematics.motion.waypoints import (
+    FRAMES,
+    Schedule,
+    checked_pose,
+    checked_poses,
+    checked_schedule,
+)
+
+Start = DualQuaternion | Trajectory
+
+_GENTLER = (1.0, 0.5, 0.25, 0.1, 0.02)  # shares of the acceleration, for when forces run out
+_LONGER = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)  # multiples of the least braking time
+_DELAYS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75)  # of a new motion, in shares of the braking time
+_JOIN_TIME = 1.0  # seconds in which a timed motion's start is caught up with
+_JOIN_REACH = 0.2  # seconds at full speed, within which that start must lie
+_LATENCY = 0.5  # seconds by which a path's start may trail a moving platform
+
+
+class Plan(NamedTuple):
+    """A motion that ends at rest. Run it only if it is `feasible`."""
+
+    trajectory: Trajectory
+    violation: Violation | None
+
+    @property
+    def feasible(self) -> bool:
+        return self.violation is None
+
+
+class Planner:
+    """Plans for one robot, under an `applied` outside wrench in the axes of `applied_frame`.
+
+    Each `start` is a pose at rest, or a trajectory under way, which is taken over at its time 0.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        limits: MotionLimits | None = None,
+        applied: Wrench | None = None,
+        applied_frame: str = "platform",
+    ) -> None:
+        self.robot = require_type(robot, Robot, "robot")
+        self.limits = require_type(limits or MotionLimits(), MotionLimits, "limits")
+        if applied_frame not in FRAMES:
+            raise InputError(f"unknown frame {applied_frame!r}; {suggest(applied_frame, FRAMES)}")
+        load = None
+        if applied is not None:
+            robot.require_platform("an applied wrench")
+            if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
+                raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
+            load = Load(applied, applied_frame == "base")
+        self._criteria = Criteria(robot, self.limits, load)
+
+    def check(self, trajectory: Trajectory) -> Violation | None:
+        """The first place at which `trajectory` breaks a limit, if any."""
+        return first_violation(self._criteria, require_type(trajectory, Trajectory, "trajectory"))
+
+    def move(self, start: Start, goal: DualQuaternion, shape: str = "line") -> Plan:
+        """To `goal`, with the origin on a straight "line", or along one "screw"."""
+        if shape not in curves.SHAPES:
+            raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
+        goal, brake = checked_pose(self.robot, goal, "goal"), self.stop(start).trajectory
+        there = separation(self.robot, brake.end, goal) <= curves.SAME
+        curve = None if there else curves.point_to_point(brake.end, goal, shape)
+        return self._after(brake, self._along(brake.end, curve))
+
+    def follow(
+        self,
+        start: Start,
+        poses: DualQuaternion,
+        times: ArrayLike | None = None,
+        twists: Twist | None = None,
+        accelerations: Twist | None = None,
+        frame: str = "platform",
+    ) -> Plan:
+        """Along a spline through `poses`: as fast as the limits allow, or at `times` if they can.
+
+        `twists` and `accelerations` go with `times`. With `frame` "base" they are the angular
+        velocity and the origin's velocity in the base's axes, and the derivatives of those.
+        """
+        poses, motion = checked_poses(self.robot, poses, "poses"), self._under_way(start)
+        if times is None and (twists is not None or accelerations is not None):
+            raise InputError("twists and accelerations need times")
+        if times is not None:
+            schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
+            for candidate in self._on_time(motion, schedule):
+                if self.check(candidate) is None:
+                    return Plan(candidate, None)
+        brake = self.stop(motion).trajectory
+        passed = self._passed(brake, poses)
+        if times is not None and len(poses) - passed > 1:
+            return self._after(brake, self._late(brake.end, schedule.after(passed), passed > 0))
+        route = DualQuaternion.wrap(np.vstack([brake.end.array, poses.array[passed:]]))
+        plan = self._along(brake.end, curves.spline(self.robot, route))
+        if times is not None and plan.feasible:
+            factor = max(1.0, schedule.times[-1] / plan.trajectory.duration)
+            plan = Plan(plan.trajectory.slowed(factor), None)
+        return self._after(brake, plan)
+
+    def stop(self, start: Start) -> Plan:
+        """The quickest way to rest within the limits. It keeps to the path that was planned."""
+        motion = self._under_way(start)
+        state = motion.sample(0.0)
+        if motion.is_still or max(np.abs(each.array).max() for each in state[1:]) < 1e-9:
+            return Plan(Trajectory.standing(state.pose), None)
+        # The braking peaks at 1.5 times its mean.
+        least = max(1.52 * stopping_time(self.limits, state), self.limits.ramp_time)
+        plans = []
+        for duration in (least * factor for factor in _LONGER):
+            brake = motion if duration >= motion.duration else eased_out(motion, duration)
+            plans.append(Plan(brake, self.check(brake)))
+            if plans[-1].feasible:
+                return plans[-1]
+            if brake is motion:
+                break
+        return plans[0]
+
+    def _under_way(self, start: Start) -> Trajectory:
+        if isinstance(start, Trajectory):
+            return start
+        return Trajectory.standing(checked_pose(self.robot, start, "start"))
+
+    def _along(
+        self, start: DualQuaternion, curve: Trajectory | None, top_rate: float = 1e9
+    ) -> Plan:
+        """From rest to rest, with less acceleration if that is all that the forces need."""
+        if curve is None:
+            standing = Trajectory.standing(start)
+            return Plan(standing, self.check(standing))
+        for share in _GENTLER:
+            angular, linear = share * self.limits.accelerations
+            limits = replace(self.limits, angular_acceleration=angular, acceleration=linear)
+            motion = timed(self.robot, limits, curve, top_rate)
+            violation = self.check(motion)
+            if violation and violation.kind in ("speed", "acceleration"):
+                motion = motion.slowed(1.05)  # a peak that fell between the timing's samples
+                violation = self.check(motion)
+            if violation is None or violation.kind not in ("force", "speed", "acceleration"):
+                break
+            if share == 1 and (static := first_violation(self._criteria, motion, moving=False)):
+                return Plan(motion, static)
+        return Plan(motion, violation)
+
+    def _after(self, brake: Trajectory, plan: Plan) -> Plan:
+        """`plan` starts where `brake` ends. Start it as early in the braking as is allowed."""
+        if brake.is_still:
+            return plan
+        if plan.violation:
+            violation = replace(plan.violation, time=plan.violation.time + brake.duration)
+            return Plan(brake.then(plan.trajectory), violation)
+        for share in _DELAYS:
+            blend = overlapped(brake, plan.trajectory, share * brake.duration)
+            if self.check(blend.between(0.0, brake.duration)) is None:
+                return Plan(blend, None)
+        return Plan(brake.then(plan.trajectory), self.check(brake))
+
+    def _passed(self, brake: Trajectory, poses: DualQuaternion) -> int:
+        """How many of the first waypoints a moving platform would have to turn back for."""
+        if brake.is_still:
+            return 0
+        reach = separation(self.robot, brake.start, brake.end) * (1 + 2 * _LATENCY / brake.duration)
+        gaps = separation(self.robot, poses, brake.end)
+        # Those that lead up to where the braking ends.
+        nearing = (gaps[:-1] <= reach) & np.r_[True, np.diff(gaps)[:-1] <= 0][: len(gaps) - 1]
+        return int(np.r_[nearing, False].argmin())
+
+    def _on_time(self, motion: Trajectory, schedule: Schedule) -> Iterator[Trajectory]:
+        """Motions that keep the times: one to the very end, and one until it has to brake."""
+        start = motion.coordinates(np.array(0.0))
+        lead_in = schedule.times[0] > 0
+        if lead_in:
+            schedule = schedule.starting_with(start, 2)
+        else:
+            distance, angle = motion.start.distance(state_of(schedule.coordinates[0]).pose)
+            reach = _JOIN_REACH * self.limits.speeds
+            if len(schedule.times) == 1 or angle > reach[0] or distance > reach[1]:
+                return
+            if not schedule.orders[0]:
+                first = np.r_[schedule.coordinates[0, :1], start[1:]]
+                first[1:, 3:] *= np.sign(first[0, 3:] @ start[0, 3:])
+                schedule = schedule.after(1).starting_with(first, 2)
+        for ending in schedule.ending_at_rest(), schedule:
+            curve = curves.timed_spline(*ending)
+            if ending is schedule:
+                least = stopping_time(self.limits, curve.sample(curve.duration))
+                braking = min(2 * least + self.limits.ramp_time, curve.duration)
+                cut = curve.duration - braking / 2
+                curve = curve.between(0.0, cut).then(eased_out(curve.between(cut), braking))
+            yield curve if lead_in else joined(start, curve, _JOIN_TIME)
+
+    def _late(self, start: DualQuaternion, schedule: Schedule, behind: bool) -> Plan:
+        """Through the waypoints from rest, nowhere faster than their times say."""
+        first, second = state_of(schedule.coordinates[:2]).pose
+        gap = separation(self.robot, start, first)
+        pace = separation(self.robot, first, second) / (schedule.times[1] - schedule.times[0])
+        lead = gap / max(pace, curves.SAME) if behind else schedule.times[0]
+        schedule = schedule._replace(times=schedule.times - schedule.times[0])
+        if lead > 1e-3 and gap <= 3 * pace * lead:
+            schedule = schedule._replace(times=schedule.times + lead)
+            schedule = schedule.starting_with(at_rest(points_of(start)), 0)
+            return self._along(start, curves.timed_spline(*schedule), top_rate=1.0)
+        # The way to the first waypoint is no part of the curve, which it would throw wide.
+        approach = self.move(start, first)
+        if not approach.feasible:
+            return approach
+        rest = self._along(first, curves.timed_spline(*schedule), top_rate=1.0)
+        way_in = approach.trajectory.slowed(max(1.0, float(lead) / approach.trajectory.duration))
+        whole = way_in.then(rest.trajectory)
+        return Plan(whole, rest.violation and (self.check(whole) or rest.violation))

@@ -1,0 +1,37 @@
+"""What a pilot is asked for, and what it reports."""
+
+from collections.abc import Callable
+from typing import Any, NamedTuple
+
+from dq_kinematics.motion.check import Violation
+from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.trajectory import Trajectory
+
+# Of the pilot, with no request: it has no fresh pose, or it has one.
+WAITING, READY = "waiting", "ready"
+# Of a request, on the way.
+ACCEPTED, MOVING, STOPPING = "accepted", "moving", "stopping"
+# Each request ends with exactly one of these.
+REACHED, REFUSED, STOPPED, REPLACED = "reached", "refused", "stopped", "replaced"
+
+# Plans from the motion that is to be taken over. It may be called again, and in another thread.
+Order = Callable[[Planner, Trajectory], Plan]
+
+
+class Request(NamedTuple):
+    number: int  # counts up from 1
+    label: Any  # the caller's own
+    order: Order
+    not_before: float
+
+
+class Status(NamedTuple):
+    state: str
+    request: Request | None = None
+    reason: str = ""
+    fault: bool = False  # a stop that nobody asked for
+    trajectory: Trajectory | None = None  # once accepted
+    violation: Violation | None = None
+
+    def __str__(self) -> str:
+        return f"{self.state}: {self.reason}" if self.reason else self.state

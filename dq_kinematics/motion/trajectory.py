@@ -1,0 +1,170 @@
+"""The Trajectory class: a motion of the platform whose twist and acceleration are continuous."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
+from dq_kinematics.errors import InputError
+from dq_kinematics.motion.coordinates import (
+    POSITION,
+    ROTATION,
+    State,
+    at_rest,
+    normalized,
+    points_of,
+    state_of,
+)
+
+# The derivatives 0 to 2 of t⁰ … t⁵ are _FACTORS · t ** _POWERS.
+_FACTORS = np.array([[1, 1, 1, 1, 1, 1], [0, 1, 2, 3, 4, 5], [0, 0, 2, 6, 12, 20]], dtype=float)
+_POWERS = np.maximum(np.arange(6) - np.arange(3)[:, None], 0)
+# From the value and two derivatives at 0 and at 1 to a quintic's coefficients.
+_HERMITE = np.linalg.inv(np.vstack([_FACTORS * 0.0**_POWERS, _FACTORS])).round(9)
+
+_FIT_ERROR = 1e-6  # metres, or half-radians
+_FIT_ACCELERATION_ERROR = 1e-3  # of the peak
+_SHORTEST_FIT = 2e-3  # seconds; shorter pieces only magnify rounding errors
+_MOST_PIECES = 1_000_000
+
+
+def powers(times: Array) -> Array:
+    """(..., 3, 6), which turns a quintic's coefficients into its value and two derivatives."""
+    return _FACTORS * np.vander(np.ravel(times), 6, True)[:, _POWERS].reshape(*times.shape, 3, 6)
+
+
+def quintics(knots: Array, coordinates: Array) -> Array:
+    """The coefficients (n, 6, 7) for each interval, in the time since its start."""
+    scales = np.diff(knots)[:, None, None] ** np.arange(6)[:, None]
+    ends = np.concatenate([coordinates[:-1], coordinates[1:]], axis=1)
+    # Relative to the interval's start, so that rounding does not grow with the position.
+    ends[:, [0, 3]] -= coordinates[:-1, :1]
+    coefficients = _HERMITE @ (ends * np.tile(scales[:, :3], (1, 2, 1))) / scales
+    coefficients[:, 0] = coordinates[:-1, 0]
+    return coefficients
+
+
+class Trajectory:
+    """A pose for each time from 0 to `duration`. A `Planner` makes them; they never change.
+
+    Position and quaternion are piecewise quintics, and the quaternion is normalized. The pieces
+    meet at the times `knots`.
+    """
+
+    __slots__ = ("_coefficients", "_origins", "knots")
+
+    def __init__(self, knots: Array, origins: Array, coefficients: Array) -> None:
+        """Piece i is a polynomial in t − origins[i], with coefficients (n, 6, 7)."""
+        self.knots, self._origins, self._coefficients = knots, origins, coefficients
+
+    @classmethod
+    def through(cls, knots: Array, coordinates: Array) -> Trajectory:
+        """The one that has these coordinates (see coordinates.py) at these times, from 0."""
+        return cls(knots, knots[:-1], quintics(knots, coordinates))
+
+    @classmethod
+    def standing(cls, pose: DualQuaternion, duration: float = 1e-3) -> Trajectory:
+        if as_floats(pose_array(pose), "pose").ndim != 1:
+            raise InputError(f"expected one pose, got a batch of shape {pose.shape}")
+        knots = np.array([0.0, as_positive(duration, "duration")])
+        return cls.through(knots, at_rest(np.tile(points_of(pose.normalized()), (2, 1))))
+
+    @classmethod
+    def fitted(cls, function: Callable[[Array], Array], knots: Array) -> Trajectory:
+        """A close copy of a function from times to coordinates, exact at `knots` and more times."""
+        times, values = knots, function(knots)
+        left, right = np.arange(len(knots) - 1), np.arange(1, len(knots))
+        peak = extent = 0.0
+        while len(left):
+            if len(times) > _MOST_PIECES:
+                raise InputError("the motion is too intricate; send it in parts")
+            order = np.argsort(times)
+            copy = cls.through(times[order], values[order])
+            spans = times[right] - times[left]
+            probes = times[left, None] + spans[:, None] * (0.2, 0.5, 0.8)
+            truth = function(probes.ravel()).reshape(-1, 3, 3, 7)
+            errors = np.abs(copy.coordinates(probes) - normalized(truth)).max(axis=(1, 3))
+            peak = max(peak, np.abs(truth[:, :, 2]).max())
+            extent = max(extent, np.abs(truth[:, :, 0] - values[0, 0]).max())
+            rough = errors[:, 0] > min(_FIT_ERROR, 1e-4 * extent) + 1e-12
+            rough |= errors[:, 2] > _FIT_ACCELERATION_ERROR * peak + 1e-9
+            rough &= spans > 2 * _SHORTEST_FIT
+            middle = len(times) + np.arange(rough.sum())
+            left, right = np.r_[left[rough], middle], np.r_[middle, right[rough]]
+            times, values = np.r_[times, probes[rough, 1]], np.r_[values, truth[rough, 1]]
+        return copy
+
+    @property
+    def duration(self) -> float:
+        return float(self.knots[-1])
+
+    @property
+    def start(self) -> DualQuaternion:
+        return self.sample(0.0).pose
+
+    @property
+    def end(self) -> DualQuaternion:
+        return self.sample(self.duration).pose
+
+    @property
+    def is_still(self) -> bool:
+        return not self._coefficients[:, 1:].any()
+
+    def coordinates(self, times: Array) -> Array:
+        times = np.clip(times, 0.0, self.duration)
+        piece = np.searchsorted(self.knots[1:-1], times, side="right")
+        return normalized(powers(times - self._origins[piece]) @ self._coefficients[piece])
+
+    def sample(self, times: ArrayLike) -> State:
+        """Pose, twist and acceleration at a time or a batch of times. The end stands for later."""
+        return state_of(self.coordinates(as_floats(times, "times")))
+
+    def between(self, start: float, stop: float | None = None) -> Trajectory:
+        """The part from `start` to `stop`, by default the end. Beyond its end it stands still."""
+        stop = max(self.duration, start + 1e-3) if stop is None else stop
+        if not 0 <= start < stop:
+            raise InputError(f"expected 0 <= start < stop, got {start} and {stop}")
+        if start >= self.duration:
+            return self.standing(self.end, stop - start)
+        first = np.searchsorted(self.knots, start, side="right") - 1
+        last = np.searchsorted(self.knots[:-1], stop)
+        knots = np.r_[start, self.knots[first + 1 : last], min(stop, self.duration)] - start
+        part = Trajectory(knots, self._origins[first:last] - start, self._coefficients[first:last])
+        return (
+            part.then(self.standing(self.end, stop - self.duration))
+            if stop > self.duration
+            else part
+        )
+
+    def then(self, other: Trajectory) -> Trajectory:
+        """This motion followed by `other`, which must start in the state in which this ends."""
+        ours = self.coordinates(self.knots[-1])
+        theirs = require_type(other, Trajectory, "other").coordinates(other.knots[0])
+        signs = np.ones(7)
+        signs[ROTATION] = np.copysign(1.0, ours[0, ROTATION] @ theirs[0, ROTATION])
+        if not np.allclose(ours, theirs * signs, rtol=0, atol=1e-5):
+            gap = np.linalg.norm((ours - theirs)[0, POSITION])
+            raise InputError(f"the second motion, {gap:.3g} m away, does not continue the first")
+        return Trajectory(
+            np.r_[self.knots, other.knots[1:] + self.duration],
+            np.r_[self._origins, other._origins + self.duration],
+            np.r_[self._coefficients, other._coefficients * signs],
+        )
+
+    def slowed(self, factor: float) -> Trajectory:
+        """The same path in `factor` times the time."""
+        scales = as_positive(factor, "factor") ** np.arange(6)[:, None]
+        return Trajectory(self.knots * factor, self._origins * factor, self._coefficients / scales)
+
+    def __repr__(self) -> str:
+        return f"<Trajectory of {self.duration:.3f} s to {self.end.xyz.round(4).tolist()}>"
+
+
+def subdivided(knots: Array, counts: ArrayLike) -> Array:
+    """`knots`, with each interval cut into its count of equal parts."""
+    totals = np.r_[0, np.cumsum(np.broadcast_to(np.ceil(counts), len(knots) - 1))]
+    return np.interp(np.arange(totals[-1] + 1), totals, knots)

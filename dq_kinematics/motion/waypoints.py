@@ -1,0 +1,122 @@
+"""Checking the poses, times and velocities that a motion is asked to pass through."""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.arrays import Array, as_floats, require_type
+from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.model.motion_kind import constrain_pose
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import State, from_base_axes, in_base_axes
+from dq_kinematics.motion.timing import LONGEST
+
+FRAMES = ("platform", "base")
+MOST_WAYPOINTS = 100_000
+_LARGEST = 1e6  # metres, and their rates
+_SHORTEST = 1e-4  # seconds between waypoints
+_OFF_PLANE = 1e-3  # metres or radians
+
+
+class Schedule(NamedTuple):
+    """Timed waypoints. `orders` counts the derivatives in `coordinates` that were given."""
+
+    times: Array
+    coordinates: Array
+    orders: Array
+
+    def after(self, count: int) -> "Schedule":
+        return Schedule(*(each[count:] for each in self))
+
+    def starting_with(self, coordinates: Array, order: int) -> "Schedule":
+        """With one more waypoint, at time 0."""
+        return Schedule(
+            np.r_[0.0, self.times],
+            np.r_[[coordinates], self.coordinates],
+            np.r_[order, self.orders],
+        )
+
+    def ending_at_rest(self) -> "Schedule":
+        coordinates = self.coordinates.copy()
+        coordinates[-1, 1:] = 0.0
+        return Schedule(self.times, coordinates, np.r_[self.orders[:-1], 2])
+
+
+def _moderate(values: Array, name: str) -> Array:
+    if np.abs(as_floats(values, name)).max() > _LARGEST:
+        raise InputError(f"{name} must be below {_LARGEST:g}, got {np.abs(values).max():g}")
+    return values
+
+
+def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuaternion:
+    """A batch (n,) of unit poses that the robot's kind of motion allows."""
+    array = np.atleast_2d(pose_array(poses, name))
+    if array.ndim > 2 or not 1 <= len(array) <= MOST_WAYPOINTS:
+        raise InputError(f"{name} must be 1 to {MOST_WAYPOINTS} poses, got shape {poses.shape}")
+    poses = DualQuaternion.wrap(_moderate(array, name)).normalized()
+    allowed = constrain_pose(robot, poses)
+    distance, angle = poses.distance(allowed)
+    if (worst := np.maximum(distance, angle)).max() > _OFF_PLANE:
+        i = int(worst.argmax())
+        raise InputError(
+            f"{name}{[i] if len(array) > 1 else ''} is {distance[i]:.3g} m and {angle[i]:.3g} rad "
+            f"outside this robot's {robot.motion} motion"
+        )
+    return allowed
+
+
+def checked_pose(robot: Robot, pose: DualQuaternion, name: str) -> DualQuaternion:
+    if pose_array(pose, name).ndim != 1:
+        raise InputError(f"{name} must be one pose, got a batch of shape {pose.shape}")
+    return checked_poses(robot, pose, name)[0]
+
+
+def _checked_times(times: ArrayLike, count: int) -> Array:
+    times = np.atleast_1d(as_floats(times, "times"))
+    if times.shape != (count,):
+        raise InputError(f"times must have one entry for each of {count} poses, got {times.shape}")
+    if not 0 <= times[0] <= times[-1] <= LONGEST:
+        raise InputError(f"times must rise from 0 to a day, got {times[0]:g} to {times[-1]:g} s")
+    if (early := np.diff(times) < _SHORTEST * (1 - 1e-6)).any():
+        i = int(early.argmax())
+        raise InputError(
+            f"times must rise by at least {_SHORTEST:g} s, but point {i + 1} is at "
+            f"{times[i + 1]:g} s after {times[i]:g} s"
+        )
+    return times - times[0] if times[0] < _SHORTEST else times
+
+
+def _checked_twists(twists: Twist | None, name: str, count: int) -> Twist:
+    if twists is None:
+        return Twist.wrap(np.zeros((count, 6)))
+    array = np.atleast_2d(require_type(twists, Twist, name).array)
+    if array.shape != (count, 6):
+        raise InputError(f"{name} must have one entry for each of {count} poses: {twists.shape}")
+    return Twist.wrap(_moderate(array, name))
+
+
+def checked_schedule(
+    robot: Robot,
+    poses: DualQuaternion,
+    times: ArrayLike,
+    twists: Twist | None,
+    accelerations: Twist | None,
+    frame: str,
+) -> Schedule:
+    """`poses` are checked already."""
+    if frame not in FRAMES:
+        raise InputError(f"unknown frame {frame!r}; {suggest(frame, FRAMES)}")
+    if twists is None and accelerations is not None:
+        raise InputError("accelerations need twists too")
+    count, order = len(poses), (twists is not None) + (accelerations is not None)
+    rates = (
+        _checked_twists(twists, "twists", count),
+        _checked_twists(accelerations, "accelerations", count),
+    )
+    if frame == "platform":
+        rates = in_base_axes(State(poses, *rates))
+    coordinates = from_base_axes(poses, *(Twist.wrap(each.array * robot.free) for each in rates))
+    return Schedule(_checked_times(times, count), coordinates, np.full(count, order))
