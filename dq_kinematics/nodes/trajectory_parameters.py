@@ -28,7 +28,7 @@ _TOLERANCES = (
 
 def declare_limits(node: RobotNode) -> MotionLimits:
     values = {
-        field: node.number(name, getattr(MotionLimits, field), *details)
+        field: node.number(name, getattr(MotionLimits, field), about, low, high)
         for field, name, about, low, high in _LIMITS
     }
     about = "Largest condition number on a path; 0 is 10 times that at home"
@@ -42,5 +42,5 @@ def declare_tolerances(node: RobotNode, period: float) -> Tolerances:
         for name, about in _TOLERANCES
     }
     about = "Most seconds of motion between two setpoints, however late the second is"
-    step = node.number("max_step", max(Tolerances.max_step, 2 * period), about, period, 10)
+    step = node.number("max_setpoint_step", max(Tolerances.max_step, 2 * period), about, period, 10)
     return Tolerances(**values, max_step=step)
