@@ -5,7 +5,7 @@ import re
 import reprlib
 import unicodedata
 from collections import Counter
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 
 # For each SI unit, what a title may name instead.
 UNITS = {
@@ -55,9 +55,11 @@ def bare_unit(cell: str) -> str:
 
 
 class Titles:
-    """Recognizes the titles of the columns `names`."""
+    """Recognizes the titles of the columns `names`. `aliases` maps other titles to those."""
 
-    def __init__(self, names: Iterable[str], guessed_encoding: str | None = None) -> None:
+    def __init__(
+        self, names: Iterable[str], aliases: Mapping[str, str], guessed_encoding: str | None
+    ) -> None:
         self._exact = {name.strip(): name for name in names}
         spellings = {(loose(name), name) for name in self._exact.values()}
         if guessed_encoding:  # a title in another code page is known by its bytes
@@ -67,7 +69,8 @@ class Titles:
                         seen = name.encode(page).decode(guessed_encoding, "replace")
                         spellings.add((loose(seen), name))
         uses = Counter(spelling for spelling, _ in spellings)
-        self._loose = {each: name for each, name in spellings if each and uses[each] == 1}
+        self._loose = {loose(alias): name for alias, name in aliases.items()}
+        self._loose |= {each: name for each, name in spellings if each and uses[each] == 1}
 
     def _name(self, text: str) -> str | None:
         return self._exact.get(text) or self._loose.get(loose(text))

@@ -103,16 +103,21 @@ def _actuator_entries(value: Any) -> dict[str, Any]:
     return entries
 
 
+def read_actuator(value: Any) -> Actuator:
+    """The actuator that one entry of a robot file describes, with no defaults under it."""
+    entries = _mapping(value, _file_keys(Actuator), "name", "type")
+    if "pulley" in entries:
+        with _inside("pulley"):
+            pulley = _mapping(entries["pulley"], _file_keys(Pulley), "axis", "radius")
+            entries["pulley"] = Pulley(**pulley)
+    return Actuator(**entries)
+
+
 def _actuator(index: int, value: Any, defaults: dict[str, Any]) -> Actuator:
-    keys, own = _file_keys(Actuator), {}
+    own = {}
     try:
         own = _actuator_entries(value)
-        entries = _mapping(_overlay(defaults, own), keys, "name", "type")
-        if "pulley" in entries:
-            with _inside("pulley"):
-                pulley = _mapping(entries["pulley"], _file_keys(Pulley), "axis", "radius")
-                entries["pulley"] = Pulley(**pulley)
-        return Actuator(**entries)
+        return read_actuator(_overlay(defaults, own))
     except RobotError as error:
         name = _word("name", value.get("name")) if isinstance(value, dict) else None
         cause = f"{error.cause} (actuator {name!r})" if isinstance(name, str) else error.cause

@@ -13,6 +13,7 @@ import os
 import reprlib
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
 from typing import IO, Any, NamedTuple, TextIO
 
 import numpy as np
@@ -45,23 +46,33 @@ class _Column(NamedTuple):
 
 
 class Table:
-    """An open table. `units` has the SI unit of each column that may be asked for."""
+    """An open table, as `open_table` gives it. `ignored` has the titles that it does not know."""
 
-    def __init__(self, path: PathLike, stream: TextIO, units: Mapping[str, str]) -> None:
-        self.path, self._stream, self._units = path, stream, units
+    def __init__(
+        self,
+        path: PathLike,
+        stream: TextIO,
+        units: Mapping[str, str],
+        aliases: Mapping[str, str],
+        length_unit: str,
+    ) -> None:
+        self.path, self._stream, self._units, self._length_unit = path, stream, units, length_unit
         guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
-        self._titles = cells.Titles(units, guessed)
+        self._titles = cells.Titles(units, aliases, guessed)
         records = Records(path, stream)
         self._header_line, self._delimiter, self.header = self._find_header(records)
         records.skip(self._header_line)
         self._rows = (row for row in records.rows(self._delimiter) if not self._is_remark(row[1]))
         self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
         self._found: dict[str, list[tuple[int, str]]] = {}
+        self.ignored: list[str] = []
         unit_row = self._take_unit_row()
         for place, cell in enumerate(self.header):
             if title := self._titles.read(cell):
                 unit = title[1] or unit_row.get(place, "")
                 self._found.setdefault(title[0], []).append((place, unit))
+            elif cell.strip():
+                self.ignored.append(cell.strip())
 
     def _find_header(self, records: Records) -> tuple[int, str, list[str]]:
         """The first line that names the most columns."""
@@ -109,9 +120,16 @@ class Table:
             seen = repr(seen[:200] + "..." * (len(seen) > 200))
             if not self._found:
                 raise self.error(f"expected a header with the columns {listed}, got {seen}")
-            raise self.error(
-                f"the header lacks the column{'s' * (len(missing) > 1)} {listed}: {seen}"
-            )
+            raise self.error(f"no column for {listed}; the header is {seen}")
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether the column starts with numbers that a float keeps: no dates, no long stamps."""
+        place, unit = self._found[name][0]
+        for _, row in self._sample:
+            with contextlib.suppress(ValueError, IndexError):
+                number = cells.parse_number(row[place], ".", thousands_likely=True)
+                return abs(number) < 2**53 or bool(unit)
+        return False
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         """An error about a line; by default, the header."""
@@ -130,6 +148,8 @@ class Table:
             raise self.error(f"columns {place + 1} and {others[0][0] + 1} are both '{name}'")
         si_unit = self._units[name]
         scales = cells.UNITS.get(si_unit, {})
+        if not unit and si_unit == "m":
+            unit = self._length_unit
         if unit and unit not in scales:
             raise self.error(f"{name}: unknown unit '{unit}'; expected one of {', '.join(scales)}")
         scale = scales.get(unit, 1.0)
@@ -234,15 +254,20 @@ def _numbers(
 
 @contextlib.contextmanager
 def open_table(
-    path: PathLike, units: Mapping[str, str], encoding: str | None = None
+    path: PathLike,
+    units: Mapping[str, str],
+    encoding: str | None = None,
+    aliases: Mapping[str, str] | None = None,
+    length_unit: str = "m",
 ) -> Iterator[Table]:
     """Open a table, or standard input for "-".
 
     `units` maps each column that may be asked for to its SI unit: a key of `cells.UNITS`, with ""
-    for plain numbers and text. Titles such as "x [mm]" are converted. Other columns are ignored.
+    for plain numbers and text. Titles such as "x [mm]" are converted, and lengths with no unit
+    are in `length_unit`. `aliases` maps other titles to those of `units`. The rest is ignored.
     """
     with open_text(path, encoding) as stream:
-        yield Table(path, stream, units)
+        yield Table(path, stream, units, aliases or {}, length_unit)
 
 
 class TableWriter:
@@ -259,11 +284,21 @@ class TableWriter:
         else:
             self._writer.writerows(map(_written, row) for row in rows)
 
+    def write_columns(self, columns: Sequence[Sequence[Any]]) -> None:
+        """The same from columns, each of one type, which is faster."""
+        safe = [
+            column if type(column[0]) in (float, int) else map(_written, column)
+            for column in columns
+        ]
+        self._writer.writerows(zip(*safe, strict=True))
+
 
 def _written(value: Any) -> Any:
     if type(value) is float:
         return value
     if isinstance(value, str):
         return cells.protect(value)
+    if isinstance(value, Decimal):
+        return f"{value:f}"
     plain = value.item() if isinstance(value, np.generic) else value
     return int(plain) if isinstance(plain, bool) else plain

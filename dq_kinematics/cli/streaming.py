@@ -1,0 +1,58 @@
+"""What ik, fk and import share: options about tables and poses, the output, the exit status."""
+
+import argparse
+import contextlib
+import math
+import sys
+from collections.abc import Iterable
+from typing import IO, Any
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import InputError
+from dq_kinematics.formats.files import PathLike, open_atomically
+from dq_kinematics.formats.row_report import RowCounts
+
+
+def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    parser.add_argument(
+        "--unit",
+        choices=["m", "cm", "mm", "in"],
+        help="of a table's lengths whose title states none; default: m",
+    )
+    parser.add_argument("--encoding", help="of input that is not Unicode, such as cp1251")
+
+
+def add_pose_argument(parser: argparse.ArgumentParser, flag: str, purpose: str) -> None:
+    text = f"{purpose}: x y z, then optionally roll pitch yaw or qx qy qz qw"
+    parser.add_argument(flag, nargs="+", type=float, metavar="N", help=text)
+
+
+def pose_argument(numbers: list[float] | None, flag: str) -> DualQuaternion | None:
+    if numbers is None:
+        return None
+    if len(numbers) not in (3, 6, 7) or not all(map(math.isfinite, numbers)):
+        raise InputError(f"{flag} takes 3, 6 or 7 finite numbers, got {numbers}")
+    if len(numbers) == 7:
+        return DualQuaternion.from_xyz_xyzw(numbers[:3], numbers[3:])
+    return DualQuaternion.from_xyz_rpy(numbers[:3], numbers[3:] or [0, 0, 0])
+
+
+def open_output(
+    path: str | None, inputs: Iterable[PathLike]
+) -> contextlib.AbstractContextManager[IO[Any]]:
+    if path is None or path == "-":
+        return contextlib.nullcontext(sys.stdout)
+    return open_atomically(path, inputs)
+
+
+def summarize(counts: RowCounts) -> int:
+    """Print what went wrong, and return the exit status."""
+    for count, what in (
+        (counts.bad, "could not be read; they hold nan"),
+        (counts.failed, "have no solution; they hold nan"),
+        (counts.ambiguous, "fit another pose too; --initial-pose says where a recording starts"),
+    ):
+        if count:
+            print(f"{count:,} of {counts.rows:,} rows {what}", file=sys.stderr)
+    return 2 if counts.bad else 1 if counts.failed else 0
