@@ -4,6 +4,7 @@ Launch passes `robot` and `model`: `ideal`, `physics`, or `mujoco` for `hardware
 simulated time it passes `publish_clock:=true` to one such node, and `use_sim_time` to every node.
 """
 
+import math
 from typing import Any
 
 from rclpy.clock import Clock, ClockType
@@ -13,10 +14,11 @@ from dq_kinematics.nodes.messages import time_message
 from dq_kinematics.nodes.runner import run
 from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.ideal import IdealPlant
+from dq_kinematics.simulation.mujoco_plant import MujocoPlant
 from dq_kinematics.simulation.physics import PhysicsPlant
 from dq_kinematics.simulation.plant import Plant
 
-MODELS = ("ideal", "physics")
+MODELS = ("ideal", "physics", "mujoco")
 _LONGEST_ADVANCE = 1.0  # seconds; the rest of a jump in time is skipped
 
 
@@ -35,33 +37,45 @@ class MockHardwareNode(SimulatedHardwareNode):
             steady = Clock(clock_type=ClockType.STEADY_TIME)
             self.create_timer(self.period * 1e-9 / speed, self._lead_clock, clock=steady)
         else:
-            self.plant_time = self.now()
+            self.plant_time, self._waited_at = self.now(), -1
+            # Simulated time may come in large steps, which are no stall.
+            real_time = not self.get_parameter("use_sim_time").value
+            self._stall = self.period + 0.5e9 * self.command_timeout if real_time else math.inf
             self.create_timer(self.period * 1e-9, self._follow_clock)
 
     def _make_plant(self) -> Plant:
         if self._model == "ideal":
             return IdealPlant(self.robot, self.command_timeout)
-        return PhysicsPlant(self.robot, self.command_timeout, self.read_tuning())
+        kind = MujocoPlant if self._model == "mujoco" else PhysicsPlant
+        return kind(self.robot, self.command_timeout, self.read_tuning())
 
     def now(self) -> int:
         return self.plant_time if self._clocks else super().now()
 
     def _lead_clock(self) -> None:
-        time = self.plant_time + self.period
-        self._clocks.publish(ClockMessage(clock=time_message(time)))
-        self._advance_to(time)
+        self._advance_to(self.plant_time + self.period)
+        self._clocks.publish(ClockMessage(clock=time_message(self.plant_time)))
+        self.publish_state()
 
     def _follow_clock(self) -> None:
         now = self.now()
-        if now < self.plant_time:  # the clock restarted
-            self.plant_time = now
-        elif now - self.plant_time > self.period // 4:  # late timers fire in bursts
+        lag = now - self.plant_time
+        if lag > self._stall and self._waited_at != self.plant_time:
+            # This process was held up. Take the queued commands first, or the watchdog would bite.
+            self._waited_at = self.plant_time
+        elif lag > self.period // 4:  # late timers fire in bursts
             self._advance_to(now)
+            self.publish_state()
+        elif lag < 0:  # the clock restarted
+            self.plant_time = now
+
+    def prepare_for(self, stamp: int) -> None:
+        if self.plant_time + 2 * self.period < stamp <= self.now():
+            self._advance_to(stamp - self.period)
 
     def _advance_to(self, time: int) -> None:
         self.plant.advance(min((time - self.plant_time) * 1e-9, _LONGEST_ADVANCE))
         self.plant_time = time
-        self.publish_state()
 
     def diagnostic_values(self) -> dict[str, Any]:
         return {"model": self._model, **super().diagnostic_values()}

@@ -67,12 +67,17 @@ class SimulatedHardwareNode(RobotNode):
         self.plant = plant
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
-        self.listen(JointState, "joint_commands", self._on_command, sensor=True)
+        self.listen(JointState, "joint_commands", self._on_command, sensor=True, depth=100)
         self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True)
+
+    def prepare_for(self, stamp: int) -> None:
+        """Called before a command with this stamp is taken."""
 
     def _on_command(self, message: JointState) -> None:
         # Going by the stamp keeps the network's jitter out of the motion.
-        age = (self.plant_time - self.stamp_of(message.header.stamp)) * 1e-9
+        stamp = self.stamp_of(message.header.stamp)
+        self.prepare_for(stamp)
+        age = (self.plant_time - stamp) * 1e-9
         values = message.position, message.velocity, message.effort
         self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
         self._meter.tick()

@@ -11,7 +11,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.simulation.plant import AT_REST, COMMAND_TIMEOUT, Plant, Reading, home_forces
+from dq_kinematics.simulation.plant import AT_REST, COMMAND_TIMEOUT, Plant, Reading
 
 
 class IdealPlant(Plant):
@@ -19,7 +19,7 @@ class IdealPlant(Plant):
 
     def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
         super().__init__(robot, command_timeout)
-        count, forces = len(robot.actuators), home_forces(robot)
+        count, forces = len(robot.actuators)(robot)
         self._lengths = inverse_kinematics(robot, robot.home, forces)
         self._forces = np.full(count, math.nan if forces is None else forces)
         self._rates, self._silences = np.zeros(count), np.zeros(count)

@@ -9,7 +9,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats.solid import solid_platform
+from dq_kinematics.formats.engines import solid_platform
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
 from dq_kinematics.simulation.plant import ABSURD, AT_REST, COMMAND_TIMEOUT, Plant, Reading
@@ -30,7 +30,7 @@ _OVERTRAVEL = 0.01  # of a length limit: room for stretch
 
 
 class PhysicsPlant(Plant):
-    """Starts in equilibrium at home. An engine can move the platform instead: see `step_from`."""
+    """Starts in equilibrium at home. An engine can move the platform instead: see `place`."""
 
     def __init__(
         self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT, tuning: Tuning | None = None
@@ -82,18 +82,22 @@ class PhysicsPlant(Plant):
         if self.fault:
             return
         if not run_steps(self._table, self._settings, self._drives, self._body, step, count):
-            self.fault = (
-                "the simulation stopped: the platform hit a pulley or an anchor; restart it"
-            )
-            self._drives[:, columns.RATE] = self._body[TWIST:BASE_LOAD] = 0.0
+            self._halt("the platform hit a pulley or an anchor")
 
-    def step_from(self, state: Array | list[float], step: float) -> Array:
-        """Move the drives by one step of an engine, and return the wrench for it to apply.
+    def _halt(self, cause: str) -> None:
+        self.fault = f"the simulation stopped: {cause}; restart it"
+        self._drives[:, columns.RATE] = self._body[TWIST:BASE_LOAD] = 0.0
 
-        `state` is the platform's position (3), quaternion (w, x, y, z), and angular and linear
-        velocity. It and the wrench (torque, force) are in base axes, about the platform's origin.
+    def place(self, state: Array | list[float]) -> None:
+        """Put the platform where an engine has it, before each `step_drives`.
+
+        `state` is its position, quaternion (w, x, y, z), angular velocity and origin's velocity,
+        all in base axes.
         """
         self._body[:WRENCH] = state
+
+    def step_drives(self, step: float) -> Array:
+        """Take one step. Returns the torque about the origin and the force, in base axes."""
         self._run(step, 1)
         return self._body[WRENCH:BASE_LOAD]
 

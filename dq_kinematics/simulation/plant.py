@@ -11,8 +11,6 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
-from dq_kinematics.dynamics.distribution import distribute_forces
-from dq_kinematics.dynamics.equations import holding_wrench
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
@@ -27,14 +25,6 @@ class Reading(NamedTuple):
     lengths: Array
     rates: Array
     forces: Array
-
-
-def home_forces(robot: Robot) -> Array | None:
-    """The forces that hold the platform at home, if it has a mass and they are within limits."""
-    if robot.platform is None:
-        return None
-    distribution = distribute_forces(robot, robot.home, holding_wrench(robot, robot.home))
-    return distribution.forces if distribution.feasible else None
 
 
 class Plant(ABC):

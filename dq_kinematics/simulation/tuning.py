@@ -1,45 +1,40 @@
 """What a robot file does not say about its drives, and defaults that suit any size of robot."""
 
 import math
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
 from dq_kinematics.arrays import Array, as_positive
-from dq_kinematics.dynamics.distribution import distribute_forces
-from dq_kinematics.dynamics.equations import holding_wrench, no_load_mass_matrix
-from dq_kinematics.formats.solid import apparent_mass
+from dq_kinematics.dynamics.equations import no_load_mass_matrix
+from dq_kinematics.formats.engines import (
+    DAMPING_TIME,
+    SERVO_BANDWIDTH,
+    TIME_STEP,
+    apparent_mass,
+    starting_forces,
+)
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
-from dq_kinematics.simulation.plant import home_forces
 
 
 @dataclass(frozen=True)
 class Tuning:
-    servo_bandwidth: float = 20.0  # Hz
-    damping_time: float = 0.004  # seconds: a cable's or strut's damping over its stiffness
+    servo_bandwidth: float = SERVO_BANDWIDTH  # Hz
+    damping_time: float = DAMPING_TIME  # seconds: a cable's or strut's damping over its stiffness
     catch_up_acceleration: float = 2.0  # m/s², towards a command that jumped or stopped
-    max_step: float = 0.001  # seconds
+    max_step: float = TIME_STEP  # seconds
 
     def __post_init__(self) -> None:
         for field in fields(self):
             as_positive(getattr(self, field.name), field.name)
 
 
-def _starting_forces(robot: Robot) -> Array:
-    """Those that hold home: within the limits if possible, since nothing here breaks."""
-    if (forces := home_forces(robot)) is not None:
-        return forces
-    unlimited = [replace(each, tension_limits=None, force_limits=None) for each in robot.actuators]
-    robot = replace(robot, actuators=tuple(unlimited))
-    return distribute_forces(robot, robot.home, holding_wrench(robot, robot.home)).forces
-
-
 def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     """The matrix of simulation/drives.py for a robot that hangs still at home."""
     drives = np.zeros((len(robot.actuators), columns.DRIVE_WIDTH))
-    forces = _starting_forces(robot)
+    forces = starting_forces(robot)
     lengths = inverse_kinematics(robot, robot.home, forces)
     drives[:, [columns.LENGTH, columns.TARGET, columns.REFERENCE]] = lengths[:, None]
     drives[:, [columns.MOTOR_FORCE, columns.FORCE, columns.FEED_FORWARD]] = forces[:, None]

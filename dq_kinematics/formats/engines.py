@@ -1,0 +1,77 @@
+"""What a physics engine needs that a robot file does not state."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from dq_kinematics.arrays import Array, require_type
+from dq_kinematics.dynamics.distribution import distribute_forces
+from dq_kinematics.dynamics.equations import holding_wrench, mass_matrix
+from dq_kinematics.kinematics.inverse import lie_jacobian
+from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.robot import Robot
+
+SERVO_BANDWIDTH = 20.0  # Hz
+DAMPING_TIME = 0.004  # seconds: an actuator's damping over its stiffness
+TIME_STEP = 0.001  # seconds
+_LEAST_GYRATION = 0.01  # of the characteristic length
+
+
+class Guide(NamedTuple):
+    """A joint of the chain that keeps a planar or translating platform to its motion."""
+
+    name: str
+    turns: bool
+    axis: Array  # in the platform's frame at home
+
+
+def guides(robot: Robot) -> list[Guide]:
+    """From the base to the platform; none for a spatial robot."""
+    if robot.motion == "spatial":
+        return []
+    axes = robot.home.rotation_matrix
+    slides = [Guide("xyz"[i], False, axes[i]) for i in np.flatnonzero(robot.free[3:])]
+    return [*slides, Guide("yaw", True, axes[2])] if robot.free[2] else slides
+
+
+def solid_platform(robot: Robot) -> Platform:
+    """The robot's platform, with its moments of inertia raised if no solid could have them.
+
+    A point mass has none, and a planar robot's file may give only the one that matters.
+    """
+    platform = require_type(robot, Robot, "robot").require_platform("simulation")
+    given, axes = np.linalg.eigh(platform.inertia)
+    least = platform.mass * (_LEAST_GYRATION * robot.characteristic_length) ** 2
+    moments = np.where(given > 1e-6 * least, given, given[-1] / 2 or least)
+    # The triangle inequality, with room for an engine's rounding.
+    moments[:2] += max((1 + 1e-6) * moments[2] - moments[0] - moments[1], 0.0) / 2
+    if np.array_equal(moments, given):
+        return platform
+    inertia = axes * moments @ axes.T
+    return replace(platform, inertia=((inertia + inertia.T) / 2).tolist())
+
+
+def apparent_mass(robot: Robot) -> float:
+    """The most mass (kg) that the platform presents to the actuators at home. It sizes servos."""
+    base_axes = np.kron(np.eye(2), robot.home.rotation_matrix.T)[:, robot.free]
+    inverse = base_axes @ np.linalg.pinv(lie_jacobian(robot, robot.home) @ base_axes, 1e-6)
+    mass = mass_matrix(robot, robot.home, actuator_inertia=False)
+    return float(np.linalg.eigvalsh(inverse.T @ mass @ inverse)[-1])
+
+
+def home_forces(robot: Robot) -> Array | None:
+    """The forces that hold the platform at home, if it has a mass and they are within limits."""
+    if robot.platform is None:
+        return None
+    distribution = distribute_forces(robot, robot.home, holding_wrench(robot, robot.home))
+    return distribution.forces if distribution.feasible else None
+
+
+def starting_forces(robot: Robot) -> Array:
+    """`home_forces`, or failing that forces beyond the limits, since nothing simulated breaks."""
+    if (forces := home_forces(robot)) is not None:
+        return forces
+    unlimited = [replace(each, tension_limits=None, force_limits=None) for each in robot.actuators]
+    robot = replace(robot, actuators=tuple(unlimited))
+    return distribute_forces(robot, robot.home, holding_wrench(robot, robot.home)).forces

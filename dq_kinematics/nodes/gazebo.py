@@ -1,0 +1,119 @@
+"""The system that Gazebo loads from a world of formats/sdf.py. It speaks mock_hardware's topics.
+
+It runs inside Gazebo's server, and is no executable. For `hardware:=gazebo`, launch must:
+
+- write `sdf_world(robot, namespace, {"base_frame": ..., "platform_frame": ...}, params_files)` to
+  a file, and run `gz sim -r FILE` (ros_gz_sim's gz_sim.launch.py with gz_args; -s for no window),
+  with a PYTHONPATH on which Gazebo's Python finds this package, rclpy and Numba;
+- run ros_gz_bridge's parameter_bridge with `/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock`;
+- give the other nodes `use_sim_time`, and start no mock_hardware.
+"""
+
+import importlib
+import json
+import sys
+import tempfile
+from datetime import timedelta
+from pathlib import Path
+from typing import Any
+
+import rclpy
+from rclpy.executors import SingleThreadedExecutor
+from rclpy.parameter import Parameter
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.formats.sdf import PLATFORM_LINK
+from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
+from dq_kinematics.simulation.physics import PhysicsPlant
+
+# Gazebo's bindings in Harmonic, Ionic and later. Its loader has imported the right `gz.sim`.
+_BINDINGS = {"gz.sim8": "gz.math7", "gz.sim9": "gz.math8", "gz.sim": "gz.math"}
+
+
+class GazeboHardwareNode(SimulatedHardwareNode):
+    """Keeps Gazebo's time itself, so that it need not wait for /clock."""
+
+    def __init__(self, **options: Any) -> None:
+        super().__init__("gazebo_hardware", **options)
+        self._tuning = self.read_tuning()
+        self.restart()
+        self.connect(self._physics)
+
+    def restart(self) -> None:
+        self.plant = self._physics = PhysicsPlant(self.robot, self.command_timeout, self._tuning)
+        self.plant_time, self._due = 0, 0
+
+    def now(self) -> int:
+        return self.plant_time
+
+    def step(self, state: list[float], end: int, duration: int) -> Array:
+        """The wrench for the step that starts from `state`. Times are in nanoseconds."""
+        self._physics.place(state)
+        self.plant_time = end - duration
+        if self.plant_time >= max(self._due, 1):  # a zero stamp would mean now
+            self._due = self.plant_time - self.plant_time % self.period + self.period
+            self.publish_state()
+        self.plant_time = end
+        return self._physics.step_drives(duration * 1e-9)
+
+
+class GazeboSystem:
+    """All that touches Gazebo's API."""
+
+    def configure(self, entity: int, sdf: Any, ecm: Any, event_manager: Any) -> None:
+        loaded = next((name for name in _BINDINGS if name in sys.modules), None)
+        if loaded is None:
+            raise DQKinematicsError("this system runs only inside Gazebo Harmonic or later")
+        sim, self._vector = sys.modules[loaded], importlib.import_module(_BINDINGS[loaded]).Vector3d
+        self._link = sim.Link(sim.Model(entity).link_by_name(ecm, PLATFORM_LINK))
+        self._link.enable_velocity_checks(ecm, True)
+        self._start_ros(
+            *(json.loads(sdf.get_string(key)) for key in ("ros_arguments", "robot_file"))
+        )
+
+    def _start_ros(self, arguments: list[str], robot_file: str) -> None:
+        # A context of its own leaves signals to Gazebo, and lets a world hold several robots.
+        self._context = rclpy.Context()
+        self._context.init(arguments)
+        with tempfile.TemporaryDirectory() as folder:
+            path = Path(folder, "robot.yaml")
+            path.write_text(robot_file, encoding="utf-8")
+            fixed = [Parameter("robot", value=str(path)), Parameter("use_sim_time", value=False)]
+            self._node = GazeboHardwareNode(context=self._context, parameter_overrides=fixed)
+        self._executor = SingleThreadedExecutor(context=self._context)
+        self._executor.add_node(self._node)
+
+    def pre_update(self, info: Any, ecm: Any) -> None:
+        self._executor.spin_once(timeout_sec=0)
+        end, duration = _nanoseconds(info.sim_time), _nanoseconds(info.dt)
+        if info.paused or duration <= 0:
+            return
+        link = self._link
+        place, turn = link.world_pose(ecm).pos(), link.world_pose(ecm).rot()
+        spin, velocity = link.world_angular_velocity(ecm), link.world_linear_velocity(ecm)
+        state = [*_xyz(place), turn.w(), *_xyz(turn), *_xyz(spin), *_xyz(velocity)]
+        wrench = self._node.step(state, end, duration).tolist()
+        link.add_world_wrench(ecm, self._vector(*wrench[3:]), self._vector(*wrench[:3]))
+
+    def reset(self, info: Any, ecm: Any) -> None:
+        self._link.enable_velocity_checks(ecm, True)
+        self._node.restart()
+
+    def shutdown(self) -> None:
+        if hasattr(self, "_executor"):  # Gazebo calls this even if `configure` failed
+            self._executor.shutdown()
+            self._node.destroy_node()
+            self._context.try_shutdown()
+
+
+def _xyz(vector: Any) -> tuple[float, float, float]:
+    return vector.x(), vector.y(), vector.z()
+
+
+def _nanoseconds(duration: timedelta) -> int:
+    return duration // timedelta(microseconds=1) * 1000
+
+
+def get_system() -> GazeboSystem:
+    return GazeboSystem()
