@@ -15,7 +15,9 @@ def as_numbers(value: ArrayLike, name: str, *shape: int) -> Array:
         array = np.asarray(value)
     except (TypeError, ValueError):
         return as_floats(value, name, *shape)
-    if array.dtype == object and any(isinstance(each, Jet) for each in array.flat):
+    if array.dtype == object and all(isinstance(each, Jet | float | int) for each in array.flat):
+        if not any(isinstance(each, Jet) for each in array.flat):
+            return as_floats(array.tolist(), name, *shape)
         as_floats(np.zeros(array.shape), name, *shape)
         return array
     return as_floats(value, name, *shape)

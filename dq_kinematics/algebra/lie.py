@@ -42,7 +42,7 @@ def lie_derivatives(function: PoseFunction, pose: DualQuaternion) -> LieDerivati
     array = pose_array(pose)
     if not array.size:
         raise InputError("pose must hold at least one pose, got an empty batch")
-    jets = np.array([_evaluate(function, each) for each in array.reshape(-1, 8)])
+    jets = np.stack([_evaluate(function, each) for each in array.reshape(-1, 8)])
     shape = pose.shape + jets.shape[1:]
     return LieDerivatives(
         np.array([jet.value for jet in jets.flat]).reshape(shape),

@@ -9,8 +9,8 @@ import numpy as np
 from dq_kinematics.arrays import Array
 from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
 
-# An actuator is cleared only if another explains the data a thousand times better.
-_CLEARING_MARGIN = 2 * math.log(1000)
+# An actuator is cleared only if another explains the data a hundred times better.
+_CLEARING_MARGIN = 2 * math.log(100)
 
 Fitter = Callable[[Array], Array]  # from weights to the row of a Solution
 
@@ -50,7 +50,7 @@ def without(weights: Array, k: int) -> Array:
 
 
 def find_suspects(fit: Fitter, weights: Array, stddevs: Array) -> dict[int, Array]:
-    """The actuators without which the rest agree, likeliest first, each with the rest's solution."""
+    """The actuators without which the rest agree, likeliest first, with the rest's solutions."""
     used = weights > 0
     scores = {}
     for k in np.flatnonzero(used).tolist():

@@ -8,7 +8,7 @@ from dq_kinematics.algebra.quaternions import (
     read_dual,
     to_platform_axes,
 )
-from dq_kinematics.algebra.symmetric import factorize, solve
+from dq_kinematics.algebra.symmetric import factorize, solve, unit_free_square
 from dq_kinematics.algebra.vectors import (
     ZERO,
     Screw,
@@ -29,7 +29,7 @@ from dq_kinematics.kinematics.solution import (
 )
 from dq_kinematics.model.geometry import length_and_row
 from dq_kinematics.model.stretch import stretched
-from dq_kinematics.model.table import SPEED_LIMIT, actuator_count, freedoms
+from dq_kinematics.model.table import SPEED_LIMIT, actuator_count, characteristic_length, freedoms
 
 # A tracking row is a Solution's row, then these, then the n lengths corrected for stretch. It is
 # also the state from which the next step starts.
@@ -98,8 +98,9 @@ def track_step(
             out[OVERSPEED] = k
 
     if math.isnan(settings[GUESS]):
-        ahead = elapsed if continuous else 0.0
-        guess = advance(read_dual(last), screw_scale(ahead, read_screw(last, TWIST)))
+        ahead = screw_scale(elapsed if continuous else 0.0, read_screw(last, TWIST))
+        modest = unit_free_square(ahead, characteristic_length(table)) < SAME_MODE**2
+        guess = advance(read_dual(last), ahead if modest else (ZERO, ZERO))
     else:
         guess = read_dual(settings[GUESS:])
     outcome = iterate(table, lengths, weights, guess, ITERATIONS, None)

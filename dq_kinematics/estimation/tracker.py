@@ -117,6 +117,7 @@ class PoseTracker:
         self._weights[:] = self._all_weights
         self._tracking, self._told = False, pose is not None
         self._routine = False  # whether the compiled step may decide alone
+        self._before_jump: Array | None = None
         self._excluded: int | None = None
         self._agreeing = self._searches = 0
         self._previous = np.full(self._count, math.nan)
@@ -196,6 +197,7 @@ class PoseTracker:
         return self._step(lengths, 0.0, guess, weights)[1]
 
     def _update(self, sample: Array, time: float) -> tuple[Array, Fault | None]:
+        self._undo_jump(sample[: self._count], time)
         status, row = self._step(sample, time)
         if status == ROUTINE and self._routine:
             self._last = row
@@ -210,10 +212,22 @@ class PoseTracker:
             if fault is None or self._reject_overspeed:
                 fault = Fault("overspeed", (self.robot.names[int(row[step.OVERSPEED])],))
         if row[CONVERGED]:
+            if status != ROUTINE and self._tracking and self._before_jump is None:
+                self._before_jump = self._last
             self._last, self._tracking = row, True
-        self._routine = self._tracking and self._excluded is None
+        self._routine = self._tracking and self._excluded is None and self._before_jump is None
         self._previous = sample[: self._count]
         return row, fault
+
+    def _undo_jump(self, lengths: Array, time: float) -> None:
+        """If the lengths come back after a jump, it was a glitch: go on from before it."""
+        if (before := self._before_jump) is None:
+            return
+        back, on = (np.abs(lengths - row[LENGTHS:]).max() for row in (before, self._last))
+        if back < on:
+            self._last, self._before_jump = before, None
+        elif not 0 <= time - before[TIME] <= self._settings[step.MAX_GAP]:
+            self._before_jump = None
 
     def _recover(self, sample: Array, time: float, row: Array) -> tuple[Array, Fault | None]:
         """The slow path, in a bounded number of solves: walk there, blame one actuator, search."""

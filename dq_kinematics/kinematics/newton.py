@@ -12,7 +12,9 @@ from dq_kinematics.algebra.quaternions import (
     Frame,
     advance,
     frame_of,
+    inner,
     normalize,
+    times_dual_number,
     to_platform_axes,
 )
 from dq_kinematics.algebra.symmetric import (
@@ -38,7 +40,7 @@ from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.jit.lanes import Condition, Real, any_lane, load, negate, spread, sqrt, where
 from dq_kinematics.model.geometry import length_and_row, row_rate
 from dq_kinematics.model.motion_kind import constrained
-from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms
+from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms, home
 
 # Convergence is quadratic, so after a unit-free step this small the error is at rounding level,
 # and the lengths need not be evaluated again.
@@ -96,7 +98,9 @@ def _full_newton_step(table: Array, lengths: Array, weights: Array, fit: Fit, sa
                 rate = screw_scale(half, row_rate(table, k, fit.frame, axis))
                 hessian = add_screw_outer(add_screw_outer(hessian, axis, rate), rate, axis)
     step = solve(factorize(hessian, freedoms(table)), fit.descent)
-    return where(screw_dot(step, fit.descent) >= 0.0, step, safe)
+    # A barely definite H shows itself by promising to remove more cost than there is.
+    gain = screw_dot(step, fit.descent)
+    return where((gain >= 0.0) & (gain < 1.1 * fit.cost), step, safe)
 
 
 @formula
@@ -141,4 +145,6 @@ def iterate(
     residual = where(cost < math.inf, sqrt(where(cost > 0.0, cost, 0.0) / used), math.inf)
     condition = where(undamped, frobenius_condition(fit.normal, factor, free, lever), math.inf)
     pose = where(done, trial, fit.frame.pose)
+    fallback = times_dual_number(spread(1.0, cost), 0.0, home(table))  # for a guess that is no pose
+    pose = where(abs(inner(pose[0], pose[1])) < math.inf, pose, fallback)
     return Outcome(pose, residual, iterations, condition, done & (condition < SINGULAR), fit)

@@ -30,7 +30,10 @@ def test_needed_and_external_wrench(graph):
     push = np.array([5.0, 0, -3, 40, 10, -200])
     balance = dq.holding_wrench(robot, pose).array - push
     efforts = np.linalg.lstsq(cases["lambda"][1].T / 2, balance, rcond=None)[0]
-    joints, states = graph.publisher(JointState, "joint_states"), graph.publisher(Odometry, "odometry")
+    joints, states = (
+        graph.publisher(JointState, "joint_states"),
+        graph.publisher(Odometry, "odometry"),
+    )
 
     def measure(efforts=efforts):
         sample, state = joint_state(robot, cases["lengths"][1], efforts), Odometry()

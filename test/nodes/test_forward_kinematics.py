@@ -28,7 +28,9 @@ class Driver:
 
     def send(self, position, names=None, stamp=None, **arrays):
         names = self.names if names is None else names
-        arrays = {key: list(map(float, each)) for key, each in {"position": position, **arrays}.items()}
+        arrays = {
+            key: list(map(float, each)) for key, each in {"position": position, **arrays}.items()
+        }
         message = JointState(name=names, **arrays)
         message.header.stamp = self.graph.stamp() if stamp is None else stamp
         self.publisher.publish(message)
@@ -64,7 +66,9 @@ def test_pose_tf_and_odometry_match_the_reference(graph):
     last = transforms[-1].transforms[0]
     assert (last.header.frame_id, last.child_frame_id) == ("world", "hook")
     assert pose_error(read_pose(last.transform), pose) < 1e-9
-    stamps = [(t.transforms[0].header.stamp.sec, t.transforms[0].header.stamp.nanosec) for t in transforms]
+    stamps = [
+        (t.transforms[0].header.stamp.sec, t.transforms[0].header.stamp.nanosec) for t in transforms
+    ]
     assert stamps == sorted(set(stamps))
     quaternions = np.array([read_pose(each.pose).xyzw for each in driver.poses])
     assert (np.sum(quaternions[1:] * quaternions[:-1], axis=1) > 0).all()
@@ -80,7 +84,10 @@ def test_pose_tf_and_odometry_match_the_reference(graph):
         for half in slice(0, 4), slice(4, 8):
             driver.send(cases["lengths"][0][half], driver.names[half], time_message(0))
 
-    graph.until(lambda: pose_error(read_pose(driver.poses[-1].pose), cases.pose[0]) < 1e-9, repeat=send_halves)
+    graph.until(
+        lambda: pose_error(read_pose(driver.poses[-1].pose), cases.pose[0]) < 1e-9,
+        repeat=send_halves,
+    )
     assert abs(driver.poses[-1].header.stamp.sec - time.time()) < 60
 
 

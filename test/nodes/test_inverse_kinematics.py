@@ -20,7 +20,9 @@ def test_commands_tensions_and_jacobian_match_the_reference(graph):
     robot, row = cases.robot, cases.rows[3]
     graph.start(NODE, robot="stewart")
     commands = graph.record(JointState, "joint_commands")
-    tensions, jacobians = (graph.record(Float64MultiArray, name) for name in ("tensions", "jacobian"))
+    tensions, jacobians = (
+        graph.record(Float64MultiArray, name) for name in ("tensions", "jacobian")
+    )
     joints = graph.publisher(JointState, "joint_states")
     setpoints = graph.publisher(MultiDOFJointTrajectory, "setpoint")
     message = setpoint(cases.pose[3], 0.1 * cases.twist[3], cases.acceleration[3])
@@ -48,7 +50,10 @@ def test_commands_tensions_and_jacobian_match_the_reference(graph):
     load.header.frame_id, load.wrench.force.z = "base_link", -100.0
     loads = graph.publisher(WrenchStamped, "applied_wrench")
     before = np.array(commands[-1].effort)
-    graph.until(lambda: not np.allclose(commands[-1].effort, before), repeat=lambda: (loads.publish(load), send()))
+    graph.until(
+        lambda: not np.allclose(commands[-1].effort, before),
+        repeat=lambda: (loads.publish(load), send()),
+    )
     extra = transposed @ (commands[-1].effort - before)
     assert_close(extra, [0, 0, 0, *(100 * cases.pose[3].rotation_matrix[2])], 1e-9)
 

@@ -3,16 +3,16 @@
 import itertools
 import signal
 import subprocess
-import sys
 import tempfile
 import time
 from collections import defaultdict
 
 import rclpy
-import yaml
 from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
+
+from dq_kinematics.nodes.processes import node_command
 
 # Only a failing test waits this long; it allows for compiling on a busy machine.
 PATIENCE = 120.0
@@ -22,11 +22,7 @@ _numbers = itertools.count()
 class Process:
     def __init__(self, module, namespace, parameters):
         self.log_file = tempfile.TemporaryFile("a+")  # noqa: SIM115
-        command = [sys.executable, "-m", f"dq_kinematics.nodes.{module}", "--ros-args"]
-        command += ["-r", f"__ns:={namespace}"]
-        for name, value in parameters.items():
-            text = yaml.safe_dump(value, default_flow_style=True, width=1e9).splitlines()[0]
-            command += ["-p", f"{name}:={text}"]
+        command = node_command(f"dq_kinematics.nodes.{module}", namespace, parameters)
         self.popen = subprocess.Popen(command, stdout=self.log_file, stderr=subprocess.STDOUT)
         self.killed = False
 

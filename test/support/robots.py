@@ -1,0 +1,51 @@
+"""Robots beyond the examples."""
+
+import dataclasses
+
+import numpy as np
+
+import dq_kinematics as dq
+
+
+def changed(robot, **fields):
+    """`robot` with these fields set on every actuator."""
+    actuators = [dataclasses.replace(each, **fields) for each in robot.actuators]
+    return dataclasses.replace(robot, actuators=actuators)
+
+
+def random_cable_robot(seed, count=10, size=10.0):
+    """Cables from tilted pulleys on a sphere `size` across, to a platform a tenth as large."""
+    rng = np.random.default_rng(seed)
+    anchors = rng.normal(size=(count, 3))
+    anchors *= size / 2 / np.linalg.norm(anchors, axis=1, keepdims=True)
+    actuators = [
+        dq.Actuator(
+            f"cable_{k}",
+            "cable",
+            anchor,
+            rng.uniform(-0.05, 0.05, 3) * size,
+            dq.Pulley(rng.normal(size=3), 0.004 * size, 0.006 * size),
+            length_offset=rng.uniform(-1, 1),
+            tension_limits=(10, 2000),
+        )
+        for k, anchor in enumerate(anchors)
+    ]
+    platform = dq.Platform(20.0, (0.01 * size, 0, 0), np.diag([1.0, 2, 2.5]))
+    return dq.Robot("random", actuators, dq.DualQuaternion.identity(), platform=platform)
+
+
+def paper_length(actuator):
+    """The actuator's length as a function of the pose, in the moving frame as the paper has it."""
+
+    def length(pose):
+        to_anchor = pose.inverse_transform_point(actuator.base_anchor) - actuator.platform_anchor
+        if not actuator.pulley:
+            return np.linalg.norm(to_anchor) + actuator.length_offset
+        axis, p = np.array(actuator.pulley.axis), actuator.pulley.radius
+        h2 = pose.inverse_transform_direction(axis / np.linalg.norm(axis)) @ to_anchor
+        h1 = np.sqrt(to_anchor @ to_anchor - h2**2) - actuator.pulley.offset
+        span = np.sqrt(h1**2 + h2**2 - p**2)
+        angle = np.arctan2(h2 * span + h1 * p, h1 * span - h2 * p)
+        return span + p * angle + actuator.length_offset
+
+    return length
