@@ -9,6 +9,7 @@ from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
+from dq_kinematics.formats.engines import home_forces
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation.plant import AT_REST, COMMAND_TIMEOUT, Plant, Reading
@@ -19,9 +20,9 @@ class IdealPlant(Plant):
 
     def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
         super().__init__(robot, command_timeout)
-        count, forces = len(robot.actuators)(robot)
+        count, forces = len(robot.actuators), home_forces(robot)
         self._lengths = inverse_kinematics(robot, robot.home, forces)
-        self._forces = np.full(count, math.nan if forces is None else forces)
+        self._forces = np.full(count, math.nan) if forces is None else forces.copy()
         self._rates, self._silences = np.zeros(count), np.zeros(count)
         self._pose, self._assembled = robot.home, True
         self._assemble()
