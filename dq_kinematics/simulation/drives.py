@@ -32,9 +32,9 @@ from dq_kinematics.model.table import COMPLIANCE, IS_CABLE, freedoms
 LENGTH, RATE, MOTOR_FORCE, FORCE, ACCELERATION, INTEGRAL, SLACK = range(7)
 TARGET, TARGET_RATE, TARGET_ACCELERATION, FEED_FORWARD, AGE, SILENCE = range(7, 13)
 REFERENCE, REFERENCE_RATE = 13, 14
-TOP_SPEED, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN = range(15, 20)
+TOP_SPEED, PEAK, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN = range(15, 21)
 # Within a step: f = _FREE_FORCE − _RESISTANCE·ℓ̇, and ẋ = (_THRUST − f)/_IMPEDANCE.
-_ERROR, _SURPLUS, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(20, 27)
+_ERROR, _SURPLUS, _AIM, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(21, 29)
 DRIVE_WIDTH = _ROW + 6
 
 _SMOOTHING = 80.0  # rad/s: the reference's bandwidth
@@ -77,10 +77,15 @@ def move_reference(drives: Array, timeout: float, catch_up: float, step: float) 
 
 
 @formula
+def _within(limit: float, value: float) -> float:
+    return min(max(value, -limit), limit)
+
+
+@formula
 def _servo_force(drive: Array, length: float, rate: float) -> float:
-    spring = drive[STIFFNESS_GAIN] * (drive[REFERENCE] - length)
+    spring = drive[STIFFNESS_GAIN] * (drive[_AIM] - length)
     damper = drive[DAMPING_GAIN] * (drive[REFERENCE_RATE] - rate)
-    return drive[FEED_FORWARD] + drive[INTEGRAL] + spring + damper
+    return _within(drive[PEAK], drive[FEED_FORWARD]) + drive[INTEGRAL] + spring + damper
 
 
 @subroutine
@@ -91,6 +96,10 @@ def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, st
         drive = drives[k]
         length, row = length_and_row(table, k, frame)
         write_screw(drive, _ROW, row)
+        # Each term of the servo saturates, so actuators that fight each other stall.
+        travel = step * drive[REFERENCE_RATE]
+        lag = drive[REFERENCE] - travel - drive[LENGTH]
+        drive[_AIM] = drive[LENGTH] + travel + _within(drive[PEAK] / drive[STIFFNESS_GAIN], lag)
         # INERTIA is a diagonal that bounds M₀. What a full M₀ differs by lags one step.
         thrust = drive[INERTIA] * (drive[RATE] / step + drive[ACCELERATION])
         first, stop = coupled_span(table, k)
@@ -149,7 +158,7 @@ def move_drives(drives: Array, step: float) -> Screw:
         drive[ACCELERATION], drive[RATE] = (rate - drive[RATE]) / step, rate
         drive[LENGTH] += step * rate
         drive[MOTOR_FORCE] = _servo_force(drive, drive[LENGTH], rate)
-        error = drive[REFERENCE] - drive[LENGTH]
-        drive[INTEGRAL] += step * (drive[INTEGRAL_GAIN] * error - _LEAK * drive[INTEGRAL])
+        growth = drive[INTEGRAL_GAIN] * (drive[_AIM] - drive[LENGTH]) - _LEAK * drive[INTEGRAL]
+        drive[INTEGRAL] = _within(drive[PEAK], drive[INTEGRAL] + step * growth)
         wrench = screw_add_scaled(wrench, drive[FORCE], read_screw(drive, _ROW))
     return wrench

@@ -26,6 +26,7 @@ from dq_kinematics.simulation.stepping import (
 from dq_kinematics.simulation.tuning import Tuning, drives_at_home
 
 _AVERAGING = 0.02  # seconds over which commanded rates are differenced
+_TOP_ACCELERATION = 10.0  # m/s²; more is taken for a jump in the commanded rates
 _OVERTRAVEL = 0.01  # of a length limit: room for stretch
 
 
@@ -45,9 +46,6 @@ class PhysicsPlant(Plant):
         self._body = np.zeros(BODY_WIDTH)
         self._body[POSITION:TWIST] = *robot.home.xyz, *robot.home.primary
         self._travel = _travel(robot)
-        # Feed-forward beyond what a motor could give would only blow the simulation up.
-        strongest = np.abs(robot.force_limits).max(axis=1)
-        self._peak = np.minimum(2 * strongest, 10 * self._drives[:, columns.DAMPING_GAIN])
         self._run(tuning.max_step, 0)
 
     def _follow(self, actuators: Array, command: Reading, age: float) -> None:
@@ -59,8 +57,7 @@ class PhysicsPlant(Plant):
         drives = self._drives[actuators]
         _retarget(drives, command, age, self.command_timeout)
         # With none given, the last one stays, so that the load does not sag.
-        forces = np.clip(command.forces, -self._peak[actuators], self._peak[actuators])
-        np.copyto(drives[:, columns.FEED_FORWARD], forces, where=~np.isnan(forces))
+        np.copyto(drives[:, columns.FEED_FORWARD], command.forces, where=~np.isnan(command.forces))
         self._drives[actuators] = drives
 
     def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
@@ -157,6 +154,7 @@ def _retarget(drives: Array, command: Reading, age: float, timeout: float) -> No
     acceleration[:] = (streaming & given & rates.any()) * _slope(
         acceleration, rates - rate, interval
     )
+    acceleration /= max(1.0, np.abs(acceleration).max() / _TOP_ACCELERATION)
     length[:], rate[:] = command.lengths, rates
     drives[:, columns.AGE], drives[:, columns.SILENCE] = age, 0.0
 

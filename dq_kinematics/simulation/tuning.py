@@ -18,6 +18,8 @@ from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
 
+_UNRATED_ACCELERATION = 500.0  # m/s²: sizes a motor whose force has no limit
+
 
 @dataclass(frozen=True)
 class Tuning:
@@ -49,4 +51,8 @@ def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     drives[:, columns.DAMPING_GAIN] = 2 * mass * frequency
     drives[:, columns.STIFFNESS_GAIN] = mass * frequency**2
     drives[:, columns.INTEGRAL_GAIN] = mass * frequency**3 / 16
+    # The limits are the cable's or strut's; its motor can exceed them, and shows as overloaded.
+    rated = np.abs(robot.force_limits).max(axis=1)
+    rated = np.where(np.isfinite(rated), rated, _UNRATED_ACCELERATION * mass)
+    drives[:, columns.PEAK] = 2 * np.maximum(rated, np.abs(forces).max())
     return drives

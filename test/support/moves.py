@@ -1,0 +1,34 @@
+"""Smooth moves for simulated robots to make."""
+
+import numpy as np
+
+import dq_kinematics as dq
+from dq_kinematics.dynamics.commands import plan_command
+
+MASSIVE = [name for name in dq.example_robots() if dq.load_robot(name).platform]
+PERIOD = 0.01
+
+
+def screw_move(robot, duration=2.0, size=1.0):
+    """States, one every PERIOD, along a screw from home that uses all the robot's freedoms."""
+    axes = [0.02, -0.02, 0.04, *np.multiply(robot.span, [0.02, 0.012, 0.008])] * robot.free
+    screw = size * dq.Twist.from_array(axes).rotated(robot.home.conjugate()).array
+    quintic = np.polynomial.Polynomial([0, 0, 0, 10, -15, 6], [0, duration], [0, 1])
+    times = np.linspace(0, duration, round(duration / PERIOD) + 1)
+    way, twists, accelerations = (
+        dq.Twist.from_array(np.outer(quintic.deriv(order)(times).round(12), screw))
+        for order in range(3)
+    )
+    poses = robot.home * way.to_dual_quaternion().exp()
+    return list(zip(poses, twists, accelerations, strict=True))
+
+
+def fly(states, *plants, **options):
+    """Command each state in turn. Yields its pose and its command, at the time that it is due."""
+    for state in states:
+        command = plan_command(plants[0].robot, *state, **options)
+        for plant in plants:
+            plant.command(command.lengths, command.rates, command.motor_forces)
+        yield state[0], command
+        for plant in plants:
+            plant.advance(PERIOD)
