@@ -1,4 +1,4 @@
-"""Feeding a node in another process with joint states at 1 kHz, on loopback, and timing its poses."""
+"""Feeding a node in another process with joint states at 1 kHz, and timing its poses."""
 
 import contextlib
 import re

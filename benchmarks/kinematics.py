@@ -89,9 +89,8 @@ def growth() -> None:
         ),
         ("batches of 10⁴, 10⁵ and 10⁶", [batch(cogiro, 10**k) for k in (4, 5, 6)]),
     ]:
-        print(
-            f"Forward kinematics per pose, {label}: {', '.join(map(duration, seconds_per_item(*works)))}"
-        )
+        times = ", ".join(map(duration, seconds_per_item(*works)))
+        print(f"Forward kinematics per pose, {label}: {times}")
     robot, lengths = (
         dq.load_robot("dietmaier"),
         [1.0, 0.645275, 1.086284, 1.503439, 1.281933, 0.771071],

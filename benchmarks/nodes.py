@@ -30,9 +30,8 @@ def start_up() -> None:
                 mock.patch.dict(os.environ, NUMBA_CACHE_DIR=cache),
                 fed(OURS, "/start") as (_, node, seconds),
             ):
-                print(
-                    f"First pose with {state} cache: {seconds:.1f} s, {resident_megabytes(node):.0f} MB"
-                )
+                megabytes = resident_megabytes(node)
+                print(f"First pose with {state} cache: {seconds:.1f} s, {megabytes:.0f} MB")
 
 
 def main() -> None:

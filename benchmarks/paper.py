@@ -1,5 +1,7 @@
 """The paper's experiments on forward kinematics, repeated: `python -m benchmarks.paper`."""
 
+import gc
+import itertools
 import time
 from collections.abc import Iterator
 from typing import Any
@@ -24,7 +26,7 @@ def from_guesses(
 def with_restarts(
     robot: dq.Robot, lengths: Any, guesses: Any, method: str
 ) -> Iterator[list[dq.Solution]]:
-    supply = iter(guesses * MAX_RESTARTS)
+    supply = itertools.cycle(guesses)
     for each in lengths:
         runs = [dq.forward_kinematics(robot, each, next(supply), method=method)]
         while not runs[-1].converged and len(runs) < MAX_RESTARTS:
@@ -83,6 +85,7 @@ def summary(robot: dq.Robot, poses: Any, guesses: Any, procedure: Any, method: s
 
 
 def main() -> None:
+    gc.disable()  # or keeping every result would be timed too
     print(f"{machine()}\n\nEach cell: poses found, mean iterations, mean time.\n")
     print("| Experiment | Paper | Gauss-Newton | Full Newton |\n|---|---|---|---|")
     for title, *experiment, paper in experiments():

@@ -1,4 +1,4 @@
-"""Feed the forward_kinematics node at 1 kHz for ten minutes: `python -m benchmarks.soak [MINUTES]`."""
+"""Feed the forward_kinematics node at 1 kHz, on loopback, for ten minutes or MINUTES."""
 
 import argparse
 import sys

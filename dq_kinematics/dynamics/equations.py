@@ -86,7 +86,7 @@ def inverse_dynamics(
 
     With `actuator_inertia` false it is what the cables or struts must apply to the platform.
     """
-    fixed = (_massive_table(robot), bool(actuator_inertia))
+    fixed = (_massive_table(robot), bool(actuator_inertia) and robot.has_actuator_inertia)
     state = state_arrays(pose, twist=twist, acceleration=acceleration)
     wrenches = run_batch(wrenches_of, fixed, 6, **state)
     if not np.isfinite(wrenches).all():

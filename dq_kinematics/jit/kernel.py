@@ -10,8 +10,10 @@ import functools
 import logging
 import threading
 from collections.abc import Callable, Iterator
+from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
@@ -31,7 +33,6 @@ FLOAT, INT, BOOL = types.float64, types.int64, types.boolean
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
 _CALLED = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
 _INLINED = {**_CALLED, "forceinline": True}
-_LEVEL = type(numba.config.OPT)(2)
 
 logger = logging.getLogger("dq_kinematics")
 _compiling = threading.RLock()
@@ -62,15 +63,27 @@ def overridable(function: F) -> F:
     return _register(cast(F, dispatch), function, _INLINED)
 
 
+def _limit_unrolling(count: int) -> None:
+    if llvm.llvm_version_info >= (20,):  # some older ones abort if an option is set twice
+        llvm.set_option("dq_kinematics", f"-unroll-max-count={count}")
+
+
 @contextlib.contextmanager
-def _numba_settings(**settings: Any) -> Iterator[None]:
+def _our_settings(cache: Path) -> Iterator[None]:
+    """Set the compiler up for one of our kernels, and put the user's settings back afterwards.
+
+    Our loops are short. Vectorizing and unrolling them doubles the compile time and gains nothing.
+    """
+    settings = {"CACHE_DIR": str(cache), "OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": False}
     numba.config.reload_config()  # or compiling would do so, and undo these
     users = {name: getattr(numba.config, name) for name in settings}
     vars(numba.config).update(settings)
+    _limit_unrolling(1)
     try:
         yield
     finally:
         vars(numba.config).update(users)
+        _limit_unrolling(2**32 - 1)
 
 
 class Kernel:
@@ -104,9 +117,7 @@ class Kernel:
             with locked_folder(module, name, self._digest) as folder:
                 if not any(folder.glob("*/*.nbc")):
                     logger.info("compiling %s; later starts load it from the cache", name)
-                # Numba's top level and its loop vectorizer add a third to the compile time, and
-                # gain nothing on loops this short.
-                with _numba_settings(CACHE_DIR=str(folder), OPT=_LEVEL, LOOP_VECTORIZE=False):
+                with _our_settings(folder):
                     jit = numba.njit(self._signature, cache=True, nogil=True, **_ARITHMETIC)
                     self.compiled = jit(self._function)
             self._ready = True

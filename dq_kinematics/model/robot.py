@@ -121,6 +121,10 @@ class Robot:
     def is_elastic(self) -> bool:
         return bool(self.table[:-1, columns.COMPLIANCE].any())
 
+    @cached_property
+    def has_actuator_inertia(self) -> bool:
+        return bool(self.actuator_mass_matrix or self.table[:-1, columns.REFLECTED_MASS].any())
+
     def require_platform(self, purpose: str) -> Platform:
         if self.platform is None:
             raise RobotError("platform", f"robot '{self.name}' has none; {purpose} needs its mass")

@@ -22,7 +22,11 @@ from sample.constants import FACTOR
 def between(x):
     return FACTOR * x
 """
-RUN = "import logging; logging.basicConfig(level=20); import sample.entry as e; print(e.entry.compiled(1.0))"
+RUN = """
+import logging, sample.entry
+logging.basicConfig(level=logging.INFO)
+print(sample.entry.entry.compiled(1.0))
+"""
 
 
 def start(folder, **environment):
