@@ -1,0 +1,102 @@
+"""How a robot is drawn. The robot file has no shapes, so they are sketched from its anchors."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.model.robot import Robot
+
+Color = tuple[float, float, float, float]
+
+FRAME_COLOR: Color = (0.62, 0.64, 0.68, 1.0)
+PLATFORM_COLOR: Color = (0.92, 0.92, 0.95, 1.0)
+UNKNOWN_LOAD_COLOR: Color = (0.6, 0.6, 0.6, 1.0)
+# Blue, cyan, green, yellow, red.
+_LOAD_COLORS = np.array(
+    [(0.2, 0.35, 1, 1), (0, 0.8, 0.9, 1), (0.2, 0.85, 0.2, 1), (1, 0.85, 0, 1), (1, 0.1, 0.1, 1)]
+)
+_THIN = 0.02  # of a shape's extent: surveyed anchors are never quite in one plane
+_CREASE = np.cos(np.radians(12))
+
+
+class Shape(NamedTuple):
+    anchors: Array  # (n, 3)
+    edges: Array  # (m, 2, 3)
+    triangles: Array  # (t, 3, 3), anticlockwise from outside
+
+
+def rod_radius(robot: Robot) -> float:
+    """A thickness that can be seen when the whole robot is in view."""
+    return robot.span / 500
+
+
+def platform_shape(robot: Robot) -> Shape:
+    """The convex hull of the platform anchors, in the platform's frame."""
+    return _hull([each.platform_anchor for each in robot.actuators if each.platform_anchor])
+
+
+def frame_shape(robot: Robot) -> Shape:
+    """The hull of the base anchors; if the platform hangs below them all, on posts."""
+    shape = _hull([each.base_anchor for each in robot.actuators if each.base_anchor])
+    tops, height = shape.anchors, robot.home.xyz[2]
+    if robot.is_cable.all() and (tops[:, 2] > height).all() and height >= 0:
+        posts = np.stack([tops, tops * (1, 1, 0)], axis=1)
+        return shape._replace(edges=np.concatenate([shape.edges, posts]))
+    return shape
+
+
+def _hull(points: list[tuple[float, float, float]]) -> Shape:
+    from scipy.spatial import ConvexHull
+
+    anchors = np.unique(np.reshape(points, (-1, 3)), axis=0)
+    no_triangles = np.empty((0, 3, 3))
+    if len(anchors) < 2:
+        return Shape(anchors, np.empty((0, 2, 3)), no_triangles)
+    centered = anchors - anchors.mean(axis=0)
+    principal = centered @ np.linalg.svd(centered)[2].T
+    extents = np.ptp(principal, axis=0)
+    principal = principal[:, extents > _THIN * extents.max()]
+    if principal.shape[1] == 1:
+        return Shape(anchors, anchors[[[principal.argmin(), principal.argmax()]]], no_triangles)
+    if principal.shape[1] == 2:
+        ring = anchors[ConvexHull(principal).vertices]
+        fan = np.array([(ring[0], ring[i], ring[i + 1]) for i in range(1, len(ring) - 1)])
+        edges = np.stack([ring, np.roll(ring, 1, axis=0)], axis=1)
+        return Shape(anchors, edges, np.concatenate([fan, fan[:, ::-1]]))
+    hull = ConvexHull(anchors)
+    normals, triangles = hull.equations[:, :3], anchors[hull.simplices]
+    sides = triangles[:, 1:] - triangles[:, :1]
+    inward = (np.cross(sides[:, 0], sides[:, 1]) * normals).sum(axis=1) < 0
+    triangles[inward] = triangles[inward, ::-1]
+    creases = [
+        np.delete(hull.simplices[face], corner)
+        for (face, corner), neighbor in np.ndenumerate(hull.neighbors)
+        if face < neighbor and normals[face] @ normals[neighbor] < _CREASE
+    ]
+    return Shape(anchors, anchors[np.array(creases, dtype=int).reshape(-1, 2)], triangles)
+
+
+def load_colors(robot: Robot, tensions: Array) -> Array:
+    """RGBA (n, 4): blue at a cable's least tension or a strut's none, red at the limit.
+
+    The scale is a square root, because most robots work far below their limits. Where there is no
+    limit, the largest load is green. An unknown load (NaN) is grey.
+    """
+    known = np.isfinite(tensions)
+    tensions = np.where(known, tensions, 0.0)
+    greatest, least = -robot.force_limits.T
+    unloaded = np.where(robot.is_cable, least, 0.0)
+    loads = np.where(robot.is_cable, np.maximum(tensions - unloaded, 0.0), np.abs(tensions))
+    ranges = np.where(tensions >= 0, greatest - unloaded, np.abs(least))
+    ranges = np.where(np.isfinite(ranges), ranges, 4 * loads.max())
+    shares = np.sqrt(np.minimum(loads, ranges) / np.maximum(ranges, 1e-12))
+    stops = np.linspace(0, 1, len(_LOAD_COLORS))
+    colors = np.column_stack([np.interp(shares, stops, channel) for channel in _LOAD_COLORS.T])
+    return np.where(known[:, None], colors, UNKNOWN_LOAD_COLOR)
+
+
+def turn_z_to(direction: Array) -> Array:
+    """A quaternion (xyzw) that lays a cylinder's axis along `direction`, one way or the other."""
+    x, y, z = direction / np.linalg.norm(direction) * (-1 if direction[2] < 0 else 1)
+    return np.array([-y, x, 0.0, 1 + z]) / np.sqrt(2 + 2 * z)

@@ -1,0 +1,102 @@
+"""A robot as RViz markers, all in the base frame."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import Point, Vector3
+from std_msgs.msg import ColorRGBA, Header
+from visualization_msgs.msg import Marker, MarkerArray
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array
+from dq_kinematics.model import appearance
+from dq_kinematics.model.cable_path import CablePath, cable_paths
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.nodes.messages import write_pose
+
+_STALE_OPACITY = 0.25
+_HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
+_PULLEY_COLOR = (0.95, 0.6, 0.2, 1.0)
+
+
+def _marker(
+    group: str, number: int, kind: int, size: Any, color: Any, points: Any = None
+) -> Marker:
+    """A marker, or its removal if `points` is empty."""
+    marker = Marker(ns=group, id=number, type=kind, frame_locked=True)
+    marker.scale = Vector3(**dict(zip("xyz", map(float, size), strict=False)))
+    marker.color = ColorRGBA(**dict(zip("rgba", map(float, color), strict=True)))
+    if points is not None:
+        marker.points = [Point(x=x, y=y, z=z) for x, y, z in points.reshape(-1, 3).tolist()]
+        marker.action = Marker.ADD if marker.points else Marker.DELETE
+    return marker
+
+
+class RobotMarkers:
+    """The namespaces are frame, platform, pulleys, cables (struts too) and labels."""
+
+    def __init__(self, robot: Robot, labels: bool) -> None:
+        self._robot, self._labels = robot, labels
+        self._rod = appearance.rod_radius(robot)
+        frame, platform = appearance.frame_shape(robot), appearance.platform_shape(robot)
+        self._frame = self._skeleton("frame", frame, appearance.FRAME_COLOR)
+        self._platform = self._skeleton("platform", platform, appearance.PLATFORM_COLOR)
+        self._platform.append(
+            _marker("platform", 2, Marker.TRIANGLE_LIST, (1, 1, 1), _HULL_COLOR, platform.triangles)
+        )
+        self._opacities = [each.color.a for each in self._platform]
+
+    def _skeleton(self, group: str, shape: appearance.Shape, color: Any) -> list[Marker]:
+        return [
+            _marker(group, 0, Marker.LINE_LIST, [self._rod], color, shape.edges),
+            _marker(group, 1, Marker.SPHERE_LIST, [2.5 * self._rod] * 3, color, shape.anchors),
+        ]
+
+    def draw(
+        self, header: Header, pose: DualQuaternion | None, tensions: Array, stale: bool = False
+    ) -> MarkerArray:
+        """Without a pose there is only the frame. A stale pose is drawn faintly."""
+        markers = list(self._frame)
+        if pose is not None:
+            opacity = _STALE_OPACITY if stale else 1.0
+            for marker, usual in zip(self._platform, self._opacities, strict=True):
+                write_pose(marker.pose, pose)
+                marker.color.a = usual * opacity
+            markers += self._platform
+            colors = appearance.load_colors(self._robot, tensions) * (1, 1, 1, opacity)
+            for k, path in enumerate(cable_paths(self._robot, pose)):
+                markers += self._actuator(k, path, colors[k], tensions[k])
+        for marker in markers:
+            marker.header = header
+        return MarkerArray(markers=markers)
+
+    def _actuator(self, k: int, path: CablePath, color: Array, tension: float) -> list[Marker]:
+        actuator = self._robot.actuators[k]
+        width = self._rod * (1 if actuator.is_cable else 5)
+        markers = [_marker("cables", k, Marker.LINE_STRIP, [width], color, path.points)]
+        if actuator.pulley and actuator.pulley.radius:
+            assert path.center is not None and path.axle is not None
+            diameter = 2 * actuator.pulley.radius
+            size = diameter, diameter, diameter / 4
+            markers.append(_marker("pulleys", k, Marker.CYLINDER, size, _PULLEY_COLOR))
+            turn = appearance.turn_z_to(path.axle)
+            write_pose(markers[-1].pose, DualQuaternion.from_xyz_xyzw(path.center, turn))
+        if self._labels:
+            markers.append(self._label(k, path, color, tension))
+        return markers
+
+    def _label(self, k: int, path: CablePath, color: Array, tension: float) -> Marker:
+        label = _marker("labels", k, Marker.TEXT_VIEW_FACING, (0, 0, 8 * self._rod), color)
+        if not len(path.points):
+            label.action = Marker.DELETE
+            return label
+        label.text = self._robot.names[k]
+        if math.isfinite(tension):
+            label.text += f"\n{tension:.{0 if abs(tension) >= 100 else 1}f}N"
+        # Neighbours often leave one corner together, so their labels are staggered.
+        share = 0.25 if k % 2 else 0.5
+        place = np.array([1 - share, share]) @ path.points[-2:]
+        position = label.pose.position
+        position.x, position.y, position.z = (place + np.array([0, 0, 12 * self._rod])).tolist()
+        return label

@@ -1,0 +1,91 @@
+"""The platform's pose and the tensions in; markers for RViz out.
+
+`tensions` flows only during a motion. At rest, measured efforts take over if there are any.
+"""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rclpy.clock import Clock, ClockType
+from std_msgs.msg import Float64MultiArray
+from visualization_msgs.msg import MarkerArray
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import InputMeter
+from dq_kinematics.nodes.joint_input import JointInput
+from dq_kinematics.nodes.markers import RobotMarkers
+from dq_kinematics.nodes.runner import run
+
+
+class VisualizerNode(RobotNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("visualizer", **options)
+        rate = self.number("marker_rate", 20.0, "Marker arrays a second", 0.1, 100)
+        self._timeout = self.number(
+            "stale_after", 1.0, "Seconds without a pose until it is drawn faintly", 0.01, 3600
+        )
+        labels = self.flag("labels", True, "Write each actuator's name and tension beside it")
+        self._markers = RobotMarkers(self.robot, labels)
+        self._tensions = np.full(len(self.robot.actuators), math.nan)
+        self._markers.draw(messages.header(0), self.robot.home, self._tensions)
+        self._pose: DualQuaternion | None = None
+        self._stamp = 0
+        self._pose_meter, self._tension_meter = InputMeter(), InputMeter()
+        self._waiting = InputMeter()
+        self._waiting.tick()
+        self._publisher = self.create_publisher(MarkerArray, "markers", 1)
+        self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
+        self.listen(Float64MultiArray, "tensions", self._on_tensions, sensor=True, depth=1)
+        self._joints = JointInput(self, self._on_sample, depth=2)
+        # A paused simulation is still to be seen.
+        self.create_timer(1 / rate, self._draw, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _on_pose(self, message: PoseStamped) -> None:
+        self.require_frame(message.header.frame_id)
+        self._pose = messages.read_pose(message.pose)
+        self._stamp = self.stamp_of(message.header.stamp)
+        self._pose_meter.tick()
+
+    def _on_tensions(self, message: Float64MultiArray) -> None:
+        if (count := len(message.data)) != len(self._tensions):
+            raise InputError(
+                f"mismatched array: {count} values for {len(self._tensions)} actuators"
+            )
+        self._tensions = np.array(message.data)
+        self._tension_meter.tick()
+
+    def _on_sample(self, sample: JointSample) -> None:
+        planned = self._tension_meter.age <= self._joints.timeout
+        if not planned and sample.forces is not None and np.isfinite(sample.forces).any():
+            self._tensions = -sample.forces
+
+    def _draw(self) -> None:
+        if not self._publisher.get_subscription_count():
+            return
+        header = messages.header(self._stamp or self.now(), self.base_frame)
+        stale = self._pose_meter.age > self._timeout
+        self._publisher.publish(self._markers.draw(header, self._pose, self._tensions, stale))
+
+    def check_inputs(self) -> None:
+        self.health.warn_while(
+            min(self._pose_meter.age, self._waiting.age) > self._timeout,
+            "silence",
+            "pose is stale or silent; see what forward_kinematics reports",
+        )
+
+    def diagnostic_values(self) -> dict[str, Any]:
+        return {**self._pose_meter.values("pose"), **self._tension_meter.values("tensions")}
+
+
+def main() -> None:
+    run(VisualizerNode)
+
+
+if __name__ == "__main__":
+    main()
