@@ -1,0 +1,170 @@
+"""`joint_commands` and `joint_states`, in metres, to and from a driver that has its own count."""
+
+import itertools
+import time
+from typing import Any
+
+from rclpy.clock import Clock, ClockType
+from rclpy.exceptions import InvalidTopicNameException
+from sensor_msgs.msg import JointState
+from std_msgs.msg import Float64MultiArray
+from std_srvs.srv import Trigger
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import DQKinematicsError, InputError
+from dq_kinematics.estimation.joints import JointMerger, JointSample
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.motion.bridge import Bridge, default_max_jump
+from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import ERROR, InputMeter
+from dq_kinematics.nodes.runner import run
+
+
+class HardwareBridgeNode(RobotNode):
+    def __init__(self, **options: Any) -> None:
+        super().__init__("hardware_bridge", **options)
+        self._states_topic = self._topic("states_topic", "joint_states")
+        commands_topic = self._topic("commands_topic", "joint_commands")
+        kinds = {"joint_state": JointState, "array": Float64MultiArray}
+        about = "What the driver takes; array is for a forward_command_controller"
+        self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
+        self._timeout = self.number(
+            "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
+        )
+        patience = self.number(
+            "command_timeout", 0.1, "Seconds without a command until it holds", 1e-3, 60
+        )
+        skew = self.number(
+            "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
+        )
+        self._bridge = self._make_bridge(patience)
+        home = [*self.robot.home.xyz.tolist(), *self.robot.home.rpy.tolist()]
+        about = "Where the platform is when `home` is called: x, y, z, roll, pitch, yaw"
+        place = self.numbers("homing_pose", home, about, -1e6, 1e6, count=6)
+        self._homing_pose = DualQuaternion.from_xyz_rpy(place[:3], place[3:])
+        inverse_kinematics(self.robot, self._homing_pose)
+        self._states = JointMerger(self.robot.names, skew)
+        # Numbered, and with no skew, commands are never merged: each must be whole.
+        self._commands, self._numbers = JointMerger(self.robot.names, 0), itertools.count()
+        self._state_meter, self._command_meter = InputMeter(), InputMeter()
+        self._started = time.monotonic()
+        self._to_nodes = self.create_publisher(JointState, "joint_states", 10)
+        self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
+        self.listen(JointState, self._states_topic, self._on_state, sensor=True)
+        self.listen(JointState, "joint_commands", self._on_command, sensor=True)
+        self.create_service(Trigger, "home", self._on_home)
+        self.create_timer(patience / 4, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+
+    def _topic(self, parameter: str, ours: str) -> str:
+        topic = self.text(parameter, f"driver/{ours}", f"The driver's counterpart of {ours}")
+        try:
+            resolved = self.resolve_topic_name(topic)
+        except (InvalidTopicNameException, RuntimeError):
+            raise InputError(f"parameter {parameter} is '{topic}', not a topic's name") from None
+        if resolved in map(self.resolve_topic_name, ("joint_states", "joint_commands")):
+            raise InputError(f"parameter {parameter} is {resolved}, which would make a loop")
+        return topic
+
+    def _make_bridge(self, command_timeout: float) -> Bridge:
+        homing = self.flag("require_homing", True, "Wait for `home`; if false, use `offsets`")
+        offsets = self.numbers("offsets", 0.0, "Length (m) at the driver's zero", -1e6, 1e6)
+        if homing and any(offsets):
+            raise InputError("parameter offsets has no effect unless require_homing is false")
+        about = "N or N·m per unit of the driver's effort; 0 drops efforts"
+        scale = self.numbers("effort_scale", 1.0, about, -1e9, 1e9)
+        about = "How far (m) a command may be from the encoder"
+        jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
+        return Bridge(
+            self.robot, None if homing else offsets, scale, jump, self._timeout, command_timeout
+        )
+
+    def _joint_state(self, sample: JointSample) -> JointState:
+        message = JointState(header=messages.header(sample.stamp), name=self.robot.names)
+        for field, values in zip(("position", "velocity", "effort"), sample[1:], strict=True):
+            if values is not None:
+                setattr(message, field, messages.doubles(values))
+        return message
+
+    def _on_state(self, message: JointState) -> None:
+        if state := self._states.add(self.stamp_of(message.header.stamp), *_arrays(message)):
+            self._state_meter.tick()
+            if lengths := self._bridge.read(state, time.monotonic()):
+                self._to_nodes.publish(self._joint_state(lengths))
+
+    def _on_command(self, message: JointState) -> None:
+        self._command_meter.tick()
+        if (command := self._commands.add(next(self._numbers), *_arrays(message))) is None:
+            missing = [name for name in self.robot.names if name not in message.name]
+            raise InputError(f"it is missing {', '.join(missing)}")
+        command = command._replace(stamp=self.stamp_of(message.header.stamp))
+        self._send(self._bridge.write(command, time.monotonic()))
+
+    def _send(self, command: JointSample) -> None:
+        if self._kind is JointState:
+            self._to_driver.publish(self._joint_state(command))
+        else:
+            self._to_driver.publish(Float64MultiArray(data=messages.doubles(command.lengths)))
+
+    def _watch(self) -> None:
+        if hold := self._bridge.watchdog(time.monotonic()):
+            self._send(hold._replace(stamp=self.now()))
+
+    def _on_home(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        try:
+            offsets = self._bridge.home(self._homing_pose, time.monotonic())
+        except DQKinematicsError as error:
+            response.message = f"not homed: {error}"
+        else:
+            response.success = True
+            response.message = f"offsets: [{', '.join(f'{each:.7f}' for each in offsets)}]"
+        self.get_logger().info(response.message)
+        return response
+
+    def check_inputs(self) -> None:
+        now = time.monotonic()
+        if self._bridge.is_fresh(now) or now - self._started <= self._timeout:
+            self.health.clear("driver")
+        else:
+            topic, missing = self.resolve_topic_name(self._states_topic), self._states.missing
+            if 0 < len(missing) < len(self.robot.names):
+                cause = f"is missing {', '.join(missing)}"
+            else:
+                cause = "is stale or silent"
+            self.health.set("driver", ERROR, f"{topic} {cause}; check the driver and its names")
+        self.health.warn_while(
+            self._bridge.offsets is None,
+            "homing",
+            "not homed; put the platform at homing_pose, and call the service `home`",
+        )
+        self.health.warn_while(
+            self._bridge.interrupted,
+            "watchdog",
+            "joint_commands stopped in mid-motion, so the watchdog is holding; check the commander",
+        )
+        self.health.warn_while(
+            self._bridge.is_fresh(now) and not self._to_driver.get_subscription_count(),
+            "listener",
+            f"nothing listens to {self._to_driver.topic_name}; check commands_topic and "
+            "command_type",
+        )
+
+    def diagnostic_values(self) -> dict[str, Any]:
+        return {
+            **self._state_meter.values(self._states_topic),
+            **self._command_meter.values("joint_commands"),
+            "missing joints": ", ".join(self._states.missing),
+            "homed": self._bridge.offsets is not None,
+        }
+
+
+def _arrays(message: JointState) -> tuple[Any, Any, Any, Any]:
+    return message.name, message.position, message.velocity, message.effort
+
+
+def main() -> None:
+    run(HardwareBridgeNode)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,117 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dq_kinematics as dq
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.motion.bridge import Bridge, BridgeError
+
+_plain = dq.load_robot("hangprinter")
+ROBOT = replace(
+    _plain,
+    actuators=[
+        replace(each, drum_radius=radius, speed_limit=1.0, axial_stiffness=1e4)
+        for each, radius in zip(_plain.actuators, (0.05, -0.05, None, 0.1), strict=True)
+    ],
+)
+
+
+def sample(*values):
+    arrays = [None if each is None else np.full(4, each, dtype=float) for each in values]
+    return JointSample(7, *arrays, *[None] * (3 - len(arrays)))
+
+
+def rest(bridge, start, *values):
+    for time in start + np.arange(7) / 10:
+        bridge.read(sample(*values), time)
+    return time
+
+
+def test_units_both_ways():
+    bridge = Bridge(ROBOT, offsets=[1, 2, 3, 4], effort_scale=2)
+    state = bridge.read(sample(2, 0.5, -1), 0)
+    assert state.stamp == 7
+    np.testing.assert_allclose(
+        state[1:], [(1.1, 1.9, 5, 4.2), (0.025, -0.025, 0.5, 0.05), (-40, 40, -2, -20)]
+    )
+    np.testing.assert_allclose(bridge.write(state, 0)[1:], sample(2, 0.5, -1)[1:])
+
+
+def test_efforts_can_be_dropped_and_nan_never_reaches_the_driver():
+    bridge = Bridge(ROBOT, 0, effort_scale=0)
+    assert bridge.read(sample(0, None, 3), 0).forces is None
+    sent = bridge.write(sample(0, np.nan, 5), 0)
+    assert sent.forces is None and not sent.rates.any()
+
+
+def test_nothing_passes_until_homed_and_homing_allows_for_stretch():
+    bridge = Bridge(ROBOT)
+    assert bridge.read(sample(3), 0) is None
+    with pytest.raises(BridgeError, match="not homed"):
+        bridge.write(sample(0), 0)
+    time = rest(bridge, 0, 3, None, -1)
+    bridge.home(ROBOT.home, time)
+    # The top line spans 2.5 m, and 1 N·m on its drum is 10 N.
+    assert bridge.read(sample(3), time).lengths[3] == pytest.approx(2.5 / (1 + 10 / 1e4))
+
+
+def test_homing_needs_a_robot_that_is_heard_still_and_left_alone():
+    bridge = Bridge(ROBOT, 0)
+    with pytest.raises(BridgeError, match="silent"):
+        bridge.home(ROBOT.home, 0)
+    for time in np.arange(10) / 10:
+        bridge.read(sample(time / 10), time)
+    with pytest.raises(BridgeError, match="at rest"):
+        bridge.home(ROBOT.home, time)
+    time = rest(bridge, 1, 0)
+    bridge.write(sample(0), time)
+    with pytest.raises(BridgeError, match="commands are arriving"):
+        bridge.home(ROBOT.home, time)
+    with pytest.raises(dq.InputError, match="line_1 is not finite"):
+        bridge.home(ROBOT.home, rest(bridge, 2, np.nan))
+    assert not bridge.offsets.any()
+
+
+@pytest.mark.parametrize(
+    ("position", "kept"), [(3, True), (3.02, True), (0, False), (np.nan, False)]
+)
+def test_homing_outlives_a_silence_only_if_the_count_does(position, kept):
+    bridge = Bridge(ROBOT)
+    time = rest(bridge, 0, 3)
+    offsets = bridge.home(ROBOT.home, time)
+    bridge.write(sample(offsets + 3.04 * np.array([0.05, -0.05, 1, 0.1])), time)
+    assert (bridge.read(sample(position), time + 5) is not None) == kept
+
+
+@pytest.mark.parametrize(
+    ("command", "time", "cause"),
+    [
+        (sample(0.11), 0, "jump of 0.11 m for line_1"),
+        (sample(0.11, 1), 0, "jump"),
+        (sample([0, np.nan, 0, 0]), 0, "position of line_2 is not finite"),
+        (sample(0, np.inf), 0, "velocity of line_1 is not finite"),
+        (sample(0, 0, -np.inf), 0, "effort of line_1 is not finite"),
+        (sample(0, [0, 0, -1.1, 0]), 0, "velocity of line_3"),
+        (sample(0), 0.6, "stale"),
+    ],
+)
+def test_unsafe_commands_are_refused(command, time, cause):
+    bridge = Bridge(ROBOT, 0, max_jump=0.1)
+    bridge.read(sample(0), 0)
+    with pytest.raises(dq.DQKinematicsError, match=cause):
+        bridge.write(command, time)
+    assert bridge.watchdog(10) is None
+
+
+def test_moving_drives_may_lag_and_the_watchdog_stops_them_once():
+    bridge = Bridge(ROBOT, 0, max_jump=0.1)
+    bridge.read(sample(0), 0)
+    bridge.write(sample(0.05, 1), 0)
+    last = bridge.write(sample(0.15, 1), 0.1)
+    assert bridge.watchdog(0.19) is None
+    hold = bridge.watchdog(0.21)
+    assert (hold.lengths == last.lengths).all() and not hold.rates.any() and bridge.interrupted
+    assert bridge.watchdog(0.3) is None
+    bridge.write(sample(0, 0), 0.3)
+    assert bridge.watchdog(1) is None and not bridge.interrupted
