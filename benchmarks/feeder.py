@@ -10,15 +10,14 @@ from pathlib import Path
 import numpy as np
 import rclpy
 from geometry_msgs.msg import PoseStamped
-from rclpy.task import Future
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 import dq_kinematics as dq
 from dq_kinematics.arrays import Array
-from dq_kinematics.nodes.messages import doubles
+from dq_kinematics.nodes.messages import doubles, nanoseconds
 from dq_kinematics.nodes.processes import isolate, node_process
-from dq_kinematics.nodes.runner import make_executor
+from dq_kinematics.nodes.runner import make_executor, spin_for
 
 RATE, CYCLE = 1000, 10_000  # Hz; samples after which the motion repeats
 OURS, BARE = "dq_kinematics.nodes.forward_kinematics", "benchmarks.echo_node"
@@ -62,19 +61,15 @@ class Feeder:
         self._publisher.publish(self._message)
 
     def _on_pose(self, message: PoseStamped) -> None:
-        now, stamp = time.monotonic_ns(), message.header.stamp
-        self._latencies.append((now - stamp.sec * 10**9 - stamp.nanosec) * 1e-9)
-
-    def _spin(self, seconds: float) -> None:
-        self._executor.spin_until_future_complete(Future(), timeout_sec=seconds)
+        self._latencies.append((time.monotonic_ns() - nanoseconds(message.header.stamp)) * 1e-9)
 
     def feed(self, seconds: float, drain: float = 0.2) -> tuple[Array, int]:
         """The round trips in seconds, and how many samples got no answer."""
         self._latencies, before = [], self._count
         timer = self._node.create_timer(1 / RATE, self._send)
-        self._spin(seconds)
+        spin_for(self._executor, seconds)
         self._node.destroy_timer(timer)
-        self._spin(drain)
+        spin_for(self._executor, drain)
         return np.array(self._latencies), self._count - before - len(self._latencies)
 
     def wait_for_answer(self) -> None:

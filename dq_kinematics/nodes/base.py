@@ -13,6 +13,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
 from dq_kinematics.nodes.health import ERROR, Health
+from dq_kinematics.nodes.messages import nanoseconds
 
 
 class RobotNode(Node):
@@ -109,7 +110,7 @@ class RobotNode(Node):
 
     def stamp_of(self, stamp: Time) -> int:
         """A message's stamp in nanoseconds, where zero means now."""
-        return stamp.sec * 1_000_000_000 + stamp.nanosec or self.now()
+        return nanoseconds(stamp) or self.now()
 
     def require_frame(self, frame: str, *others: str) -> str:
         """`frame` if it is the base frame (for which "" may stand) or one of `others`."""

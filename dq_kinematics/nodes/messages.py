@@ -17,13 +17,17 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
 
 
-def time_message(nanoseconds: int) -> Time:
-    seconds, rest = divmod(nanoseconds, 1_000_000_000)
+def time_message(stamp: int) -> Time:
+    seconds, rest = divmod(stamp, 1_000_000_000)
     return Time(sec=seconds, nanosec=rest)
 
 
-def header(nanoseconds: int, frame: str = "") -> Header:
-    return Header(stamp=time_message(nanoseconds), frame_id=frame)
+def nanoseconds(stamp: Time) -> int:
+    return stamp.sec * 1_000_000_000 + stamp.nanosec
+
+
+def header(stamp: int, frame: str = "") -> Header:
+    return Header(stamp=time_message(stamp), frame_id=frame)
 
 
 def doubles(values: Array) -> array.array:

@@ -34,6 +34,11 @@ def make_executor() -> Any:
     return EventsExecutor()
 
 
+def spin_for(executor: Any, seconds: float) -> None:
+    # Not spin(): some builds of the events executor busy-loop in it.
+    executor.spin_until_future_complete(Future(), timeout_sec=seconds)
+
+
 def _on_stop_signal(handler: Any) -> None:
     for number in _STOP_SIGNALS:
         signal.signal(number, handler)
@@ -56,8 +61,7 @@ def run(*factories: Callable[[], Node]) -> None:
             executor.add_node(nodes[-1])
         _on_stop_signal(lambda *_: stopping.append(True))
         while not stopping and rclpy.ok():
-            # Not spin(): some builds of the events executor busy-loop in it.
-            executor.spin_until_future_complete(Future(), timeout_sec=0.25)
+            spin_for(executor, 0.25)
     except (DQKinematicsError, ParameterException) as error:
         get_logger("dq_kinematics").fatal(str(error))
         sys.exit(2)
