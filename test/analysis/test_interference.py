@@ -3,11 +3,12 @@ import itertools
 
 import numpy as np
 import pytest
-from scipy.optimize import brentq, lsq_linear
+from scipy.optimize import lsq_linear
 
 import dq_kinematics as dq
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.kinematics.sampling import random_poses
+from support.statics import cable_way
 
 ORIGIN = dq.DualQuaternion.identity()
 # Far from the spans under test, to make up the three actuators that a robot needs.
@@ -22,25 +23,9 @@ def cables(*ends, motion="translation", **options):
     return dq.Robot("test", actuators, ORIGIN, motion)
 
 
-def exit_point(actuator, end):
-    """Where the cable leaves its pulley: the rim's point whose tangent passes through `end`."""
-    base, pulley = np.array(actuator.base_anchor), actuator.pulley
-    if pulley is None:
-        return base
-    axis = np.array(pulley.axis)
-    outward = end - base - (end - base) @ axis * axis
-    outward /= np.linalg.norm(outward)
-    center = base + pulley.offset * outward
-
-    def spoke(angle):
-        return pulley.radius * (np.cos(angle) * axis + np.sin(angle) * outward)
-
-    return center + spoke(brentq(lambda a: spoke(a) @ (end - center - spoke(a)), 0, 2, xtol=1e-14))
-
-
 def distances(robot, pose):
     ends = [pose.transform_point(each.platform_anchor) for each in robot.actuators]
-    spans = [exit_point(each, end) - end for each, end in zip(robot.actuators, ends, strict=True)]
+    spans = [cable_way(each, end)[0] - end for each, end in zip(robot.actuators, ends, strict=True)]
     for j, k in itertools.combinations(range(len(ends)), 2):
         matrix = np.column_stack([spans[j], -spans[k]])
         fit = lsq_linear(matrix, ends[k] - ends[j], bounds=(0, 1), method="bvls")

@@ -1,0 +1,148 @@
+"""Values in a robot's description that are valid, but probably not what was meant."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from dq_kinematics.analysis.wording import listed, number
+from dq_kinematics.arrays import Array
+from dq_kinematics.model.parts import Actuator
+from dq_kinematics.model.robot import Robot
+
+_GRAVITY_UNITS = {
+    9806.65: "mm/s^2",
+    980.665: "cm/s^2",
+    386.09: "in/s^2",
+    32.174: "ft/s^2",
+    1.0: "g",
+}
+_MILLIMETRES = "is that in millimetres?"
+
+
+def _width(points: Array) -> float:
+    """The diagonal of the box round the points."""
+    return float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+
+
+def likely_mistakes(robot: Robot) -> Iterator[str]:
+    """A sentence for each. The thresholds are wide, so that a real robot seldom meets one."""
+    straight = [each for each in robot.actuators if not each.length_function]
+    base = np.reshape([each.base_anchor for each in straight], (-1, 3))
+    levers = np.reshape([each.platform_anchor for each in straight], (-1, 3))
+    if len(straight) == len(robot.actuators):
+        yield from _of_anchors(robot, base, levers)
+    yield from _of_actuators(robot)
+    yield from _of_gravity(robot)
+    yield from _of_platform(robot, levers)
+    for a, b in itertools.combinations(straight, 2):
+        if (a.base_anchor, a.platform_anchor) == (b.base_anchor, b.platform_anchor):
+            yield f"'{a.name}' and '{b.name}' have the same two anchors; is one a copy?"
+
+
+def _of_anchors(robot: Robot, base: Array, levers: Array) -> Iterator[str]:
+    strays = False
+    for key, points in ("base_anchor", base), ("platform_anchor", levers):
+        distances = np.linalg.norm(points - np.median(points, axis=0), axis=1)
+        usual = np.median(distances)
+        if usual and (far := np.flatnonzero(distances > 20 * usual)).size:
+            strays, names = True, listed(robot.names[k] for k in far)
+            most = number(distances.max())
+            yield f"{key} of {names} lies up to {most} m from the others; {_MILLIMETRES}"
+    if strays:
+        return
+    frame, platform, home = _width(base), _width(levers), robot.home.xyz
+    if frame > 200:
+        yield f"The base anchors span {number(frame)} m; {_MILLIMETRES}"
+    elif frame < 0.02:
+        yield f"The base anchors span only {number(frame)} m; were they scaled to metres twice?"
+    if platform > 3 * frame:
+        sizes = f"{number(platform)} m and the base anchors {number(frame)} m"
+        yield f"The platform anchors span {sizes}; are they in the same unit?"
+    middle = levers.mean(axis=0)
+    if np.linalg.norm(middle) > platform and math.dist(middle, home) < 0.3 * np.linalg.norm(home):
+        yield "The platform anchors lie round home.position; they belong in the platform's frame."
+    away = math.dist(robot.home.transform_point(middle), base.mean(axis=0))
+    if away > 10 * max(frame, platform):
+        yield f"At home the platform is {number(away)} m from the base anchors; {_MILLIMETRES}"
+
+
+def _largest_finite(limits: tuple[float, float] | None) -> float:
+    return max((abs(limit) for limit in limits or () if math.isfinite(limit)), default=0.0)
+
+
+def _of_actuators(robot: Robot) -> Iterator[str]:
+    span = robot.span
+    # The key, its value, the most that is plausible, its unit and the likely cause.
+    rules: list[tuple[str, Callable[[Actuator], float | None], float, str, str]] = [
+        (
+            "pulley.radius",
+            lambda a: a.pulley.radius if a.pulley else 0,
+            span / 10,
+            "m",
+            _MILLIMETRES,
+        ),
+        (
+            "pulley.offset",
+            lambda a: a.pulley.offset if a.pulley else 0,
+            span / 10,
+            "m",
+            _MILLIMETRES,
+        ),
+        ("drum_radius", lambda a: a.drum_radius, span / 4, "m", _MILLIMETRES),
+        ("length_limits", lambda a: _largest_finite(a.length_limits), 30 * span, "m", _MILLIMETRES),
+        ("length_offset", lambda a: a.length_offset, 5 * span, "m", _MILLIMETRES),
+        ("dead_length", lambda a: a.dead_length, 10 * span, "m", _MILLIMETRES),
+        ("speed_limit", lambda a: a.speed_limit, 50.0, "m/s", "is that in mm/s?"),
+        (
+            "axial_stiffness",
+            lambda a: a.axial_stiffness,
+            5e9,
+            "N",
+            "it is EA, not Young's modulus.",
+        ),
+    ]
+    for key, value_of, most, unit, cause in rules:
+        values = {each.name: abs(value_of(each) or 0.0) for each in robot.actuators}
+        if odd := {name: value for name, value in values.items() if most < value < math.inf}:
+            largest = number(max(odd.values()))
+            yield f"{key} of {listed(odd, robot.names)} reaches {largest} {unit}; {cause}"
+    strains = {
+        each.name: _largest_finite(each.force_range) / (each.axial_stiffness or math.inf)
+        for each in robot.actuators
+    }
+    if soft := [name for name, strain in strains.items() if strain > 0.1]:
+        yield (
+            f"At the force limit, {listed(soft, robot.names)} would stretch by up to "
+            f"{max(strains.values()):.0%}; axial_stiffness is EA in newtons, not in kN or N/m."
+        )
+
+
+def _of_gravity(robot: Robot) -> Iterator[str]:
+    size = math.hypot(*robot.gravity)
+    for value, unit in _GRAVITY_UNITS.items():
+        if math.isclose(size, value, rel_tol=0.03):
+            yield f"gravity is {number(size)} m/s^2; is that in {unit}?"
+            return
+    if size > 11:
+        yield f"gravity is {number(size)} m/s^2, more than on Earth."
+
+
+def _of_platform(robot: Robot, levers: Array) -> Iterator[str]:
+    if (platform := robot.platform) is None:
+        return
+    # A platform whose anchors meet at one point says nothing of its own size.
+    size = _width(levers) or robot.span / 10
+    away = math.dist(platform.center_of_mass, levers.mean(axis=0) if len(levers) else (0, 0, 0))
+    if away > 10 * size:
+        yield f"platform.center_of_mass is {number(away)} m from the anchors; {_MILLIMETRES}"
+    least, middle, most = np.linalg.eigvalsh(platform.inertia)
+    gyration = math.sqrt(max(most, 0.0) / platform.mass)
+    if gyration > 10 * size or 0 < gyration < _width(levers) / 50:
+        yield (
+            f"platform.inertia and mass give a radius of gyration of {number(gyration)} m, on a "
+            f"platform {number(size)} m across; are they in kg m^2 and kg?"
+        )
+    if robot.motion == "spatial" and most > 1.01 * (least + middle):
+        yield "No body has platform.inertia: one principal moment exceeds the other two together."
