@@ -1,0 +1,104 @@
+"""`dq-kinematics export`: a robot's files for other tools."""
+
+import argparse
+import sys
+
+from dq_kinematics.errors import InputError
+from dq_kinematics.formats import ros2_control
+from dq_kinematics.formats.files import write_atomically
+from dq_kinematics.formats.mjcf import mujoco_model
+from dq_kinematics.formats.robot_file import load_robot, robot_path
+from dq_kinematics.formats.rviz import rviz_config
+from dq_kinematics.formats.sdf import sdf_world
+from dq_kinematics.formats.urdf import urdf_model, xml_text
+
+FORMATS = ("urdf", "sdf", "mujoco", "ros2_control", "controllers", "rviz")
+_SUFFIXES = {
+    ".urdf": "urdf",
+    ".sdf": "sdf",
+    ".world": "sdf",
+    ".mjcf": "mujoco",
+    ".yaml": "controllers",
+    ".rviz": "rviz",
+}
+# The formats on which each option has an effect.
+_USED_BY = {
+    "base_frame": ("urdf", "sdf", "rviz"),
+    "platform_frame": ("urdf", "sdf", "rviz"),
+    "plugin": ("urdf", "ros2_control"),
+    "param": ("urdf", "ros2_control"),
+    "states": ("urdf", "ros2_control"),
+    "actuators": ("mujoco",),
+    "update_rate": ("controllers",),
+}
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    add = parser.add_argument
+    add("robot", help="an example's name, or a robot file")
+    add("-f", "--format", choices=FORMATS, help="by default from the output's suffix, or urdf")
+    add("-o", "--output", metavar="FILE", help="by default, standard output")
+    add("--base-frame", metavar="NAME", help="by default base_link")
+    add("--platform-frame", metavar="NAME", help="by default platform")
+    add("--actuators", choices=("position", "force", "none"), help="what MuJoCo's controls are")
+    add = parser.add_argument_group("ros2_control").add_argument
+    add("--plugin", help="the hardware's plugin; puts the <ros2_control> block into a URDF")
+    add("--param", action="append", metavar="NAME=VALUE", help="a parameter of the plugin")
+    add("--states", metavar="LIST", help="the state interfaces, such as position,velocity,effort")
+    add("--update-rate", type=int, metavar="HZ", help="of the controller manager")
+
+
+def _format(arguments: argparse.Namespace) -> str:
+    if arguments.format or arguments.output is None:
+        return arguments.format or "urdf"
+    for suffix, kind in _SUFFIXES.items():
+        if arguments.output.lower().endswith(suffix):
+            return kind
+    raise InputError(f"{arguments.output}: give --format, one of {', '.join(FORMATS)}")
+
+
+def _plugin_parameters(words: list[str]) -> dict[str, str]:
+    for word in words:
+        if word.find("=") < 1 or not word.isprintable():
+            raise InputError(f"--param takes NAME=VALUE, got {word!r}")
+    return dict(word.split("=", 1) for word in words)
+
+
+def _export(kind: str, arguments: argparse.Namespace) -> str:
+    robot = load_robot(arguments.robot)
+    if kind == "mujoco":
+        return mujoco_model(robot, arguments.actuators or "position")
+    if kind == "controllers":
+        rate = arguments.update_rate
+        return ros2_control.controllers_config(
+            robot, ros2_control.UPDATE_RATE if rate is None else rate
+        )
+    frames = arguments.base_frame or "base_link", arguments.platform_frame or "platform"
+    if kind == "sdf":
+        return sdf_world(robot, parameters={"base_frame": frames[0], "platform_frame": frames[1]})
+    if kind == "rviz":
+        return rviz_config(robot, *frames)
+    if kind == "urdf" and not (arguments.plugin or arguments.param or arguments.states):
+        return urdf_model(robot, *frames)
+    block = ros2_control.ros2_control_block(
+        robot,
+        arguments.plugin or ros2_control.MOCK_PLUGIN,
+        _plugin_parameters(arguments.param or []),
+        arguments.states and arguments.states.split(","),
+    )
+    return urdf_model(robot, *frames, block) if kind == "urdf" else xml_text(block)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    if arguments.output == "-":
+        arguments.output = None
+    kind = _format(arguments)
+    for option, kinds in _USED_BY.items():
+        if getattr(arguments, option) is not None and kind not in kinds:
+            flag = f"--{option.replace('_', '-')}"
+            raise InputError(f"{flag} goes with {' or '.join(kinds)}, not with {kind}")
+    text = _export(kind, arguments)
+    if arguments.output is None:
+        sys.stdout.buffer.write(text.encode())  # these formats are UTF-8 in every locale
+    else:
+        write_atomically(arguments.output, text, [robot_path(arguments.robot)])
