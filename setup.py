@@ -10,6 +10,8 @@ NODES = [
     "trajectory",
     "mock_hardware",
     "visualizer",
+    "hardware_bridge",
+    "combined",
 ]
 MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "trajectory", "visualization"]
 

@@ -76,7 +76,9 @@ class VisualizerNode(RobotNode):
         self.health.warn_while(
             min(self._pose_meter.age, self._waiting.age) > self._timeout,
             "silence",
-            "pose is stale or silent; see what forward_kinematics reports",
+            "pose is stale or silent; see what forward_kinematics reports"
+            if self._pose is not None
+            else "no pose yet; forward_kinematics may still be starting",
         )
 
     def diagnostic_values(self) -> dict[str, Any]:

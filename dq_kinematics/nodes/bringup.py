@@ -1,0 +1,253 @@
+"""What the launch files start, as plain data. It needs neither ROS nor launch."""
+
+import re
+import shlex
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import Any, NamedTuple
+
+import yaml
+
+from dq_kinematics.errors import FileError, InputError, suggest
+from dq_kinematics.formats import ros2_control
+from dq_kinematics.formats.files import decode, read_bytes
+from dq_kinematics.formats.robot_file import load_robot, robot_path
+from dq_kinematics.formats.rviz import rviz_config
+from dq_kinematics.formats.sdf import sdf_world
+from dq_kinematics.formats.urdf import urdf_model
+
+PACKAGE = "dq_kinematics"
+MOCK_MODELS = {"mock": "ideal", "physics": "physics", "mujoco": "mujoco"}
+HARDWARE = (*MOCK_MODELS, "gazebo", "ros2_control", "driver", "none")
+_NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
+_CLOCK_FROM_GAZEBO = "/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"
+_DRIVER_STATES = f"{ros2_control.BROADCASTER}/joint_states"
+
+
+def _argument(default: str | bool, description: str) -> Any:
+    return field(default=default, metadata={"description": description})
+
+
+@dataclass(frozen=True)
+class Arguments:
+    """The arguments of robot.launch.py."""
+
+    robot: str = _argument("cable8", "An example's name, or a robot file")
+    hardware: str = _argument("mock", f"One of {', '.join(HARDWARE)}")
+    rviz: bool = _argument(False, "Open RViz")
+    namespace: str = _argument("", "Of every node and topic, and the prefix of the frames")
+    use_sim_time: bool = _argument(False, "Follow /clock, which a simulated robot then publishes")
+    params_file: str = _argument("", "Parameters for the nodes, as in config/params.yaml")
+    single_process: bool = _argument(False, "Run this package's nodes in one process")
+    control: bool = _argument(True, "Start the nodes that move the robot; false only observes")
+    base_frame: str = _argument("", "By default NAMESPACE/base_link")
+    platform_frame: str = _argument("", "By default NAMESPACE/platform")
+    urdf: str = _argument("", "A URDF or xacro file to publish instead of ours, or none")
+    rviz_config: str = _argument("", "An RViz configuration to use instead of ours")
+    plugin: str = _argument(ros2_control.MOCK_PLUGIN, "With ros2_control: the hardware's plugin")
+    gazebo_gui: bool = _argument(True, "With gazebo: open its window")
+
+
+class Program(NamedTuple):
+    """A ROS executable, or another package's launch file with `arguments` as name:=value."""
+
+    package: str
+    executable: str
+    parameters: Sequence[dict[str, Any] | str] = ()  # values and files; later ones win
+    arguments: Sequence[str] = ()
+    remappings: Sequence[tuple[str, str]] = ()
+    required: bool = True  # otherwise it is left out where its package is not installed
+
+
+class Bringup:
+    """Checks `arguments` before anything starts. Generated files go to `folder`."""
+
+    def __init__(self, arguments: Arguments, folder: Path) -> None:
+        self._arguments, self._folder = arguments, folder
+        if arguments.hardware not in HARDWARE:
+            hardware = arguments.hardware
+            raise InputError(f"hardware is '{hardware}'; {suggest(hardware, HARDWARE)}")
+        self.namespace = f"/{arguments.namespace.strip('/')}".rstrip("/")
+        if not _NAMESPACE.fullmatch(self.namespace):
+            rule = "each part takes letters, digits and _, and starts with no digit"
+            raise InputError(f"namespace is '{arguments.namespace}'; {rule}")
+        self._robot = load_robot(arguments.robot)
+        if arguments.hardware in ("physics", "mujoco", "gazebo"):
+            self._robot.require_platform(f"hardware:={arguments.hardware}")
+        self._frames = (
+            (arguments.base_frame or f"{self.namespace}/base_link").lstrip("/"),
+            (arguments.platform_frame or f"{self.namespace}/platform").lstrip("/"),
+        )
+        self._time = {"use_sim_time": arguments.use_sim_time or arguments.hardware == "gazebo"}
+        self._common = {
+            "robot": str(robot_path(arguments.robot).absolute()),
+            "base_frame": self._frames[0],
+            "platform_frame": self._frames[1],
+            **self._time,
+        }
+        self._files = [_existing(arguments.params_file)] if arguments.params_file else []
+        self.notes: list[str] = []
+        if arguments.control and self._robot.platform is None:
+            self.notes.append(
+                f"Robot '{self._robot.name}' has no platform mass: dynamics is not started, and "
+                "forces are not checked."
+            )
+
+    def programs(self) -> list[Program]:
+        nodes = self._nodes()
+        for file in self._files:
+            self._check_parameters(file, [*nodes, "gazebo_hardware", "controller_manager"])
+        if self._arguments.single_process:
+            values = {name: value for own in nodes.values() for name, value in own.items()}
+            programs = [self._ours("combined", values)._replace(arguments=list(nodes))]
+        else:
+            programs = [self._ours(name, values) for name, values in nodes.items()]
+        programs += self._description()
+        if self._arguments.hardware == "ros2_control":
+            programs += self._controllers()
+        if self._arguments.hardware == "gazebo":
+            programs += self._gazebo()
+        return [*programs, *self._rviz()]
+
+    def _ours(self, executable: str, values: dict[str, Any]) -> Program:
+        return Program(PACKAGE, executable, [{**self._common, **values}, *self._files])
+
+    def _nodes(self) -> dict[str, dict[str, Any]]:
+        """This package's nodes, with their own parameters."""
+        arguments = self._arguments
+        nodes: dict[str, dict[str, Any]] = {}
+        if model := MOCK_MODELS.get(arguments.hardware):
+            nodes["mock_hardware"] = {"model": model, "publish_clock": arguments.use_sim_time}
+        elif arguments.hardware == "driver":
+            nodes["hardware_bridge"] = {}
+        elif arguments.hardware == "ros2_control":
+            nodes["hardware_bridge"] = {
+                "states_topic": _DRIVER_STATES,
+                "commands_topic": f"{ros2_control.CONTROLLER}/commands",
+                "command_type": "array",
+                # With the user's URDF, we cannot tell that the hardware is the mock.
+                "require_homing": bool(arguments.urdf)
+                or arguments.plugin != ros2_control.MOCK_PLUGIN,
+            }
+        nodes["forward_kinematics"] = {}
+        if arguments.control:
+            nodes["inverse_kinematics"], nodes["trajectory"] = {}, {}
+            if self._robot.platform:
+                nodes["dynamics"] = {}
+        if arguments.control or arguments.rviz:
+            nodes["visualizer"] = {}
+        return nodes
+
+    def _check_parameters(self, file: str, nodes: list[str]) -> None:
+        """Refuse what ROS would pass over in silence, such as a speed limit for the wrong name."""
+        try:
+            document = yaml.safe_load(decode(file, read_bytes(file))[0])
+        except yaml.YAMLError as error:
+            raise FileError(f"{file}: is not YAML: {' '.join(str(error).split())}") from None
+        for node, values in _node_entries(file, document, ""):
+            if self.namespace and node.lstrip("/") in nodes:
+                advice = f"write /**{node}"
+                raise FileError(f"{file}: '{node}' does not reach into {self.namespace}; {advice}")
+            if not _reaches(node, [f"{self.namespace}/{name}" for name in nodes]):
+                continue
+            for name in "robot", "base_frame", "platform_frame":
+                agreed = self._common[name], getattr(self._arguments, name)
+                if values.get(name, agreed[0]) not in agreed:
+                    raise FileError(f"{file}: sets {name} for some nodes only; use {name}:=")
+
+    def _write(self, name: str, text: str) -> str:
+        (self._folder / name).write_text(text, encoding="utf-8")
+        return str(self._folder / name)
+
+    def _description(self) -> list[Program]:
+        urdf, controlled = self._arguments.urdf, self._arguments.hardware == "ros2_control"
+        if urdf == "none":
+            return []
+        if urdf:
+            text = _read_description(_existing(urdf))
+        else:
+            plugin = self._arguments.plugin
+            block = ros2_control.ros2_control_block(self._robot, plugin) if controlled else None
+            text = urdf_model(self._robot, *self._frames, block)
+        return [
+            Program(
+                "robot_state_publisher",
+                "robot_state_publisher",
+                [{"robot_description": text, **self._time}],
+                # The description's joints are in the driver's units.
+                remappings=[("joint_states", _DRIVER_STATES)] if controlled else [],
+                required=controlled or bool(urdf),
+            )
+        ]
+
+    def _controllers(self) -> list[Program]:
+        config = self._write("controllers.yaml", ros2_control.controllers_config(self._robot))
+        spawned = [ros2_control.BROADCASTER]
+        if self._arguments.control:
+            spawned.append(ros2_control.CONTROLLER)
+        return [
+            Program("controller_manager", "ros2_control_node", [self._time, config, *self._files]),
+            Program("controller_manager", "spawner", arguments=[*spawned, "--param-file", config]),
+        ]
+
+    def _gazebo(self) -> list[Program]:
+        frames = dict(zip(("base_frame", "platform_frame"), self._frames, strict=True))
+        world = self._write(
+            "world.sdf", sdf_world(self._robot, self.namespace, frames, self._files)
+        )
+        options = "-r" if self._arguments.gazebo_gui else "-r -s"
+        return [
+            Program(
+                "ros_gz_sim",
+                "gz_sim.launch.py",
+                # It hands gz_args to a shell.
+                arguments=[f"gz_args:={options} {shlex.quote(world)}", "on_exit_shutdown:=true"],
+            ),
+            Program("ros_gz_bridge", "parameter_bridge", arguments=[_CLOCK_FROM_GAZEBO]),
+        ]
+
+    def _rviz(self) -> list[Program]:
+        if not self._arguments.rviz:
+            return []
+        if own := self._arguments.rviz_config:
+            config = _existing(own)
+        else:
+            config = self._write("robot.rviz", rviz_config(self._robot, *self._frames))
+        return [Program("rviz2", "rviz2", [self._time], ["-d", config])]
+
+
+def _existing(name: str) -> str:
+    if not (path := Path(name).expanduser()).is_file():
+        raise FileError(f"{name}: no such file")
+    return str(path.absolute())
+
+
+def _node_entries(file: str, entry: Any, node: str) -> list[tuple[str, dict[str, Any]]]:
+    """The node patterns of a parameter file, whose keys may nest, each with its values."""
+    if not isinstance(entry, dict):
+        raise FileError(f"{file}: expected NODE: {{ros__parameters: {{NAME: VALUE}}}} at '{node}'")
+    if node and isinstance(values := entry.get("ros__parameters"), dict):
+        return [(node, values)]
+    return [
+        found
+        for key, inner in entry.items()
+        for found in _node_entries(file, inner, f"{node}/{str(key).strip('/')}")
+    ]
+
+
+def _reaches(pattern: str, nodes: list[str]) -> bool:
+    wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
+    parts = (wildcards.get(part, f"/{re.escape(part)}") for part in pattern.split("/")[1:])
+    return any(map(re.compile("".join(parts)).fullmatch, nodes))
+
+
+def _read_description(path: str) -> str:
+    if not path.endswith(".xacro"):
+        return decode(path, read_bytes(path))[0]
+    import xacro
+
+    try:
+        return str(xacro.process_file(path).toxml())
+    except Exception as error:  # xacro passes on whatever its parsers and expressions raise
+        raise FileError(f"{path}: {error}") from None

@@ -1,0 +1,107 @@
+from pathlib import Path
+from xml.etree import ElementTree
+
+import pytest
+import yaml
+
+import dq_kinematics as dq
+from dq_kinematics.formats.shared_files import share_folder
+from dq_kinematics.nodes.bringup import Arguments, Bringup
+
+CONTROL = {"forward_kinematics", "inverse_kinematics", "trajectory", "dynamics", "visualizer"}
+
+
+@pytest.fixture
+def plan(tmp_path):
+    def programs(**arguments):
+        planned = Bringup(Arguments(**arguments), tmp_path).programs()
+        return {each.executable: each for each in planned}
+
+    return programs
+
+
+@pytest.mark.parametrize(
+    ("hardware", "extra"),
+    [
+        ("mock", {"mock_hardware"}),
+        ("mujoco", {"mock_hardware"}),
+        ("gazebo", {"gz_sim.launch.py", "parameter_bridge"}),
+        ("driver", {"hardware_bridge"}),
+        ("ros2_control", {"hardware_bridge", "ros2_control_node", "spawner"}),
+        ("none", set()),
+    ],
+)
+def test_only_the_hardware_changes(plan, hardware, extra):
+    assert set(plan(hardware=hardware)) == CONTROL | extra | {"robot_state_publisher"}
+
+
+def test_a_robot_without_mass_gets_no_dynamics(plan):
+    combined = plan(robot="dietmaier", single_process=True)["combined"]
+    assert set(combined.arguments) == CONTROL - {"dynamics"} | {"mock_hardware"}
+
+
+def test_a_namespace_reaches_every_frame(plan):
+    programs = plan(namespace="/cell/left/", rviz=True, use_sim_time=True)
+    assert programs["mock_hardware"].parameters[0]["publish_clock"]
+    assert all(each.parameters[0]["use_sim_time"] for each in programs.values())
+    assert programs["visualizer"].parameters[0]["base_frame"] == "cell/left/base_link"
+    urdf = programs["robot_state_publisher"].parameters[0]["robot_description"]
+    links = [each.get("name") for each in ElementTree.fromstring(urdf).iter("link")]
+    assert links == ["cell/left/base_link", "cell/left/platform"]
+    config = yaml.safe_load(Path(programs["rviz2"].arguments[1]).read_text())
+    assert config["Visualization Manager"]["Global Options"]["Fixed Frame"] == links[0]
+
+
+def test_real_hardware_must_be_homed(plan):
+    def waits(**arguments):
+        bridge = plan(hardware="ros2_control", **arguments)["hardware_bridge"]
+        return bridge.parameters[0]["require_homing"]
+
+    assert waits(plugin="acme/Winches") and waits(urdf="none") and not waits()
+
+
+def test_a_description_of_ones_own_is_expanded(plan):
+    pytest.importorskip("xacro")
+    publisher = plan(urdf=str(share_folder() / "urdf" / "example.urdf.xacro"))[
+        "robot_state_publisher"
+    ]
+    assert '<link name="tool"/>' in publisher.parameters[0]["robot_description"]
+    assert "robot_state_publisher" not in plan(urdf="none")
+
+
+@pytest.mark.parametrize(
+    ("arguments", "cause"),
+    [
+        ({"robot": "cabel8"}, "did you mean 'cable8'"),
+        ({"hardware": "gazeebo"}, "did you mean 'gazebo'"),
+        ({"robot": "dietmaier", "hardware": "physics"}, "needs its mass"),
+        ({"namespace": "left arm"}, "letters, digits"),
+        ({"params_file": "absent.yaml"}, "absent.yaml: no such file"),
+        ({"urdf": "absent.urdf"}, "absent.urdf: no such file"),
+    ],
+)
+def test_wrong_arguments_are_refused(plan, arguments, cause):
+    with pytest.raises(dq.DQKinematicsError, match=cause):
+        plan(**arguments)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("trajectory: {ros__parameters: {max_speed: 0.1}}", r"write /\*\*/trajectory"),
+        ("/**: {ros__parameters: {robot: stewart}}", "use robot:="),
+        ("left: {visualizer: {ros__parameters: {base_frame: a}}}", "use base_frame:="),
+        ("max_speed: 0.1", "ros__parameters"),
+        ("a: [", "not YAML"),
+        ("/right/trajectory: {ros__parameters: {robot: stewart}}", None),
+        ("/**: {ros__parameters: {robot: cable8}}", None),
+    ],
+)
+def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
+    file = tmp_path / "params.yaml"
+    file.write_text(text)
+    if cause is None:
+        assert plan(namespace="left", params_file=str(file))["dynamics"].parameters[-1] == str(file)
+    else:
+        with pytest.raises(dq.FileError, match=cause):
+            plan(namespace="left", params_file=str(file))
