@@ -72,7 +72,7 @@ def _add_body(world: Element, robot: Robot, platform: Platform) -> Element:
         kind = "hinge" if guide.turns else "slide"
         add(body, "joint", name=guide.name, type=kind, axis=guide.axis)
     if robot.motion == "spatial":
-        add(body, "freejoint", name="platform", align="false")
+        add(body, "freejoint", name="platform")
     return body
 
 
