@@ -29,14 +29,15 @@ def _with_rest(head: Trajectory, motion: Trajectory, time: float) -> Trajectory:
 
 def overlapped(brake: Trajectory, move: Trajectory, delay: float) -> Trajectory:
     """The sum of `brake` and of a `move` from its end, which starts after `delay`."""
-    move = brake.between(brake.duration, brake.duration + 1 + delay).then(move).between(1.0)
-    joint = move.coordinates(np.zeros(1))
+    both, end = brake.then(move), brake.duration
+    joint = both.coordinates(np.array(end))
 
     def coordinates(times: Array) -> Array:
-        return normalized(brake.coordinates(times) + move.coordinates(times) - joint)
+        moved = both.coordinates(end + np.maximum(times - delay, 0.0)) - joint
+        return normalized(brake.coordinates(times) + moved)
 
-    head = Trajectory.fitted(coordinates, subdivided(np.array([0.0, brake.duration]), 8))
-    return _with_rest(head, move, brake.duration)
+    head = Trajectory.fitted(coordinates, subdivided(np.array([0.0, end]), 8))
+    return _with_rest(head, both, 2 * end - delay)
 
 
 def joined(start: Array, motion: Trajectory, duration: float) -> Trajectory:

@@ -21,20 +21,25 @@ from dq_kinematics.motion.trajectory import Trajectory
 
 SHAPES = ("line", "screw")
 SAME = 1e-10  # metres, within which two poses are one
-# Sixteen quintics follow half a turn to a part in 10¹⁰.
-_FRACTIONS = np.linspace(0.0, 1.0, 17)
+_PIECES = 16  # follow half a turn to a part in 10¹⁰
 
 
-def point_to_point(start: DualQuaternion, goal: DualQuaternion, shape: str) -> Trajectory:
-    """Both shapes turn evenly about one axis, the short way. They differ in the origin's path."""
+def point_to_point(
+    start: DualQuaternion, goal: DualQuaternion, shape: str, run_up: float = 0.0
+) -> Trajectory:
+    """Both shapes turn evenly about one axis, the short way. They differ in the origin's path.
+
+    The curve begins before `start` by the fraction `run_up` of the way.
+    """
+    fractions = np.linspace(-run_up, 1.0, _PIECES + 1)
     twist = Twist.from_dual_quaternion((start.conjugate() * goal).log())
-    twists = Twist.wrap(np.tile(twist.array, (len(_FRACTIONS), 1)))
-    coordinates = coordinates_of(State(start.interpolate(goal, _FRACTIONS), twists, 0 * twists))
+    twists = Twist.wrap(np.tile(twist.array, (len(fractions), 1)))
+    coordinates = coordinates_of(State(start.interpolate(goal, fractions), twists, 0 * twists))
     if shape == "line":
         step = goal.xyz - start.xyz
-        coordinates[:, 0, POSITION] = start.xyz + _FRACTIONS[:, None] * step
+        coordinates[:, 0, POSITION] = start.xyz + fractions[:, None] * step
         coordinates[:, 1:, POSITION] = step, np.zeros(3)
-    return Trajectory.through(_FRACTIONS, coordinates)
+    return Trajectory.through(fractions + run_up, coordinates)
 
 
 def _cubic(knots: Array, points: Array, first: Array | None, last: Array | None) -> Array:

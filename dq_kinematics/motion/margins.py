@@ -24,7 +24,7 @@ from dq_kinematics.motion.limits import (
 
 # The dips below a limit that are too shallow to look for.
 _LENGTH_TOLERANCE = 1e-7  # metres
-_SHARE_TOLERANCE = 1e-4
+_SHARE_TOLERANCE = 1e-7
 _FORCE_TOLERANCE = 1e-5  # of the largest force
 _FAR = 1e6  # stands for the margin to no limit
 

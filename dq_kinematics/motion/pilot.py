@@ -196,7 +196,7 @@ class Pilot:
             reason = str(violation or _NO_POSE)
             self._report(Status(status.REFUSED, request, reason, violation=violation))
         elif job.has_deadline and elapsed > job.lead:
-            self._start_job(request, self._now, 2 * elapsed, job.restarts)
+            self._start_job(request, self._now, 1.5 * elapsed, job.restarts)
         elif self._motion or self.feedback.same_place(
             trajectory.sample(offset).pose, self.feedback.resting_pose()
         ):

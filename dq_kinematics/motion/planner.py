@@ -1,6 +1,5 @@
 """The Planner class: from goals and waypoints to motions that are timed and checked."""
 
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -13,9 +12,10 @@ from dq_kinematics.arrays import as_floats, require_type
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
-from dq_kinematics.motion.blending import eased_out, joined, overlapped
+from dq_kinematics.motion.blending import eased_out, overlapped
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
+from dq_kinematics.motion.joining import count_passed, held_courses, punctual
 from dq_kinematics.motion.limits import MotionLimits, separation, stopping_time
 from dq_kinematics.motion.margins import Criteria, Load
 from dq_kinematics.motion.timing import timed
@@ -33,9 +33,7 @@ Start = DualQuaternion | Trajectory
 _GENTLER = (1.0, 0.5, 0.25, 0.1, 0.02)  # shares of the acceleration, for when forces run out
 _LONGER = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)  # multiples of the least braking time
 _DELAYS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75)  # of a new motion, in shares of the braking time
-_JOIN_TIME = 1.0  # seconds in which a timed motion's start is caught up with
-_JOIN_REACH = 0.2  # seconds at full speed, within which that start must lie
-_LATENCY = 0.5  # seconds by which a path's start may trail a moving platform
+_BRIEF = 0.05  # seconds of braking that are not worth overlapping
 
 
 class Plan(NamedTuple):
@@ -82,10 +80,19 @@ class Planner:
         """To `goal`, with the origin on a straight "line", or along one "screw"."""
         if shape not in curves.SHAPES:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
-        goal, brake = checked_pose(self.robot, goal, "goal"), self.stop(start).trajectory
+        goal, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
+        brake = self.stop(motion).trajectory
         there = separation(self.robot, brake.end, goal) <= curves.SAME
-        curve = None if there else curves.point_to_point(brake.end, goal, shape)
-        return self._after(brake, self._along(brake.end, curve))
+        plan = self._along(
+            brake.end, None if there else curves.point_to_point(brake.end, goal, shape)
+        )
+        if plan.feasible and not brake.is_still:
+            # Goals that come in a stream would keep a platform braking for ever.
+            for course in held_courses(self.robot, self.limits, motion, goal, shape):
+                sooner = course.duration < brake.duration + plan.trajectory.duration
+                if sooner and self.check(course) is None:
+                    return Plan(course, None)
+        return self._after(brake, plan)
 
     def follow(
         self,
@@ -106,11 +113,11 @@ class Planner:
             raise InputError("twists and accelerations need times")
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
-            for candidate in self._on_time(motion, schedule):
+            for candidate in punctual(self.limits, motion, schedule):
                 if self.check(candidate) is None:
                     return Plan(candidate, None)
         brake = self.stop(motion).trajectory
-        passed = self._passed(brake, poses)
+        passed = count_passed(self.robot, brake, poses)
         if times is not None and len(poses) - passed > 1:
             return self._after(brake, self._late(brake.end, schedule.after(passed), passed > 0))
         route = DualQuaternion.wrap(np.vstack([brake.end.array, poses.array[passed:]]))
@@ -171,45 +178,11 @@ class Planner:
         if plan.violation:
             violation = replace(plan.violation, time=plan.violation.time + brake.duration)
             return Plan(brake.then(plan.trajectory), violation)
-        for share in _DELAYS:
+        for share in _DELAYS if brake.duration > _BRIEF else ():
             blend = overlapped(brake, plan.trajectory, share * brake.duration)
             if self.check(blend.between(0.0, brake.duration)) is None:
                 return Plan(blend, None)
         return Plan(brake.then(plan.trajectory), self.check(brake))
-
-    def _passed(self, brake: Trajectory, poses: DualQuaternion) -> int:
-        """How many of the first waypoints a moving platform would have to turn back for."""
-        if brake.is_still:
-            return 0
-        reach = separation(self.robot, brake.start, brake.end) * (1 + 2 * _LATENCY / brake.duration)
-        gaps = separation(self.robot, poses, brake.end)
-        # Those that lead up to where the braking ends.
-        nearing = (gaps[:-1] <= reach) & np.r_[True, np.diff(gaps)[:-1] <= 0][: len(gaps) - 1]
-        return int(np.r_[nearing, False].argmin())
-
-    def _on_time(self, motion: Trajectory, schedule: Schedule) -> Iterator[Trajectory]:
-        """Motions that keep the times: one to the very end, and one until it has to brake."""
-        start = motion.coordinates(np.array(0.0))
-        lead_in = schedule.times[0] > 0
-        if lead_in:
-            schedule = schedule.starting_with(start, 2)
-        else:
-            distance, angle = motion.start.distance(state_of(schedule.coordinates[0]).pose)
-            reach = _JOIN_REACH * self.limits.speeds
-            if len(schedule.times) == 1 or angle > reach[0] or distance > reach[1]:
-                return
-            if not schedule.orders[0]:
-                first = np.r_[schedule.coordinates[0, :1], start[1:]]
-                first[1:, 3:] *= np.sign(first[0, 3:] @ start[0, 3:])
-                schedule = schedule.after(1).starting_with(first, 2)
-        for ending in schedule.ending_at_rest(), schedule:
-            curve = curves.timed_spline(*ending)
-            if ending is schedule:
-                least = stopping_time(self.limits, curve.sample(curve.duration))
-                braking = min(2 * least + self.limits.ramp_time, curve.duration)
-                cut = curve.duration - braking / 2
-                curve = curve.between(0.0, cut).then(eased_out(curve.between(cut), braking))
-            yield curve if lead_in else joined(start, curve, _JOIN_TIME)
 
     def _late(self, start: DualQuaternion, schedule: Schedule, behind: bool) -> Plan:
         """Through the waypoints from rest, nowhere faster than their times say."""

@@ -19,6 +19,7 @@ from dq_kinematics.motion.trajectory import Trajectory, subdivided
 LONGEST = 86_400.0  # seconds
 _CELLS = 512
 _BEND_SHARE = 0.7  # of the acceleration; the rest is kept for changing speed in the bend
+_JERK = 3.0  # in a bend; in units of the acceleration limit over the ramp time
 _RESERVE = 1.002  # for peaks between samples
 _BATCH = 4096
 
@@ -51,6 +52,9 @@ def _quickest_rates(grid: Array, shares: Array, limits: MotionLimits, top_rate: 
     """The parameter's rate at each point of the grid, from rest to rest."""
     speeds, bends = shares[:, :3], shares[:, 3:]
     ceiling = 1 / np.maximum(speeds.max(1), np.sqrt(bends.max(1) / _BEND_SHARE)).clip(1 / top_rate)
+    # A bend that tightens suddenly would jerk the platform.
+    tightening = np.abs(np.diff(bends, axis=0)).max(1) / np.diff(grid)
+    ceiling[1:] = 1 / np.maximum(1 / ceiling[1:], np.cbrt(tightening * limits.ramp_time / _JERK))
     # A limit applies as far round its point as the moving average reaches.
     reach = ceiling * limits.ramp_time
     low = (np.searchsorted(grid, grid - reach, side="right") - 1).clip(0)

@@ -26,6 +26,7 @@ _POWERS = np.maximum(np.arange(6) - np.arange(3)[:, None], 0)
 # From the value and two derivatives at 0 and at 1 to a quintic's coefficients.
 _HERMITE = np.linalg.inv(np.vstack([_FACTORS * 0.0**_POWERS, _FACTORS])).round(9)
 
+_MOMENT = 1e-3  # seconds that standing still lasts, unless told
 _FIT_ERROR = 1e-6  # metres, or half-radians
 _FIT_ACCELERATION_ERROR = 1e-3  # of the peak
 _SHORTEST_FIT = 2e-3  # seconds; shorter pieces only magnify rounding errors
@@ -67,7 +68,7 @@ class Trajectory:
         return cls(knots, knots[:-1], quintics(knots, coordinates))
 
     @classmethod
-    def standing(cls, pose: DualQuaternion, duration: float = 1e-3) -> Trajectory:
+    def standing(cls, pose: DualQuaternion, duration: float = _MOMENT) -> Trajectory:
         if as_floats(pose_array(pose), "pose").ndim != 1:
             raise InputError(f"expected one pose, got a batch of shape {pose.shape}")
         knots = np.array([0.0, as_positive(duration, "duration")])
@@ -125,7 +126,8 @@ class Trajectory:
 
     def between(self, start: float, stop: float | None = None) -> Trajectory:
         """The part from `start` to `stop`, by default the end. Beyond its end it stands still."""
-        stop = max(self.duration, start + 1e-3) if stop is None else stop
+        if stop is None:
+            stop = self.duration if start < self.duration else start + _MOMENT
         if not 0 <= start < stop:
             raise InputError(f"expected 0 <= start < stop, got {start} and {stop}")
         if start >= self.duration:

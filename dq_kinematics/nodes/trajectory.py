@@ -82,7 +82,7 @@ class TrajectoryNode(RobotNode):
         """Subscribe to requests. They are unpacked in the planning thread: a long path is slow."""
 
         def on_request(data: bytes) -> None:
-            stamp = convert.nanoseconds(deserialize_message(data, Header).stamp)
+            stamp = messages.nanoseconds(deserialize_message(data, Header).stamp)
             wait = (stamp - self.now()) * 1e-9 if topic == "trajectory" else 0.0
             unpack = functools.cache(lambda: deserialize_message(data, kind))
 
@@ -124,7 +124,7 @@ class TrajectoryNode(RobotNode):
 
     def _on_pose(self, message: PoseStamped) -> None:
         self.require_frame(message.header.frame_id)
-        pose, stamp = messages.read_pose(message.pose), convert.nanoseconds(message.header.stamp)
+        pose, stamp = messages.read_pose(message.pose), messages.nanoseconds(message.header.stamp)
         previous, self._pose_stamp = self._pose_stamp, stamp
         if stamp and stamp == previous:
             self.health.event("stamps", WARN, "pose repeats its stamp, and is ignored as old")

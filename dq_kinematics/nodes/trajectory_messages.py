@@ -30,10 +30,6 @@ class Label(NamedTuple):
     stamp: int
 
 
-def nanoseconds(time: Any) -> int:
-    return time.sec * 1_000_000_000 + time.nanosec
-
-
 def _poses(pairs: list[tuple[Any, Any]]) -> DualQuaternion:
     if not pairs:
         raise InputError("it is empty; to stop, call the service `stop`")
@@ -69,7 +65,9 @@ def read_trajectory(message: MultiDOFJointTrajectory, platform_frame: str) -> tu
         [(each.translation, each.rotation) for each in _column(message, "transforms", joint)]
     )
     twists = [_twists(_column(message, field, joint)) for field in ("velocities", "accelerations")]
-    times = 1e-9 * np.array([nanoseconds(point.time_from_start) for point in message.points])
+    times = 1e-9 * np.array(
+        [messages.nanoseconds(point.time_from_start) for point in message.points]
+    )
     return (poses, times, *twists) if times.any() else (poses, None, None, None)
 
 

@@ -59,7 +59,7 @@ def assert_continuous(states, limits, step):
     assert (changes <= limits.accelerations * step * 1.0001).all()
 
 
-def pose_message(pose, frame="base_link"):
+def pose_message(pose, frame=""):
     message = PoseStamped()
     message.header.frame_id = frame
     write_pose(message.pose, pose)
