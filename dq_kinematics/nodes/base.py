@@ -87,6 +87,7 @@ class RobotNode(Node):
         callback: Callable[[Any], None],
         sensor: bool = False,
         depth: int = 10,
+        raw: bool = False,
     ) -> Any:
         """Subscribe. An error of ours in `callback` refuses the message, with a diagnostic.
 
@@ -100,9 +101,8 @@ class RobotNode(Node):
                 self.health.event(topic, ERROR, f"{topic} refused: {error}")
 
         reliability = ReliabilityPolicy.BEST_EFFORT if sensor else ReliabilityPolicy.RELIABLE
-        return self.create_subscription(
-            kind, topic, guarded, QoSProfile(depth=depth, reliability=reliability)
-        )
+        qos = QoSProfile(depth=depth, reliability=reliability)
+        return self.create_subscription(kind, topic, guarded, qos, raw=raw)
 
     def now(self) -> int:
         """The node's clock, simulated or not, in nanoseconds."""

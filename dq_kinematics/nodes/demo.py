@@ -30,6 +30,9 @@ from dq_kinematics.nodes.runner import make_executor, spin_for
 _PATIENCE = 300.0  # seconds; a first start on a slow machine compiles for a while
 _NOISE = 2e-5
 _LOOP = [[1, 0, 0.4, 1, 0, 0], [0, 1, 0.8, 0, 1, 1], [-1, 0, 0.4, -1, 0, 1], [0] * 6]
+_HEADING = (
+    "  x (m)   y (m)   z (m)  roll° pitch°   yaw°  error mm  tensions (N)   force N torque Nm"
+)
 _ENDS = (status.REACHED, status.REFUSED, status.STOPPED)
 
 
@@ -101,7 +104,7 @@ def _progress(observer: Observer) -> str:
         *(f"{each:7.3f}" for each in pose.xyz),
         *(f"{each:6.1f}" for each in np.degrees(pose.rpy)),
         f"{1e3 * pose.distance(truths[-1])[0]:9.3f}",
-        f"{min(tensions):8.0f} to{max(tensions):5.0f}",
+        f"{min(tensions):5.0f} to{max(tensions):5.0f}",
         *(f"{np.linalg.norm(each):9.1f}" for each in (wrench.force, wrench.torque)),
     ]
     return " ".join(columns)
@@ -117,9 +120,7 @@ def _fly(robot: Robot, observer: Observer, wait: Callable[..., None]) -> bool:
     observer.paths.publish(loop_from_home(robot))
     wait(lambda: observer.state in _ENDS or (observer.tensions and observer.wrenches))
     if observer.state not in _ENDS:
-        print(
-            "      estimated pose (m, °)                  error (mm)  tensions (N)  force (N)  torque (N m)"
-        )
+        print(_HEADING)
     for second in itertools.count(time.monotonic() + 1):
         wait(lambda due=second: observer.state in _ENDS or time.monotonic() > due)
         if observer.state in _ENDS:

@@ -12,6 +12,7 @@ from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import ERROR, WARN
 from dq_kinematics.nodes.joint_input import JointInput
 from dq_kinematics.nodes.messages import read_pose
+from dq_kinematics.nodes.planned_forces import PlannedForces
 from dq_kinematics.nodes.pose_output import PoseOutput
 from dq_kinematics.nodes.runner import run
 
@@ -28,13 +29,13 @@ class ForwardKinematicsNode(RobotNode):
         super().__init__("forward_kinematics", **options)
         self._tracker = self._make_tracker()
         self._tracker.warm_up()
-        stretch = self.flag("compensate_stretch", True, "Allow for stretch under measured efforts")
-        self._use_efforts = stretch and self.robot.is_elastic
+        stretch = self.flag("compensate_stretch", True, "Allow for stretch under the efforts")
         self._use_rates = self.flag("use_rates", True, "Take the twist from measured velocities")
         self._result: TrackedPose | None = None
         self._solve_time = math.nan
         self._output = PoseOutput(self, self._tracker)
         self._joints = JointInput(self, self._on_sample, depth=200)
+        self._planned = PlannedForces(self) if stretch and self.robot.is_elastic else None
         self.listen(PoseStamped, "initial_pose", self._on_initial_pose)
 
     def _make_tracker(self) -> PoseTracker:
@@ -69,7 +70,7 @@ class ForwardKinematicsNode(RobotNode):
 
     def _on_sample(self, sample: JointSample) -> None:
         rates = sample.rates if self._use_rates else None
-        forces = sample.forces if self._use_efforts else None
+        forces = self._planned.fill_in(sample.forces) if self._planned else None
         began = time.perf_counter()
         result = self._result = self._tracker.update(
             sample.lengths, sample.stamp * 1e-9, rates, forces

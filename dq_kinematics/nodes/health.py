@@ -15,6 +15,7 @@ PERIOD = 1.0
 EVENT_LIFETIME = 1.5  # long enough to be in a periodic report
 LOG_INTERVAL = 5.0
 _CHECK_INTERVAL = 0.1
+_START_UP = 30.0
 
 
 class _Problem(NamedTuple):
@@ -68,6 +69,11 @@ class Health:
     def event(self, subject: str, level: bytes, message: str) -> None:
         """Report something that happened once, such as a refused message."""
         self.set(subject, level, message, EVENT_LIFETIME)
+
+    def wait_for(self, subject: str, message: str) -> None:
+        """Report an input that has not come yet. Nodes start in any order, so the log can wait."""
+        self._logged.setdefault(subject, time.monotonic() + _START_UP - LOG_INTERVAL)
+        self.set(subject, WARN, message)
 
     def warn_while(self, condition: bool, subject: str, message: str) -> None:
         if condition:

@@ -1,5 +1,6 @@
 """A node's subscription to `joint_states`."""
 
+import math
 from collections.abc import Callable
 from typing import Any
 
@@ -27,8 +28,7 @@ class JointInput:
         )
         self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter()
         self._heard = InputMeter()
-        self._waiting = InputMeter()
-        self._waiting.tick()
+        self._topic = node.resolve_topic_name(TOPIC)
         node.listen(JointState, TOPIC, self._on_message, sensor=True, depth=depth)
 
     @property
@@ -48,14 +48,17 @@ class JointInput:
 
     def check(self, level: bytes = ERROR) -> None:
         health, missing = self._node.health, self._merger.missing
-        if self.fresh or self._waiting.age <= self.timeout:
-            health.clear("driver")
-        elif missing and self._heard.age <= self.timeout:
+        advice = f"check the driver of {self._topic}"
+        if missing and not self.fresh and self._heard.age <= self.timeout:
             advice = "the driver's joint names must match the robot file"
             health.set("driver", level, f"{TOPIC} is missing {', '.join(missing)}; {advice}")
+        elif self._meter.age == math.inf:
+            health.wait_for("first sample", f"{TOPIC} is silent so far; {advice}")
+        elif self.fresh:
+            health.clear("driver")
+            health.clear("first sample")
         else:
-            topic = self._node.resolve_topic_name(TOPIC)
-            health.set("driver", level, f"{TOPIC} is stale or silent; check the driver of {topic}")
+            health.set("driver", level, f"{TOPIC} is stale or silent; {advice}")
 
     def values(self) -> dict[str, Any]:
         return {**self._meter.values(TOPIC), "missing joints": ", ".join(self._merger.missing)}

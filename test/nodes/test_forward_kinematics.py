@@ -13,6 +13,7 @@ from tf2_msgs.msg import TFMessage
 
 import dq_kinematics as dq
 from dq_kinematics.nodes.messages import read_pose, read_twist, time_message, write_pose
+from support.messages import joint_state
 from support.reference import PUBLISHED, Cases, assert_close, pose_error
 
 NODE = "forward_kinematics"
@@ -178,3 +179,24 @@ def test_terminating_exits_quietly(graph):
     graph.diagnostic(NODE, "")
     process.popen.send_signal(signal.SIGTERM)
     assert process.wait_for_exit() == 0
+
+
+def test_stretch_comes_from_measured_efforts_or_else_from_planned_ones(graph):
+    cases = Cases("cable8")
+    forces = dq.distribute_forces(
+        cases.robot, cases.pose, dq.holding_wrench(cases.robot, cases.pose)
+    ).forces
+    readings = cases["lengths"] / (1 - forces / 800e3)
+    graph.start(NODE, robot="cable8")
+    driver = Driver(graph, cases.robot.names)
+    answer = driver.answer(readings[0], effort=forces[0])
+    assert pose_error(read_pose(answer.pose), cases.pose[0]) < 1e-9
+    commands = graph.publisher(JointState, "joint_commands")
+
+    def send():
+        commands.publish(joint_state(cases.robot, readings[1], forces[1]))
+        driver.send(readings[1])
+
+    assert graph.until(
+        lambda: pose_error(read_pose(driver.poses[-1].pose), cases.pose[1]) < 1e-9, repeat=send
+    )
