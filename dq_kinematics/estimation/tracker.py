@@ -320,7 +320,7 @@ class PoseTracker:
     def _blame(self, k: int, sample: Array, rest: Array) -> Fault:
         error = float(rest[LENGTHS + k] - self._lengths_at(rest)[k])
         change = sample[: self._count] - self._previous
-        frozen = change[k] == 0 and np.count_nonzero(change) > self._count // 2
+        frozen = bool(change[k] == 0 and np.count_nonzero(change) > self._count // 2)
         kind = fault_kind(
             self.robot.actuators[k].is_cable, error, sample[2 * self._count + k], frozen
         )

@@ -11,7 +11,7 @@ from dq_kinematics.nodes.base import RobotNode
 
 
 class PlannedForces:
-    """Commands are unpacked only when needed, so that a driver with efforts hardly pays for this."""
+    """Commands are unpacked only when needed, so a driver with efforts hardly pays for this."""
 
     def __init__(self, node: RobotNode) -> None:
         self._names = node.robot.names
