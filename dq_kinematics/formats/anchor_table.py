@@ -2,13 +2,16 @@
 
 import math
 import re
+import unicodedata
 from typing import Any
+
+import numpy as np
 
 from dq_kinematics.errors import RobotError
 from dq_kinematics.formats.draft import Draft
 from dq_kinematics.formats.files import PathLike
 from dq_kinematics.formats.robot_file import read_actuator
-from dq_kinematics.formats.tables import Table, open_table
+from dq_kinematics.formats.tables import Block, Table, open_table
 from dq_kinematics.model.robot import MAX_ACTUATORS
 
 
@@ -61,11 +64,12 @@ def read_anchor_table(
         optional = [name for name in _OPTIONAL if table.has(name)]
         texts = [name for name in ("name", "type") if table.has(name)]
         rows = table.read([*anchors, *optional], texts, optional, limit=MAX_ACTUATORS)
+    _refuse_totals(table, rows)
     for k, line in enumerate(rows.lines):
         values = rows.values[k].tolist()
         given = {n: v for n, v in zip(optional, values[6:], strict=True) if not math.isnan(v)}
         words = dict(zip(texts, rows.texts[k], strict=True))
-        name = words.get("name", "")
+        name = unicodedata.normalize("NFC", words.get("name", ""))
         entries = {"base_anchor": values[:3], "platform_anchor": values[3:6], **_options(given)}
         entries["type"] = words.get("type", "").lower() or kind or _guess_type(draft, name, entries)
         if not name or name.isdigit():
@@ -87,6 +91,16 @@ def _anchor_columns(draft: Draft, table: Table) -> list[str]:
     if layout != _LAYOUTS[0]:
         draft.warnings.append("took {} as the base and {} as the platform".format(*layout))
     return layouts[layout]
+
+
+def _refuse_totals(table: Table, rows: Block) -> None:
+    """A spreadsheet's last row would otherwise pass for one more actuator."""
+    labels = {text.lower().rstrip(":") for text in rows.texts[-1]}
+    above, last = rows.values[:-1, :6], rows.values[-1, :6]
+    if labels & {"total", "sum", "mean", "average"} or (
+        last.any() and np.allclose(above.sum(axis=0), last, rtol=1e-6)
+    ):
+        raise table.error("is a row of totals, not an actuator; delete it", rows.lines[-1])
 
 
 def _options(given: dict[str, float]) -> dict[str, Any]:

@@ -28,7 +28,7 @@ _BRACKETED_UNIT = re.compile(r"(.+?)\s*[\[(]([^\[(]*)[\])]")
 _TRAILING_UNIT = re.compile(r"(.+?)(?:\s+in\s+|\s*/\s*|[_ ])([^_ /]+)")
 _EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234: thousands, or three decimals
 _GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([.,' ’])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?")
-_PLAIN = re.compile(r"[+-]?(?:\d+[.,]?\d*|[.,]\d+)(?:[eEdD][+-]?\d+)?")
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:[eEdD][+-]?\d+)?")
 
 
 def protect(text: str) -> str:
@@ -78,7 +78,9 @@ class Titles:
     def read(self, cell: str) -> tuple[str, str] | None:
         """The column that `cell` names and the unit that it states, as in "Cable 1 [mm]"."""
         text = unprotect(cell.strip()).strip()
-        if not text or len(text) > 300:
+        if name := self._exact.get(text):
+            return name, ""
+        if len(text) > 300 or _PLAIN.fullmatch(text):
             return None
         if name := self._name(text):
             return name, ""
@@ -115,7 +117,7 @@ def parse_number(cell: str, mark: str | None = ".", thousands_likely: bool = Fal
         if mark is None or not thousands_likely:
             raise ValueError(
                 f"'{text}' may mean {whole} or {text.replace(',', '.')}; "
-                "use one decimal mark, with more or fewer than three decimals"
+                "use one decimal mark, and give some number a fourth decimal"
             )
         text = whole
     elif not _PLAIN.fullmatch(text):

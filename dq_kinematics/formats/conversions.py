@@ -20,6 +20,7 @@ from dq_kinematics.formats.pose_table import (
     POSITION,
     QUATERNION,
     TIME_ALIASES,
+    doubtful_yaws,
     pose_columns,
     poses_of,
     timed_blocks,
@@ -68,7 +69,7 @@ def inverse_kinematics_table(
             lengths, failures = _lengths(robot, poses_of(robot, names, block))
             lengths[list(block.problems)] = math.nan
             written.write(times, lengths.T.tolist())
-            remarks = _beyond_limits(robot, lengths)
+            remarks = _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
             report.add(block.lines, block.problems, failures, remarks, table.fraction_read)
     return report.counts
 

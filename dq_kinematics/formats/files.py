@@ -62,11 +62,10 @@ def _detect_encoding(path: PathLike, start: bytes, given: str | None) -> str:
         except (LookupError, UnicodeError):
             raise FileError(f"{path}: unknown encoding '{given}'") from None
         return given
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(start)
-    except UnicodeDecodeError:
-        return GUESSED_ENCODING
-    return "utf-8"
+    text = codecs.getincrementaldecoder("utf-8")("replace").decode(start)
+    stray = text.count("\ufffd")
+    sound = len(text) - len(text.encode("ascii", "ignore")) - stray
+    return GUESSED_ENCODING if stray > sound else "utf-8"
 
 
 def _decoder(path: PathLike, binary: Any, start: bytes, encoding: str | None) -> TextIO:
@@ -78,7 +77,7 @@ def _decoder(path: PathLike, binary: Any, start: bytes, encoding: str | None) ->
 def open_text(path: PathLike, encoding: str | None = None) -> Iterator[TextIO]:
     """A file, or standard input for "-", as text whose lines end in a plain newline.
 
-    A byte-order mark or UTF-16 decides; then `encoding`; then UTF-8 if the start is valid as that;
+    A byte-order mark or UTF-16 decides; then `encoding`; then UTF-8 if the start is mostly that;
     then GUESSED_ENCODING.
     """
     piped = os.fspath(path) == "-"

@@ -76,7 +76,7 @@ def import_robot(
     except RobotError as error:
         hint = "; see --motion" if "too few" in error.cause else ""
         raise FileError(f"{' and '.join(str(s.path) for s in sources)}: {error}{hint}") from None
-    if any(each.guessed for each in sources) and (doubt := doubtful_name(robot)):
+    if doubt := doubtful_name(robot, any(each.guessed for each in sources)):
         draft.warnings.append(f"{doubt}; see --encoding")
     return Imported(robot, list(dict.fromkeys(draft.warnings)), [each.path for each in sources])
 
@@ -84,6 +84,8 @@ def import_robot(
 def _load(path: Path, encoding: str | None) -> _Source:
     content = read_bytes(path)
     text, guessed = decode(path, content, encoding or declared_encoding(content))
+    if not text.strip():
+        raise FileError(f"{path}: is empty")
     is_xml = text.lstrip("\ufeff \t\n").startswith("<")
     return _Source(path, text, guessed, parse_xml(path, text) if is_xml else None)
 

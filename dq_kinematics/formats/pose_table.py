@@ -60,6 +60,13 @@ def pose_columns(robot: Robot, table: Table) -> list[str]:
     return names
 
 
+def doubtful_yaws(names: list[str], block: Block) -> dict[int, str]:
+    """A yaw may count whole turns, but is likelier to be in degrees."""
+    yaws = block.values[:, names.index("yaw")] if "yaw" in names else np.empty(0)
+    rows = np.flatnonzero(np.abs(yaws) > 2 * math.pi).tolist()
+    return dict.fromkeys(rows, "yaw is beyond 2π; for degrees, use the title 'yaw [deg]'")
+
+
 def poses_of(robot: Robot, names: list[str], block: Block) -> DualQuaternion:
     """A pose for each row. A row that has none gets a problem, and the home pose."""
     home = robot.home

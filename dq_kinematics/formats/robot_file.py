@@ -127,7 +127,7 @@ def _actuator(index: int, value: Any, defaults: dict[str, Any]) -> Actuator:
 
 
 def _check_format(value: Any) -> None:
-    if value not in (FORMAT, str(FORMAT)):
+    if value != FORMAT:
         raise RobotError("format", f"this release reads format {FORMAT}, not {reprlib.repr(value)}")
 
 
@@ -178,15 +178,19 @@ def load_robot(robot: PathLike) -> Robot:
         loaded = robot_from_document(parse_yaml(path, text))
     except RobotError as error:
         raise FileError(f"{path}: {error}") from None
-    if guessed and (doubt := doubtful_name(loaded)):
+    if doubt := doubtful_name(loaded, guessed):
         logging.getLogger(__name__).warning("%s: %s; save it as UTF-8", path, doubt)
     return loaded
 
 
-def doubtful_name(robot: Robot) -> str | None:
-    """A warning if the file's encoding, which was guessed, matters to a name."""
-    name = next((each for each in (*robot.names, robot.name) if not each.isascii()), None)
-    return name and f"is not UTF-8, so the name '{name}' was read as Windows-1252"
+def doubtful_name(robot: Robot, guessed: bool) -> str | None:
+    """A warning if a name lost a byte, or rests on an encoding that was `guessed`."""
+    for name in (*robot.names, robot.name):
+        if "\ufffd" in name:
+            return f"the name '{name}' holds a byte that is not text"
+        if guessed and not name.isascii():
+            return f"the file is not UTF-8, so the name '{name}' was read as Windows-1252"
+    return None
 
 
 def save_robot(

@@ -24,8 +24,9 @@ def _flow(value: Any) -> str:
         return "{" + ", ".join(f"{key}: {_flow(each)}" for key, each in value.items()) + "}"
     if isinstance(value, list | tuple):
         return f"[{', '.join(map(_flow, value))}]"
-    plain = not isinstance(value, str) or re.fullmatch(r"[^\W\d][\w ]*", value)
-    style = None if plain else '"'
+    if not isinstance(value, str):  # YAML 1.1 wants a point in 1.0e-07 and in .inf
+        return re.sub(r"^(-?\d)e", r"\1.0e", repr(value)).replace("inf", ".inf")
+    style = None if re.fullmatch(r"[^\W\d][\w ]*", value) else '"'
     text = yaml.safe_dump(value, default_style=style, allow_unicode=True, width=math.inf)
     return text.splitlines()[0]
 

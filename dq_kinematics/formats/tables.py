@@ -22,10 +22,10 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.errors import FileError
 from dq_kinematics.formats import cells
 from dq_kinematics.formats.files import GUESSED_ENCODING, PathLike, open_text
-from dq_kinematics.formats.records import DELIMITERS, Records, split
+from dq_kinematics.formats.header import MAX_TITLE_LINES, find_header
+from dq_kinematics.formats.records import Records
 
 BLOCK_ROWS = 2048
-MAX_TITLE_LINES = 200  # the header is among these
 _SAMPLE_ROWS = 200  # these show the decimal mark
 
 
@@ -60,7 +60,9 @@ class Table:
         guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
         self._titles = cells.Titles(units, aliases, guessed)
         records = Records(path, stream)
-        self._header_line, self._delimiter, self.header = self._find_header(records)
+        if (header := find_header(records.peek(MAX_TITLE_LINES), self._titles)) is None:
+            raise FileError(f"{path}: is empty")
+        self._header_line, self._delimiter, self.header = header
         records.skip(self._header_line)
         self._rows = (row for row in records.rows(self._delimiter) if not self._is_remark(row[1]))
         self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
@@ -74,41 +76,27 @@ class Table:
             elif cell.strip():
                 self.ignored.append(cell.strip())
 
-    def _find_header(self, records: Records) -> tuple[int, str, list[str]]:
-        """The first line that names the most columns."""
-        best: tuple[int, str, list[str]] | None = None
-        most = -1
-        for number, line in enumerate(records.peek(MAX_TITLE_LINES), 1):
-            if not line.strip():
-                continue
-            for delimiter, text in itertools.product(DELIMITERS, (line.lstrip("#% "), line)):
-                row = split(text, delimiter)
-                count = len({title[0] for title in map(self._titles.read, row) if title})
-                # A sentence above the table may well hold the words x, y and z.
-                if count > most or (best and count == most and best[1] == " " != delimiter):
-                    best, most = (number, delimiter, row), count
-            if most > 1 and best and number > best[0] + 20:
-                break
-        if best is None:
-            raise FileError(f"{self.path}: is empty")
-        while best[2] and not best[2][-1].strip():
-            best[2].pop()
-        return best
-
     def _is_remark(self, row: list[str]) -> bool:
         """A comment, or the header again. A row may also start with #N/A, or the name #1."""
         first = row[0].lstrip()
         if first.startswith("#"):
             return not first[1:2].strip() or len(row) < len(self.header) or row == self.header
-        return row[: len(self.header)] == self.header
+        return row[: len(self.header)] == self.header or first == "```"
 
     def _take_unit_row(self) -> dict[int, str]:
-        units = dict(enumerate(map(cells.bare_unit, self._sample[0][1] if self._sample else [])))
-        ours = {units.get(i, "") for i, cell in enumerate(self.header) if self._titles.read(cell)}
-        if not ours - {"", "-"} or not ours <= cells.UNIT_WORDS | {""}:
+        """The units in a row below the header. A dash, or a ruled line, states none."""
+        if not self._sample:
+            return {}
+        words = [cells.bare_unit(cell).strip("-:=") for cell in self._sample[0][1]]
+        ours = [
+            word
+            for word, cell in zip(words, self.header, strict=False)
+            if word and self._titles.read(cell)
+        ]
+        if not set(ours) <= cells.UNIT_WORDS or (any(words) and not ours):
             return {}
         del self._sample[0]
-        return {place: unit for place, unit in units.items() if unit != "-"}
+        return dict(enumerate(words))
 
     def has(self, *names: str) -> bool:
         return all(name in self._found for name in names)
@@ -156,15 +144,16 @@ class Table:
         return _Column(name, place, scale, si_unit in ("N", "s", "kg") or scale <= 1e-2)
 
     def _decimal_mark(self, columns: list[_Column]) -> str | None:
-        shown = Counter(
-            cells.decimal_mark(row[column.place], column.thousands_likely)
-            for _, row in self._sample
-            for column in columns
-            if column.place < len(row)
-        )
-        if shown[","] or shown["."]:
-            return "," if shown[","] > shown["."] else "."
-        return None if self._delimiter == ";" else "."
+        """By the votes of the first rows; None if all are like 1,234, which leaves it open."""
+        small = {each.place for each in columns if not each.thousands_likely}
+        sample = [(i, cell) for _, row in self._sample for i, cell in enumerate(row)]
+        ours = {each.place for each in columns}
+        for voters in ([each for each in sample if each[0] in ours], sample):
+            shown = Counter(cells.decimal_mark(cell, i not in small) for i, cell in voters)
+            if shown[","] or shown["."]:
+                return "," if shown[","] > shown["."] else "."
+        commas = any("," in cell for i, cell in sample if i in ours)
+        return None if commas or self._delimiter == ";" else "."
 
     def _shape_problem(self, row: list[str], needed: int) -> str | None:
         width = len(self.header)

@@ -11,9 +11,9 @@ from dq_kinematics.formats.cells import parse_number
 from dq_kinematics.formats.files import PathLike
 
 MAX_DEPTH = 32
-MAX_ELEMENTS = 200_000
+MAX_ELEMENTS = 50_000
 
-_DECLARATION = re.compile(r"<\?xml\s[^>]*\?>", re.IGNORECASE)
+_DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>", re.IGNORECASE)
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w-]+)""", re.IGNORECASE)
 
 
@@ -104,8 +104,9 @@ def parse_xml(path: PathLike, text: str) -> Element:
     parser.EndElementHandler = lambda _: stack.pop()
     parser.CharacterDataHandler = lambda piece: stack[-1].pieces.append(piece)
     parser.EntityDeclHandler = parser.SkippedEntityHandler = entity
+    text = text.lstrip("\ufeff").replace("\xa0", " ")
     # The text is decoded already, and expat would refuse a blank line above the declaration.
-    body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text.lstrip("\ufeff"), 1)
+    body = _DECLARATION.sub(lambda found: "\n" * found[0].count("\n"), text)
     try:
         parser.Parse(body, True)
     except expat.ExpatError as error:

@@ -14,13 +14,13 @@ MAX_VALUES = 200_000  # with aliases expanded; the largest robot has under 80,00
 # libyaml, where PyYAML has it, is some twenty times faster.
 _Parser = getattr(yaml, "CBaseLoader", yaml.BaseLoader)
 
-_NUMBER = re.compile(r"[-+−]?(?:\d+(?:_\d+)*\.?\d*|\.\d+)(?:[eE][-+−]?\d+)?")
+_NUMBER = re.compile(r"[-+−]?(?:\d+(?:_\d+)*(?:\.\d*)?|\.\d+)(?:[eE][-+−]?\d+)?")
 _INFINITY = re.compile(r"[-+]?\.?inf(?:inity)?", re.IGNORECASE)
 _CORE_TAG = re.compile(r"!|tag:yaml.org,2002:(?:str|int|float|seq|map|null|python/tuple)")
 
 
 class Number(float):
-    """A number that remembers its spelling, because 01 or 1e3 may be meant as a name."""
+    """A number, quoted or not, that keeps its spelling, because 01 or 1e3 may be a name."""
 
     text: str
 
@@ -31,9 +31,7 @@ class Number(float):
 def _scalar(event: Any) -> Any:
     """Null, a number or text. YAML 1.1's octals, sexagesimals, dates and no = false are traps."""
     text = event.value
-    if (event.style and not event.tag) or (event.tag or "").endswith(":str"):
-        return text
-    if text in ("", "~", "null", "Null", "NULL"):
+    if text in ("", "~", "null", "Null", "NULL") and not event.style:
         return None
     if _INFINITY.fullmatch(text):
         number = Number(text.replace(".", ""))

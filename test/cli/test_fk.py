@@ -1,0 +1,73 @@
+import io
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import dq_kinematics as dq
+from dq_kinematics.formats.conversions import forward_kinematics_table
+from dq_kinematics.formats.tables import BLOCK_ROWS
+from support.foreign import columns_of, command, numbers, saved_table
+from support.reference import ROBOTS, Cases, pose_error
+
+COGIRO = dq.load_robot("cogiro")
+AT_HOME = dq.inverse_kinematics(COGIRO, COGIRO.home)
+
+
+def poses_in(columns):
+    xyzw = numbers(columns, ["qx", "qy", "qz", "qw"])
+    return dq.DualQuaternion.from_xyz_xyzw(numbers(columns, "xyz"), xyzw)
+
+
+@pytest.mark.parametrize("name", ROBOTS)
+def test_the_reference_poses(tmp_path, capsys, name):
+    cases = Cases(name)
+    path = saved_table(tmp_path, cases.robot.names[::-1], 1000 * cases["lengths"][:, ::-1])
+    status, columns, _ = command(capsys, "fk", name, path, "--unit", "mm")
+    assert status == 0 and set(columns["converged"]) == {"1"}
+    assert pose_error(poses_in(columns), cases.pose).max() < 1e-9
+
+
+def test_efforts_allow_for_stretch(tmp_path, capsys):
+    cases, forces = Cases("cable8"), np.full((12, 8), -800.0)
+    header = [*cases.robot.names, *(f"{name}_effort" for name in cases.robot.names)]
+    path = saved_table(tmp_path, header, np.hstack([cases["lengths"] / 1.001, forces]))
+    assert pose_error(poses_in(command(capsys, "fk", "cable8", path)[1]), cases.pose).max() < 1e-9
+
+
+def test_a_row_with_no_pose_holds_nan_and_is_reported(tmp_path, capsys):
+    off = AT_HOME + np.eye(8)[0] * 0.02
+    path = saved_table(tmp_path, COGIRO.names, [AT_HOME, off, off, AT_HOME])
+    status, columns, err = command(capsys, "fk", "cogiro", path)
+    assert (status, columns["converged"], columns["x"][1:3]) == (1, list("1001"), ["nan"] * 2)
+    assert "lines 3 to 4: no pose explains the lengths" in err and "2 of 4 rows" in err
+    assert COGIRO.tolerance < float(columns["residual"][1]) < 0.02
+    assert command(capsys, "fk", "cogiro", path, "--tolerance", 0.02)[0] == 0
+
+
+def test_bad_rows_across_blocks(tmp_path, caplog):
+    rows = [[i, *AT_HOME] for i in range(BLOCK_ROWS + 10)]
+    for i in 5, BLOCK_ROWS - 1, BLOCK_ROWS, BLOCK_ROWS + 9:
+        rows[i][3] = "lost"
+    path = saved_table(tmp_path, ["time", *COGIRO.names], rows)
+    counts = forward_kinematics_table(COGIRO, path, output := io.StringIO())
+    assert (counts.rows, counts.bad, counts.failed) == (len(rows), 4, 0)
+    places = ["line 7", f"lines {BLOCK_ROWS + 1} to {BLOCK_ROWS + 2}", f"line {BLOCK_ROWS + 11}"]
+    assert caplog.messages == [f"{path}: {at}: cable_3: 'lost' is not a number" for at in places]
+    assert numbers(columns_of(output.getvalue()), ["time"])[:, 0].tolist() == list(range(len(rows)))
+
+
+def test_an_initial_pose(tmp_path, capsys):
+    robot = dq.load_robot("stewart")
+    path = saved_table(tmp_path, robot.names, [dq.inverse_kinematics(robot, robot.home)])
+    columns = command(capsys, "fk", "stewart", path, "--initial-pose", 0, 0, -0.5)[1]
+    assert float(columns["z"][0]) == pytest.approx(-0.6)
+    assert "3, 6 or 7" in command(capsys, "fk", "stewart", path, "--initial-pose", 0)[2]
+
+
+def test_standard_input():
+    text = f"{';'.join(COGIRO.names)}\r\n{';'.join(map(str, AT_HOME)).replace('.', ',')}\r\n"
+    words = [sys.executable, "-m", "dq_kinematics", "fk", "cogiro", "-"]
+    done = subprocess.run(words, input=text.encode("utf-16"), capture_output=True, check=True)
+    assert pose_error(poses_in(columns_of(done.stdout.decode())), COGIRO.home) < 1e-9
