@@ -1,18 +1,20 @@
 """Which actuator is to blame when a redundant robot's lengths fit no pose."""
 
 import math
-from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
+from dq_kinematics.estimation.track import Track
+from dq_kinematics.estimation.track_step import CONDITION_LIMIT, LENGTHS, TOLERANCE, UNSURE
+from dq_kinematics.kinematics.refine import fit_weights
+from dq_kinematics.kinematics.solution import CONDITION, CONVERGED, RESIDUAL
 
 # An actuator is cleared only if another explains the data a hundred times better.
 _CLEARING_MARGIN = 2 * math.log(100)
-
-Fitter = Callable[[Array], Array]  # from weights to the row of a Solution
+_READMIT_AFTER = 100  # samples in a row in which a left-out actuator agrees again
+_TAUT = 1.0  # newtons
 
 
 @dataclass(frozen=True)
@@ -42,30 +44,83 @@ class Fault:
         }[self.kind]
 
 
-def without(weights: Array, k: int) -> Array:
-    """The weights with actuator k left out, and the others again averaging 1."""
-    rest = weights.copy()
-    rest[k] = 0.0
-    return rest / rest[rest > 0].mean()
+class FaultMonitor:
+    """Finds the suspects for a track, and sets its weights to leave one out if that is allowed."""
 
+    def __init__(self, track: Track, stddevs: Array, tolerate: bool) -> None:
+        self._track, self._precisions, self._count = track, stddevs**-2, len(stddevs)
+        # Only if the rest can still check each other.
+        self._tolerate = tolerate and track.redundancy >= 2
+        self.previous = np.full(self._count, math.nan)  # readings, to tell which stand still
+        self.readmit()
 
-def find_suspects(fit: Fitter, weights: Array, stddevs: Array) -> dict[int, Array]:
-    """The actuators without which the rest agree, likeliest first, with the rest's solutions."""
-    used = weights > 0
-    scores = {}
-    for k in np.flatnonzero(used).tolist():
-        row = fit(without(weights, k))
-        if row[CONVERGED]:
-            precision = np.sum(stddevs[used] ** -2) - stddevs[k] ** -2
-            scores[k] = row[RESIDUAL] ** 2 * precision, row  # χ²
-    order = sorted(scores, key=lambda k: scores[k][0])
-    return {k: scores[k][1] for k in order if scores[k][0] < scores[order[0]][0] + _CLEARING_MARGIN}
+    def readmit(self) -> None:
+        self.excluded: int | None = None
+        self._agreeing = 0
+        self._track.weights[:] = fit_weights(self._track.robot, self._precisions)
 
+    def _without(self, k: int) -> Array:
+        others = np.where(np.arange(self._count) == k, 0.0, self._track.weights)
+        return fit_weights(self._track.robot, others)
 
-def fault_kind(is_cable: bool, error: float, force: float, frozen: bool) -> str:
-    """`force` is NaN if unmeasured; `frozen` says that the reading stood while the others moved."""
-    if not math.isfinite(error):
-        return "unmeasured"
-    if frozen:
-        return "stuck"
-    return "slack" if is_cable and error > 0 and not force < -1.0 else "slipped"
+    def suspects(self, row: Array) -> dict[int, Array]:
+        """The actuators without which the rest agree, likeliest first, with the rest's rows."""
+        used = np.flatnonzero(self._track.weights).tolist()
+        if len(used) <= self._track.robot.degrees_of_freedom:
+            return {}
+        rows = {k: self._track.fit(row[LENGTHS:], row, self._without(k)) for k in used}
+        total = self._precisions[used].sum()
+        chi_squares = {
+            k: rest[RESIDUAL] ** 2 * (total - self._precisions[k])
+            for k, rest in rows.items()
+            if rest[CONVERGED]
+        }
+        order = sorted(chi_squares, key=chi_squares.__getitem__)
+        return {
+            k: rows[k] for k in order if chi_squares[k] < chi_squares[order[0]] + _CLEARING_MARGIN
+        }
+
+    def exclude(self, k: int, sample: Array, time: float, guess: Array | None) -> Array | None:
+        """Go on without actuator k, if that is allowed and gives a pose. Returns its row."""
+        if not self._tolerate or self.excluded is not None:
+            return None
+        weights = self._without(k)
+        status, row = self._track.step(sample, time, guess, weights)
+        if status == UNSURE:
+            return None
+        self.excluded, self._track.weights[:] = k, weights
+        return row
+
+    def watch_excluded(self, sample: Array, row: Array) -> Fault | None:
+        if self.excluded is None:
+            return None
+        fault = self._blame(self.excluded, sample, row)
+        agrees = abs(fault.error) < 3 * self._track.settings[TOLERANCE]
+        self._agreeing = self._agreeing + 1 if agrees else 0
+        if self._agreeing >= _READMIT_AFTER:
+            self.readmit()
+        return fault
+
+    def describe(self, suspects: dict[int, Array], sample: Array, row: Array) -> Fault:
+        """Why `row` did not converge."""
+        settings = self._track.settings
+        if row[RESIDUAL] <= settings[TOLERANCE] and row[CONDITION] > settings[CONDITION_LIMIT]:
+            return Fault("singular")
+        if len(suspects) == 1:
+            ((k, rest),) = suspects.items()
+            return self._blame(k, sample, rest)
+        names = tuple(self._track.robot.names[k] for k in suspects)
+        return Fault("ambiguous" if names else "inconsistent", names)
+
+    def _blame(self, k: int, sample: Array, rest: Array) -> Fault:
+        readings, _, forces = sample.reshape(3, -1)
+        actuator, moved = self._track.robot.actuators[k], readings != self.previous
+        error = float(rest[LENGTHS + k] - self._track.lengths_at(rest)[k])
+        kind = "slipped"
+        if not math.isfinite(error):
+            kind = "unmeasured"
+        elif not moved[k] and moved.mean() > 0.5:
+            kind = "stuck"
+        elif actuator.is_cable and error > 0 and not -forces[k] > _TAUT:
+            kind = "slack"
+        return Fault(kind, (actuator.name,), error)
