@@ -1,6 +1,7 @@
 """Fitting a robot's anchors and length offsets to measurements."""
 
 from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -15,12 +16,20 @@ from dq_kinematics.estimation.calibration_freedom import (
     describe_held,
 )
 from dq_kinematics.estimation.calibration_input import chosen_parameters, measurements
-from dq_kinematics.estimation.calibration_model import KEYS, OFFSET, WIDTH, Model, parameters_of
+from dq_kinematics.estimation.calibration_model import (
+    KEYS,
+    OFFSET,
+    WIDTH,
+    Measurements,
+    Model,
+    parameters_of,
+)
 from dq_kinematics.estimation.calibration_result import Calibration, millimetres
 from dq_kinematics.model.robot import Robot
 
-# In spans: more noise than this is no measurement of this robot, and a larger move no correction.
-MOST_NOISE, MOST_MOVE = 0.005, 0.02
+# In spans: an anchor that moves further than this was not merely misplaced. If so much noise is
+# left as well, the fit has only bent the robot to suit readings that are not its own.
+FAR_MOVE, NOISE_AFTER_FAR_MOVE, ABSURD_MOVE = 0.02, 0.0005, 10.0
 # A parameter is determined if less than this share of the old values' error stays in it.
 INHERITED = 0.1
 
@@ -55,26 +64,29 @@ def calibrate(
     start = Model(data, parameters_of(robot), data.poses)
     result = Fitter(start, chosen, least_noise, limit).run()
 
+    if failure := _failure(result, start):
+        everything, nothing = np.ones_like(result.kept), result.free[:, :0]
+        result = replace(result, model=start, kept=everything, free=nothing)
     model, information = result.model, result.information
     covariance = covariance_within(information, result.free)
     held = complement(result.free, candidates(chosen, np.eye(3)))
     inherited = np.linalg.norm(held - covariance @ information @ held, axis=1).reshape(-1, WIDTH)
-    changes = model.parameters - start.parameters
-    failures = tuple(_failures(result))
+    undetermined = [] if failure else describe_held(model, chosen, result.turned, result.free)
+    warnings = [failure] if failure else [*_doubts(result, start), *_stretch_doubts(data)]
     return Calibration(
         robot=model.robot,
-        converged=not failures,
+        converged=not failure,
         poses=model.poses,
         residuals_before=start.residuals,
         residuals_after=model.residuals,
         rejected=~result.kept | np.zeros(data.lengths.shape, dtype=bool),
-        length_stddev=np.sqrt(result.noise.variance) * np.ones(len(chosen)),
-        changes=changes,
+        length_stddev=result.noise.stddev * np.ones(len(chosen)),
+        changes=model.parameters - start.parameters,
         covariance=covariance,
         determined=chosen & (inherited < INHERITED),
         held=held.T.reshape(-1, *chosen.shape),
-        undetermined=tuple(describe_held(model, chosen, result.turned, result.free)),
-        warnings=failures or (*_doubts(result, changes), *_stretch_doubts(robot, data.forces)),
+        undetermined=tuple(undetermined),
+        warnings=tuple(warnings),
     )
 
 
@@ -83,23 +95,31 @@ def _owners(fit: Fit, columns: Array) -> str:
     return "the robot" if columns.all() else ", ".join(np.array(fit.model.robot.names)[columns])
 
 
-def _failures(fit: Fit) -> Iterator[str]:
-    stddev = np.sqrt(fit.noise.variance)
-    unexplained = (stddev > MOST_NOISE * fit.model.data.robot.span) | (fit.kept.mean(axis=0) <= 0.5)
+def _moves(fit: Fit, start: Model) -> Array:
+    """The longer of each actuator's two anchors' moves."""
+    changes = fit.model.parameters - start.parameters
+    return np.linalg.norm(changes[:, :OFFSET].reshape(-1, 2, 3), axis=2).max(axis=1)
+
+
+def _failure(fit: Fit, start: Model) -> str | None:
+    span, moves = start.robot.span, _moves(fit, start)
+    noisy = fit.noise.stddev > NOISE_AFTER_FAR_MOVE * span
+    unexplained = fit.unexplained | (moves > span * np.where(noisy, FAR_MOVE, ABSURD_MOVE))
     if unexplained.any():
-        yield (
-            f"no geometry near this one explains the lengths of {_owners(fit, unexplained)}. "
-            "Check that lengths and positions are in metres, that a length grows as its actuator "
-            "extends, and that each row's values belong together"
+        culprits = unexplained | bool(len(start.data.unknown))  # a fitted pose spreads the blame
+        return (
+            f"no geometry near this one explains the lengths of {_owners(fit, culprits)}. Check "
+            "the units and the order of the columns, that a length grows as its actuator extends, "
+            "and that each row's values belong together"
         )
-    elif not fit.settled:
-        yield "the fit did not settle. Start from better values, or measure poses further apart"
+    if not fit.settled:
+        return "the fit did not settle. Start from better values, or measure poses further apart"
+    return None
 
 
-def _doubts(fit: Fit, changes: Array) -> Iterator[str]:
-    robot, stddev = fit.model.data.robot, np.sqrt(fit.noise.variance)
-    moves = np.linalg.norm(changes[:, :OFFSET].reshape(-1, 2, 3), axis=2).max(axis=1)
-    if (far := moves > MOST_MOVE * robot.span).any():
+def _doubts(fit: Fit, start: Model) -> Iterator[str]:
+    robot, stddev, moves = start.robot, fit.noise.stddev, _moves(fit, start)
+    if (far := moves > FAR_MOVE * robot.span).any():
         yield (
             f"anchors of {_owners(fit, far)} moved by up to {moves.max():.3g} m. Check the order "
             "of the lengths, the measurements' frame and the marker: the home pose, gravity, "
@@ -107,8 +127,8 @@ def _doubts(fit: Fit, changes: Array) -> Iterator[str]:
         )
     if not fit.noise.is_estimated:
         yield (
-            "too few rows to check the fit or to find outliers; the standard deviations assume "
-            f"{millimetres(stddev.max())} of noise"
+            "too few rows to check the fit, so a wrong reading may pass; the standard deviations "
+            f"assume {millimetres(stddev.max())} of noise"
         )
     elif (noisy := stddev > 2 * robot.default_length_stddev).any():
         yield (
@@ -119,8 +139,8 @@ def _doubts(fit: Fit, changes: Array) -> Iterator[str]:
         )
 
 
-def _stretch_doubts(robot: Robot, forces: Array) -> Iterator[str]:
-    measured = np.isfinite(forces).any()
+def _stretch_doubts(data: Measurements) -> Iterator[str]:
+    robot, measured = data.robot, np.isfinite(data.forces).any()
     if robot.is_elastic and not measured:
         yield (
             "the robot has an axial_stiffness, but no forces were given: any stretch is now part "

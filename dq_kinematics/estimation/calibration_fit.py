@@ -1,8 +1,8 @@
 """The two phases of a calibration.
 
-The search uses Cauchy's loss, which outliers hardly pull, and a weak pull towards the file's values,
-which keeps what is undetermined from drifting. The final fit is plain least squares, without the
-outliers and within what is determined, so it is unbiased and its covariance is the usual one.
+The search uses Cauchy's loss, which outliers hardly affect, and a weak pull towards the file's
+values, which keeps what is undetermined from drifting. The final fit is plain least squares,
+without the outliers and within what is determined, so its covariance is the usual one.
 """
 
 from dataclasses import dataclass
@@ -29,6 +29,8 @@ from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.model.checks import LARGEST
 
 MAX_STEPS, MAX_ROUNDS = 100, 8
+# A search whose noise is still excessive after this many steps gives up.
+PATIENCE = 12
 # Iterations end when a step promises less than this in χ²: 0.3 and 0.01 standard deviations.
 SEARCH_GAIN, FINAL_GAIN = 0.1, 1e-4
 # How well a file's anchors are taken to be known, in spans, until the search shows them worse.
@@ -45,6 +47,11 @@ class Fit:
     turned: Array  # see turned_axes
     free: Array  # the basis of what was fitted
     settled: bool
+
+    @property
+    def unexplained(self) -> Array:
+        """The columns of groups that the model fails to explain."""
+        return self.noise.excessive | (self.kept.mean(axis=0) <= 0.5)
 
     @property
     def information(self) -> Array:
@@ -67,11 +74,14 @@ class Fitter:
             model = self._search(model, basis)
             noise = self._estimator.robust(model, basis.shape[1])
             kept = plausible(model, noise)
-            model = self._with_other_modes(model, noise, ~kept.any(axis=1))
-            axes = turned_axes(model, kept.any(axis=1), np.sqrt(np.median(noise.variance)))
+            usable = np.count_nonzero(kept, axis=1) > 0
+            model = self._with_other_modes(model, noise, ~usable)
+            axes = turned_axes(model, usable, float(np.median(noise.stddev)))
             if axes.shape[1] <= turned.shape[1]:
-                return self._finish(model, noise, axes)
+                break
             turned = axes
+        found = Fit(model, noise, kept, axes, basis, settled=False)
+        return found if found.unexplained.any() else self._finish(model, noise, axes)
 
     def _change(self, model: Model) -> Array:
         return (model.parameters - self._start.parameters).ravel()
@@ -82,7 +92,7 @@ class Fitter:
         return max(USUAL_ERROR * self._data.robot.span, float(np.sqrt(np.mean(moves**2))))
 
     def _with_rough_offsets(self) -> Model:
-        """The file's model, or one with new offsets if the encoders' zeros are plainly elsewhere."""
+        """The file's model, or one with new offsets if the encoders' zeros are far from it."""
         data, start = self._data, self._start
         parameters = start.parameters.copy()
         typical = np.median(data.residuals(data.robot, data.poses.array), axis=0)
@@ -92,9 +102,9 @@ class Fitter:
 
     def _with_other_modes(self, model: Model, noise: Noise, rejected: Array) -> Model:
         """Give rejected rows another start: their poses may be caught in a local minimum."""
-        if not len(self._data.unknown) or not 0 < rejected.mean() < 0.5:
+        if not len(self._data.unknown) or not 0 < rejected.mean() < 0.5 or noise.excessive.any():
             return model
-        data, tolerance = self._data[rejected], 5 * np.sqrt(noise.variance[0])
+        data, tolerance = self._data[rejected], 5 * noise.stddev[0]
         found = forward_kinematics(
             model.robot, data.lengths, tolerance=tolerance, forces=data.forces
         ).pose
@@ -131,10 +141,12 @@ class Fitter:
         return None
 
     def _search(self, model: Model, basis: Array) -> Model:
-        for _ in range(MAX_STEPS):
+        for count in range(MAX_STEPS):
             noise = self._estimator.robust(model, basis.shape[1])
+            if count >= PATIENCE and noise.excessive.any():
+                break
             widths = np.full(model.parameters.shape, self._anchor_error(model))
-            widths = np.maximum(widths, SLACK * np.sqrt(noise.variance)[:, None])
+            widths = np.maximum(widths, SLACK * noise.stddev[:, None])
             widths[:, OFFSET] *= SLACK
             weights, pull = cauchy_weights(model, noise), widths.ravel() ** -2
             if (better := self._step(model, basis, weights, pull, SEARCH_GAIN)) is None:
@@ -167,6 +179,6 @@ class Fitter:
             # A fit draws near to what it was given, and is less sure of what it was not.
             drawn = np.maximum(1 - leverage / self._data.group_freedom, 0.01)
             verdict = plausible(model, noise, np.where(kept, drawn, 1 + leverage))
-            if round_ and np.array_equal(verdict, kept):
+            if not settled or (round_ and np.array_equal(verdict, kept)):
                 break
         return Fit(model, noise, kept, turned, free, settled)

@@ -122,7 +122,7 @@ def describe_held(model: Model, chosen: Array, turned: Array, free: Array) -> li
     basis = candidates(chosen, turned)
     idle = np.sum((free.T @ basis) ** 2, axis=0) == 0
     if idle.any():
-        names = _names(model, basis[:, idle].any(axis=1))
+        names = _names(model, np.count_nonzero(basis[:, idle], axis=1) > 0)
         sentences.append(f"{names}: too little effect on these lengths")
     held = complement(free, basis[:, ~idle])
     for frame, anchors in ("base", BASE), ("platform", PLATFORM):

@@ -98,6 +98,9 @@ def measurements(
     else:
         measured, oriented = _marker_poses(robot, poses, readings)
         start = _within_motion(robot, measured * DualQuaternion.from_xyz_xyzw(-point[0]))
+        travel = np.ptp(start.xyz, axis=0).max()
+        if travel > 0.01 * robot.span and not np.ptp(readings, axis=0).any():
+            raise InputError(f"the positions differ by {travel:.3g} m, but no length ever changes")
         unknown &= np.repeat([not oriented, False], 3)
     loads, twists = _forces(robot, forces, readings), _twists(robot, point[0])[unknown]
     return Measurements(robot, readings, loads, start, twists, point[0])

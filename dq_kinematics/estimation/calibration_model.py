@@ -25,7 +25,7 @@ LABELS = (*(f"{key}.{axis}" for key in list(KEYS)[:2] for axis in "xyz"), "lengt
 
 # A length error of this many spans stands for any that is larger, or undefined.
 HOPELESS = 1e6
-POSE_STEPS = 30
+POSE_STEPS = 20
 ALL = slice(None)
 
 

@@ -11,6 +11,8 @@ FALSE_ALARM = 0.01
 ENOUGH_SPARE = 10
 # An actuator with this many times the others' variance gets a noise figure of its own.
 NOISIER = 4.0
+# With more noise than this, in spans, the readings are not those of this robot.
+MOST_NOISE = 0.002
 # Cauchy's loss is 95% as efficient as least squares at this width, in standard deviations.
 CAUCHY_WIDTH = 2.385
 
@@ -19,7 +21,7 @@ class Noise:
     """The variance of a reading: one per column of groups, and the spare equations behind it."""
 
     def __init__(self, data: Measurements, least: float, variances: Array, spare: Array) -> None:
-        self.data, self.spare = data, float(spare.sum())
+        self._span, self._least, self.spare = data.robot.span, least, float(spare.sum())
         apart = (variances > NOISIER * np.median(variances)) & (spare >= ENOUGH_SPARE / 2)
         pooled = np.average(variances[~apart], weights=spare[~apart] + 1e-12)
         self.variance = np.maximum(np.where(apart, variances, pooled), least**2)
@@ -27,6 +29,14 @@ class Noise:
     @property
     def is_estimated(self) -> bool:
         return self.spare >= ENOUGH_SPARE
+
+    @property
+    def stddev(self) -> Array:
+        return np.sqrt(self.variance)
+
+    @property
+    def excessive(self) -> Array:
+        return self.stddev > max(MOST_NOISE * self._span, 2 * self._least)
 
 
 class NoiseEstimator:

@@ -44,7 +44,7 @@ class Calibration:
     """
 
     robot: Robot
-    converged: bool  # the fit settled and explains the measurements; if not, see `warnings`
+    converged: bool  # if not, `robot` is the old one, and `warnings` says why
     poses: DualQuaternion  # (rows,): the platform's, with what was not measured fitted
     residuals_before: Array  # (rows, n): reading less model
     residuals_after: Array
@@ -90,11 +90,8 @@ class Calibration:
 
     def _parameter_table(self) -> list[str]:
         fitted = np.isfinite(self.stddev)
-        digits = (
-            int(np.clip(-np.floor(np.log10(np.median(self.stddev[fitted]) * 1e3)), 1, 4))
-            if fitted.any()
-            else 1
-        )
+        typical = np.median(self.stddev[fitted]) if fitted.any() else 1.0
+        digits = int(np.clip(-np.floor(np.log10(1e3 * typical)), 1, 4))
 
         def cell(change: float, stddev: float, determined: bool) -> str:
             if stddev == math.inf:
@@ -120,30 +117,29 @@ class Calibration:
             f"{self.robot.names[k]} by {millimetres(errors[k])}" for k in wrong
         )
 
-    def report(self, labels: Sequence[str] | None = None) -> str:
-        """The result as text. `labels` name the rows, which otherwise go by their indices."""
-        count, outliers = len(self.rejected), self.outliers
-        listed = [
-            self._outlier(row, f"row {row}" if labels is None else labels[row])
-            for row in outliers[:LISTED_OUTLIERS]
-        ]
-        if rest := ", ".join(
-            f"row {row}" if labels is None else labels[row] for row in outliers[LISTED_OUTLIERS:]
-        ):
-            listed.append(f"also {rest}")
-        lines = [
+    @property
+    def headline(self) -> str:
+        count = len(self.rejected)
+        return (
             f"{self.robot.name}: {count} row{'s' * (count > 1)}, RMS length error "
-            f"{millimetres(self.rms_before)} before and {millimetres(self.rms_after)} after",
-            *self._residual_table(),
-            *self._parameter_table(),
-            *_bullets("Outliers, left out", listed),
-            *_bullets("Not determined, and left unchanged", self.undetermined),
-            *_bullets("Warnings", self.warnings),
-        ]
+            f"{millimetres(self.rms_before)} before and {millimetres(self.rms_after)} after"
+        )
+
+    def report(self, labels: Sequence[str] | None = None) -> str:
+        """All but the warnings, as text. `labels` name the rows, in place of their indices."""
+        names = labels or [f"row {row}" for row in range(len(self.rejected))]
+        outliers = [self._outlier(row, names[row]) for row in self.outliers[:LISTED_OUTLIERS]]
+        if rest := [names[row] for row in self.outliers[LISTED_OUTLIERS:]]:
+            outliers.append(f"also {', '.join(rest)}")
+        lines = [self.headline, *self._residual_table()]
+        if self.converged:
+            lines += self._parameter_table()
+            lines += _bullets("Outliers, left out", outliers)
+            lines += _bullets("Not determined, and left unchanged", self.undetermined)
         return "\n".join(lines)
 
     def __str__(self) -> str:
-        return self.report()
+        return "\n".join([self.report(), *_bullets("Warnings", self.warnings)])
 
     def __repr__(self) -> str:
         fields = f"converged={self.converged}, rms_before={self.rms_before:.3g}"
