@@ -68,7 +68,8 @@ def plan_command(
     """The command for one state, under an `applied` outside wrench. Raises SetpointError."""
     _refuse_forbidden_motion(robot, pose, twist, acceleration)
     lengths = geometric = inverse_kinematics(robot, pose)
-    _refuse_outside(robot, geometric, *robot.length_limits.T, "length (m)")
+    shortest, longest = robot.length_limits.T
+    _refuse_outside(robot, geometric, shortest, longest, "length (m)")
     jacobian = lie_jacobian(robot, pose)
     rates = jacobian @ twist.array / 2
     speeds = robot.speed_limits * (1 + 1e-6)

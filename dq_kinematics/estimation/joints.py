@@ -32,7 +32,6 @@ class JointMerger:
         self._layout: list[str] | None = None
         self._ours = self._theirs = np.empty(0, dtype=int)
         self._whole: JointSample | None = None
-        self._doubted: int | None = None
         self._forget()
 
     def _forget(self) -> None:
@@ -40,6 +39,7 @@ class JointMerger:
         self._stamps = np.full((2, count), -1)  # each actuator's latest, and the one before
         self._values = np.full((2, 3, count), math.nan)
         self._latest = -1
+        self._doubted: dict[int, tuple[int, int]] = {}  # by a part's first actuator
         self._whole = None
 
     @property
@@ -72,7 +72,7 @@ class JointMerger:
             return self._merge(JointSample(stamp, lengths, rates, forces))
         if stamp <= self._latest:
             self._go_back(stamp, self._latest)
-        self._latest, self._doubted = stamp, None
+        self._latest = stamp
         self._whole = JointSample(stamp, lengths, rates, forces)
         return self._whole
 
@@ -103,8 +103,10 @@ class JointMerger:
         """One early stamp is a late message; a second, later one means that the clock restarted."""
         if stamp == latest:
             raise InputError("the stamp repeats")
-        if self._doubted is None or stamp <= self._doubted:
-            self._doubted = stamp
+        part = int(self._ours[0])
+        behind, early = self._doubted.get(part, (None, stamp))
+        if behind != latest or stamp <= early:
+            self._doubted[part] = latest, stamp
             raise InputError(f"the stamp went back by {(latest - stamp) * 1e-9:.3g} s")
         self._forget()
 
@@ -123,7 +125,6 @@ class JointMerger:
             self._whole = None
         if part.stamp <= (latest := int(self._stamps[0, self._ours].max())):
             self._go_back(part.stamp, latest)
-        self._doubted = None
         self._keep(self._ours, part)
         (new, old), (new_values, old_values) = self._stamps, self._values
         stamp = int(new.min())

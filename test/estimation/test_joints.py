@@ -1,3 +1,5 @@
+import contextlib
+
 import numpy as np
 import pytest
 
@@ -49,6 +51,16 @@ def test_a_late_message_is_dropped_but_a_restarted_clock_is_followed():
     with pytest.raises(dq.InputError, match="went back"):
         merger.add(60, ["a"], [1.0])
     assert merger.add(61, ["a"], [1.0]).stamp == 61
+
+
+def test_one_part_with_a_wild_stamp_does_not_block_the_rest_for_ever():
+    merger, samples = JointMerger(["a", "b"]), []
+    merger.add(10**18, ["a"], [1.0])
+    for stamp in range(MS, 5 * MS, MS):
+        for name in "ab":
+            with contextlib.suppress(dq.InputError):
+                samples.append(merger.add(stamp, [name], [1.0]))
+    assert samples[-1].stamp == 4 * MS
 
 
 def test_an_outside_push_is_told_from_the_platforms_own_acceleration():
