@@ -17,8 +17,8 @@ def workspace_bounds(robot: Robot) -> Array:
     """(low, high) along x, y and z, in round numbers.
 
     For a cable robot it is the frame, down to the floor if that is the base's origin. For others
-    it holds what the length limits allow on home's side of the singularities; with no limits it is
-    half a leg's length round home.
+    it holds what is within reach on home's side of the singularities; if nothing limits the reach,
+    it is half a leg's length round home.
     """
     home = require_type(robot, Robot, "robot").home
     straight = [each for each in robot.actuators if not each.length_function]
@@ -47,15 +47,16 @@ def _frame(home: Array, corners: Array, size: float) -> Array:
 
 def _reach(robot: Robot, size: float) -> Array:
     home = robot.home
-    if np.isfinite(robot.length_limits[:, 1]).any():
-        # Custom actuators run in Python, a thousand times slower.
-        count = 14 if robot.has_custom_actuators else _DIRECTIONS
-        directions = np.vstack([np.eye(3), -np.eye(3), start_points(count)[1:, 4:7]])
-        offsets = size * _DISTANCES[:, None, None] * directions * robot.free[3:]
+    if robot.has_custom_actuators or np.isfinite(robot.length_limits[:, 1]).any():
+        directions = np.vstack([np.eye(3), -np.eye(3), start_points(_DIRECTIONS)[1:, 4:7]])
+        distances, spare = _DISTANCES, 0.08
+        if robot.has_custom_actuators:  # they run in Python, so probe less and leave more room
+            directions, distances, spare = directions[:6], distances[::3], 0.25
+        offsets = size * distances[:, None, None] * directions * robot.free[3:]
         poses = DualQuaternion.from_xyz_xyzw(home.xyz + offsets.reshape(-1, 3), home.xyzw)
         poses = poses[is_reachable(robot, poses)]
         found = poses[is_on_home_side(robot, poses)].xyz
         if len(found) > 1 and np.ptp(found, axis=0).any():
-            room = 0.08 * np.ptp(found, axis=0)
+            room = spare * np.ptp(found, axis=0)
             return np.array([found.min(axis=0) - room, found.max(axis=0) + room])
     return np.array([home.xyz - size / 2, home.xyz + size / 2])

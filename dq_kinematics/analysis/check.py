@@ -152,8 +152,6 @@ def _why_not_held(robot: Robot, pose: DualQuaternion) -> str:
     upside_down = dataclasses.replace(free, gravity=(-x, -y, -z))
     if feasibility.is_wrench_feasible(upside_down, pose):
         return f"{cause} It would hang if gravity were reversed: does that point down?"
-    if feasibility.is_wrench_feasible(free, DualQuaternion.from_xyz_xyzw(pose.xyz)):
-        return f"{cause} It would hang if it were not turned: is home.rpy in radians?"
     return f"{cause} Check the pose, the centre of mass and which anchors belong together."
 
 

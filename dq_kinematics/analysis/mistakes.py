@@ -2,10 +2,12 @@
 
 import itertools
 import math
+from collections import defaultdict
 from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.wording import listed, number
 from dq_kinematics.arrays import Array
 from dq_kinematics.model.parts import Actuator
@@ -18,6 +20,7 @@ _GRAVITY_UNITS = {
     32.174: "ft/s^2",
     1.0: "g",
 }
+_ROUND_DEGREES = (-20, -10, -5, 5, 10, 20, 270, *range(-180, 181, 15))
 _MILLIMETRES = "is that in millimetres?"
 
 
@@ -36,9 +39,21 @@ def likely_mistakes(robot: Robot) -> Iterator[str]:
     yield from _of_actuators(robot)
     yield from _of_gravity(robot)
     yield from _of_platform(robot, levers)
-    for a, b in itertools.combinations(straight, 2):
-        if (a.base_anchor, a.platform_anchor) == (b.base_anchor, b.platform_anchor):
-            yield f"'{a.name}' and '{b.name}' have the same two anchors; is one a copy?"
+    yield from _of_home_angles(robot)
+    twins = defaultdict(list)
+    for each in straight:
+        twins[each.base_anchor, each.platform_anchor].append(each.name)
+    for names in twins.values():
+        if len(names) > 1:
+            yield f"{listed(names)} have the same two anchors; is one a copy?"
+
+
+def _of_home_angles(robot: Robot) -> Iterator[str]:
+    """Nobody means 90 radians, so a home that is turned by just that gives the unit away."""
+    angles = np.array(list(itertools.product(_ROUND_DEGREES, repeat=3)))
+    gaps = DualQuaternion.from_xyz_rpy((0, 0, 0), angles).distance(robot.home)[1]
+    if gaps.min() < 1e-9 and (found := angles[gaps.argmin()]).any():
+        yield f"home.rpy is {found.tolist()} radians; is that in degrees?"
 
 
 def _of_anchors(robot: Robot, base: Array, levers: Array) -> Iterator[str]:

@@ -79,12 +79,9 @@ class Survey:
         if self.extent is not None:
             rows += [None, ("Usable extent", _describe_box(self.extent))]
         for name, ends in self.ranges.items():
-            rows.append(
-                (
-                    MAPS[name].title,
-                    f"{describe_range(np.round(ends, 4), 3)} {MAPS[name].unit}".strip(),
-                )
-            )
+            title, unit = MAPS[name]
+            values = f"{describe_range(np.round(ends, 4), 3)} {unit}".strip()
+            rows.append((title, values if ends[0] < math.inf else "not limited"))
         parts = [f"Workspace of {workspace.robot.name}", labelled(rows), "\n".join(self._notes())]
         return "\n\n".join(filter(None, parts))
 
@@ -111,9 +108,11 @@ class Survey:
         else:
             notes += self._edges(self.extent)
         if not np.isfinite(workspace.robot.length_limits).any():
-            notes.append("The robot has no length_limits, so they rule out nothing.")
+            notes.append("The robot has no length_limits.")
         if not workspace.is_loaded:
-            notes.append("With no mass or load to hold, a usable position needs wrench closure.")
+            notes.append(
+                "With no platform.mass and no load, a usable position needs wrench closure."
+            )
         return notes
 
     def _edges(self, extent: Array) -> list[str]:

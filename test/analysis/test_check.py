@@ -62,6 +62,10 @@ def test_the_figures_agree_with_linprog():
         (moved(CABLE8, lambda p: p + CABLE8.home.xyz, "platform_anchor"), "platform's frame"),
         (replace(CABLE8, home=at((0, 0, 2000))), "At home the platform is 2000 m"),
         (changed(CABLE8, pulley=dq.Pulley((0, 0, 1), 50)), "pulley.radius of every actuator"),
+        (
+            replace(CABLE8, home=dq.DualQuaternion.from_xyz_rpy((0, 0, 2), (0, -10, 90))),
+            "[0, -10, 90] radians",
+        ),
         (changed(CABLE8, drum_radius=-60), "drum_radius"),
         (changed(STEWART, length_limits=(420, 950)), "length_limits"),
         (changed(CABLE8, length_offset=-300), "length_offset"),
@@ -95,7 +99,6 @@ def test_likely_mistakes_are_named(robot, words):
         (with_platform(mass=5000), "limits are too low for 5000 kg"),
         (with_platform(mass=5), "too light"),
         (replace(CABLE8, gravity=(0, 0, 9.81)), "gravity were reversed"),
-        (replace(CABLE8, home=dq.DualQuaternion.from_xyz_rpy((0, 0, 2), (15, 0, 0))), "radians"),
         (replace(CABLE8, home=at((20, 0, 2))), "would have to push. Check"),
         (replace(STEWART, home=at((0, 0, 1))), "outside its length_limits of 0.42 to 0.95 m"),
         (replace(STEWART, home=at((0, 0, 0))), "singular"),

@@ -67,3 +67,13 @@ def test_the_default_bounds_fit_a_hexapod_with_a_short_stroke():
     low, high = workspace_bounds(robot).T
     assert (low <= found).all() and (found <= high).all()
     assert (high - low < 1.6 * np.ptp(found, axis=0)).all()
+
+
+def test_the_default_bounds_end_where_length_functions_do():
+    def crank(axis):
+        return lambda pose: np.arcsin(pose.xyz[..., axis] / 0.02)
+
+    actuators = [dq.Actuator(f"crank_{axis}", length_function=crank(axis)) for axis in range(3)]
+    robot = dq.Robot("cranks", actuators, dq.DualQuaternion.identity(), "translation")
+    reach = np.abs(workspace_bounds(robot))
+    assert (reach >= 0.02).all() and (reach <= 0.035).all()
