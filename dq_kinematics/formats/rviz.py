@@ -31,7 +31,7 @@ def rviz_config(
     )
     manager["Views"]["Current"].update(
         {
-            "Distance": 1.3 * size,
+            "Distance": 1.4 * size,
             "Near Clip Distance": max(size / 1000, 0.001),
             "Focal Point": dict(zip("XYZ", middle.tolist(), strict=True)),
         }

@@ -116,6 +116,9 @@ class Bringup:
     def _nodes(self) -> dict[str, dict[str, Any]]:
         """This package's nodes, with their own parameters."""
         arguments = self._arguments
+        # ros2_control's mock starts at home, and echoes positions with no stretch or effort.
+        mirrored = arguments.hardware == "ros2_control" and not arguments.urdf
+        mirrored &= arguments.plugin == ros2_control.MOCK_PLUGIN
         nodes: dict[str, dict[str, Any]] = {}
         if model := MOCK_MODELS.get(arguments.hardware):
             nodes["mock_hardware"] = {"model": model, "publish_clock": arguments.use_sim_time}
@@ -126,13 +129,12 @@ class Bringup:
                 "states_topic": _DRIVER_STATES,
                 "commands_topic": f"{ros2_control.CONTROLLER}/commands",
                 "command_type": "array",
-                # With the user's URDF, we cannot tell that the hardware is the mock.
-                "require_homing": bool(arguments.urdf)
-                or arguments.plugin != ros2_control.MOCK_PLUGIN,
+                "require_homing": not mirrored,
             }
         nodes["forward_kinematics"] = {}
         if arguments.control:
-            nodes["inverse_kinematics"], nodes["trajectory"] = {}, {}
+            nodes["inverse_kinematics"] = {"compensate_stretch": not mirrored}
+            nodes["trajectory"] = {}
             if self._robot.platform:
                 nodes["dynamics"] = {}
         if arguments.control or arguments.rviz:

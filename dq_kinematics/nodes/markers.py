@@ -83,10 +83,11 @@ class RobotMarkers:
             turn = appearance.turn_z_to(path.axle)
             write_pose(markers[-1].pose, DualQuaternion.from_xyz_xyzw(path.center, turn))
         if self._labels:
-            markers.append(self._label(k, path, color, tension))
+            markers.append(self._label(k, path, color[3], tension))
         return markers
 
-    def _label(self, k: int, path: CablePath, color: Array, tension: float) -> Marker:
+    def _label(self, k: int, path: CablePath, opacity: float, tension: float) -> Marker:
+        color = *appearance.PLATFORM_COLOR[:3], opacity
         label = _marker("labels", k, Marker.TEXT_VIEW_FACING, (0, 0, 8 * self._rod), color)
         if not len(path.points):
             label.action = Marker.DELETE
@@ -97,6 +98,10 @@ class RobotMarkers:
         # Neighbours often leave one corner together, so their labels are staggered.
         share = 0.25 if k % 2 else 0.5
         place = np.array([1 - share, share]) @ path.points[-2:]
+        if self._robot.actuators[k].is_cable:
+            place[2] += 12 * self._rod
+        elif reach := math.hypot(*place[:2]):  # a strut stands upright, and would hide it
+            place[:2] *= 1 + 30 * self._rod / reach
         position = label.pose.position
-        position.x, position.y, position.z = (place + np.array([0, 0, 12 * self._rod])).tolist()
+        position.x, position.y, position.z = place.tolist()
         return label

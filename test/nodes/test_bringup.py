@@ -60,6 +60,12 @@ def test_real_hardware_must_be_homed(plan):
     assert waits(plugin="acme/Winches") and waits(urdf="none") and not waits()
 
 
+@pytest.mark.parametrize(("plugin", "stretch"), [(Arguments.plugin, False), ("acme/Winches", True)])
+def test_ros2_controls_mock_does_not_stretch(plan, plugin, stretch):
+    inverse = plan(hardware="ros2_control", plugin=plugin)["inverse_kinematics"]
+    assert inverse.parameters[0]["compensate_stretch"] is stretch
+
+
 def test_a_description_of_ones_own_is_expanded(plan):
     pytest.importorskip("xacro")
     publisher = plan(urdf=str(share_folder() / "urdf" / "example.urdf.xacro"))[
