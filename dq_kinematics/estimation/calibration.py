@@ -113,7 +113,10 @@ def _failure(fit: Fit, start: Model) -> str | None:
             "and that each row's values belong together"
         )
     if not fit.settled:
-        return "the fit did not settle. Start from better values, or measure poses further apart"
+        return (
+            "the fit did not settle. Check the units, start from better values, or measure poses "
+            "further apart"
+        )
     return None
 
 
@@ -121,9 +124,9 @@ def _doubts(fit: Fit, start: Model) -> Iterator[str]:
     robot, stddev, moves = start.robot, fit.noise.stddev, _moves(fit, start)
     if (far := moves > FAR_MOVE * robot.span).any():
         yield (
-            f"anchors of {_owners(fit, far)} moved by up to {moves.max():.3g} m. Check the order "
-            "of the lengths, the measurements' frame and the marker: the home pose, gravity, "
-            "pulley axes and centre of mass do not move with the anchors"
+            f"anchors of {_owners(fit, far)} moved by up to {moves.max():.3g} m. Check the units, "
+            "the order of the lengths, the measurements' frame and the marker: the home pose, "
+            "gravity, pulley axes and centre of mass do not move with the anchors"
         )
     if not fit.noise.is_estimated:
         yield (

@@ -169,13 +169,18 @@ class Fitter:
             self._max_stddev or self._anchor_error(model),
         )
         verdict = plausible(model, noise)
+        # A few rows with fitted poses barely tell the offsets apart: those would have to go far
+        # to take up the anchors' errors too.
+        offsets_first = noise.is_estimated or not len(self._data.unknown)
         for round_ in range(MAX_ROUNDS):
             kept, weights = verdict, verdict / noise.variance
-            free = determined(model.information(weights), basis, limit)
+            free = determined(model.information(weights), basis, limit, offsets_first)
             model, settled = self._least_squares(model, free, weights)
             covariance = covariance_within(model.information(weights), free)
             leverage = model.variances(covariance) / noise.variance
             noise = self._estimator.unbiased(model, kept, leverage)
+            if not noise.is_estimated:
+                break
             # A fit draws near to what it was given, and is less sure of what it was not.
             drawn = np.maximum(1 - leverage / self._data.group_freedom, 0.01)
             verdict = plausible(model, noise, np.where(kept, drawn, 1 + leverage))

@@ -55,15 +55,15 @@ def covariance_within(information: Array, basis: Array) -> Array:
     return basis @ np.linalg.solve(basis.T @ information @ basis, basis.T)
 
 
-def determined(information: Array, basis: Array, max_stddev: float) -> Array:
+def determined(information: Array, basis: Array, max_stddev: float, offsets_first: bool) -> Array:
     """The part of `basis` that the measurements fix to within `max_stddev`.
 
-    Offsets come first, and take up all that they can: a file's anchors are usually near the
-    truth, while its offsets may be anything.
+    With `offsets_first`, the offsets take up all that they can: a file's anchors are usually near
+    the truth, while its offsets may be anything.
     """
     least = max(max_stddev**-2, ROUNDING * np.trace(information))
     basis = basis[:, np.sum(basis * (information @ basis), axis=0) > least]
-    is_offset = basis[OFFSET::WIDTH].any(axis=0)
+    is_offset = basis[OFFSET::WIDTH].any(axis=0) & offsets_first
     free = basis[:, :0]
     for tier in basis[:, is_offset], basis[:, ~is_offset]:
         left = information - information @ covariance_within(information, free) @ information

@@ -1,0 +1,130 @@
+import numpy as np
+import pytest
+
+import dq_kinematics as dq
+from dq_kinematics.cli.main import execute
+from dq_kinematics.estimation.calibration_model import parameters_of
+from dq_kinematics.formats.robot_file import robot_path
+from support.calibration import NOISE, Survey
+from support.foreign import saved, saved_table, words
+
+POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
+
+
+@pytest.fixture
+def run(capsys, tmp_path):
+    def run(*arguments, output=tmp_path / "new.yaml"):
+        options = ["-o", output] if output else []
+        status = execute([str(each) for each in ("calibrate", *arguments, *options)])
+        return status, *capsys.readouterr()
+
+    return run
+
+
+def full_table(folder, survey):
+    rows = np.hstack([survey.poses.xyz, survey.poses.xyzw, survey.lengths])
+    return saved_table(folder, [*POSE, *survey.robot.names], rows)
+
+
+def assert_true_robot(path, survey):
+    found = parameters_of(dq.load_robot(path))
+    np.testing.assert_allclose(found, parameters_of(survey.truth), atol=2e-8)
+
+
+def test_the_file_holds_the_true_robot_and_outliers_go_by_line(run, tmp_path):
+    survey = Survey("cogiro", noise=0)
+    survey.lengths[10, 4] += 0.025
+    status, out, err = run("cogiro", full_table(tmp_path, survey))
+    assert (status, err) == (0, "")
+    assert "from poses and lengths" in out and "line 12: cable_5 by 25.000 mm" in out
+    assert_true_robot(tmp_path / "new.yaml", survey)
+    assert dq.load_robot(tmp_path / "new.yaml").platform == survey.robot.platform
+
+
+def test_without_an_output_file_the_robot_alone_goes_to_standard_output(run, tmp_path):
+    survey = Survey("cogiro", noise=0)
+    status, out, err = run("cogiro", full_table(tmp_path, survey), output=None)
+    assert status == 0 and "RMS length error in mm" in err
+    assert_true_robot(saved(tmp_path, "piped.yaml", out), survey)
+
+
+def test_a_trackers_own_file_as_a_spreadsheet_saves_it(run, tmp_path):
+    survey = Survey("cogiro", noise=0)
+    angles = survey.poses.rotation.as_euler("xyz", degrees=True)
+    rows = [
+        words(row, ";").replace(".", ",") for row in np.hstack([angles, 1e3 * survey.poses.xyz])
+    ]
+    lines = ["Tracker export", "", "Roll [deg];Pitch [deg];Yaw [deg];X [mm];Y [mm];Z [mm]", *rows]
+    poses = saved(tmp_path, "poses.csv", "\r\n".join(lines).encode("utf-16"))
+    lengths = saved_table(tmp_path, survey.robot.names[::-1], 100 * survey.lengths[:, ::-1])
+    assert run("cogiro", lengths, poses, "--unit", "cm")[0] == 0
+    assert_true_robot(tmp_path / "new.yaml", survey)
+
+    saved(tmp_path, "poses.csv", "\n".join(lines[:-1]))
+    status, _, err = run("cogiro", lengths, poses)
+    assert status == 2 and "has 60 rows, but" in err and "has 59" in err
+
+
+def test_positions_of_a_marker_with_forces(run, tmp_path):
+    survey = Survey(error=[0.03] * 3 + [0] * 3 + [0.03], noise=0)
+    forces, names = survey.rng.uniform(-2000, -100, (60, 8)), survey.robot.names
+    lengths = dq.inverse_kinematics(survey.truth, survey.poses, forces)
+    rows = np.hstack([survey.poses.transform_point((0, -0.2, 1)), lengths, forces])
+    path = saved_table(tmp_path, [*"xyz", *names, *(f"{each}_effort" for each in names)], rows)
+    options = ["--marker", 0, -0.2, 1, "--fit", "base_anchor", "length_offset"]
+    status, out, err = run("cable8", path, *options)
+    assert (status, err) == (0, "") and "from positions and lengths, with forces" in out
+    assert_true_robot(tmp_path / "new.yaml", survey)
+
+
+def test_columns_that_are_not_understood_do_not_pass_in_silence(run, tmp_path):
+    survey = Survey("cogiro", 150)
+    header = ["east", "north", "up", *survey.robot.names]
+    path = saved_table(tmp_path, header, np.hstack([survey.poses.xyz, survey.lengths]))
+    status, out, err = run("cogiro", path)
+    assert status == 0 and "ignored the columns 'east', 'north', 'up'" in err
+    assert "from lengths alone" in out and "where the base frame lies" in out
+
+
+def test_a_planar_robots_poses_may_be_off_its_plane_by_noise(run, tmp_path):
+    survey = Survey("kntu_planar", error=[0.01, 0.01, 0, 0.01, 0.01, 0, 0.01])
+    z, roll, pitch = survey.rng.normal(0, 1e-3, (3, 60))
+    xyz = survey.poses.xyz + np.outer(z, (0, 0, 1))
+    rpy = np.column_stack([roll, pitch, survey.poses.rpy[:, 2]])
+    survey.poses = dq.DualQuaternion.from_xyz_rpy(xyz, rpy)
+    assert run("kntu_planar", full_table(tmp_path, survey))[0] == 0
+    assert survey.length_error(dq.load_robot(tmp_path / "new.yaml")) < NOISE / 2
+
+
+@pytest.mark.parametrize("target", ["robot.yaml", "link.yaml", "in.csv"])
+def test_no_input_is_overwritten(run, tmp_path, target):
+    robot = saved(tmp_path, "robot.yaml", robot_path("cogiro").read_text())
+    table = full_table(tmp_path, Survey("cogiro"))
+    (tmp_path / "link.yaml").symlink_to(robot)
+    before = robot.read_bytes(), table.read_bytes()
+    status, _, err = run(robot, table, output=tmp_path / target)
+    assert status == 2 and "is also an input" in err
+    assert (robot.read_bytes(), table.read_bytes()) == before
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "options", "message"),
+    [
+        ("cable_8", "spare", [], "no column for cable_8"),
+        (",qw", ",w", [], "no column for qw"),
+        ("x,y,z", "x,y,height", [], "no column for z"),
+        ("x,y,z,qx", "qx,y,z,x", [], "line 2: the quaternion's norm is not 1"),
+        ("cable_8\n", "cable_8\nn/a", [], "line 2: x"),
+        ("", "", ["--unit", "mm"], "Check the units"),
+    ],
+)
+def test_bad_input_gives_one_message_and_keeps_the_old_output(
+    run, tmp_path, old, new, options, message
+):
+    table = full_table(tmp_path, Survey("cogiro"))
+    table.write_text(table.read_text().replace(old, new, 1))
+    earlier = saved(tmp_path, "new.yaml", "an earlier result")
+    status, out, err = run("cogiro", table, *options)
+    assert (status, out, err.count("\n")) == (2, "", 1) and message in err
+    assert earlier.read_text() == "an earlier result"
+    assert sorted(tmp_path.iterdir()) == [table, earlier]
