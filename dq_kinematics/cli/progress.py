@@ -35,7 +35,8 @@ class Progress:
                 parts.append(f"{left // 60}:{left % 60:02} left")
         text = "  ".join([*parts, detail]).rstrip()
         if self._terminal:
-            print(f"\r{text:<{self._drawn}}", end="", file=sys.stderr, flush=True)
+            # The cursor goes back to the margin, so that results on this terminal cover the bar.
+            print(f"{text:<{self._drawn}}", end="\r", file=sys.stderr, flush=True)
             self._drawn = max(self._drawn, len(text))
         else:
             print(text, file=sys.stderr)
@@ -43,7 +44,7 @@ class Progress:
     def clear(self) -> None:
         """Rub out the bar, before something else is printed."""
         if self._drawn:
-            print(f"\r{'':<{self._drawn}}\r", end="", file=sys.stderr, flush=True)
+            print(" " * self._drawn, end="\r", file=sys.stderr, flush=True)
             self._drawn = 0
 
     def warn(self, message: str) -> None:

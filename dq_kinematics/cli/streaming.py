@@ -2,6 +2,7 @@
 
 import argparse
 import contextlib
+import io
 import math
 import sys
 from collections.abc import Iterable
@@ -42,6 +43,8 @@ def open_output(
     path: str | None, inputs: Iterable[PathLike]
 ) -> contextlib.AbstractContextManager[IO[Any]]:
     if path is None or path == "-":
+        if isinstance(sys.stdout, io.TextIOWrapper):  # the same bytes as in a file, in any locale
+            sys.stdout.reconfigure(encoding="utf-8")
         return contextlib.nullcontext(sys.stdout)
     return open_atomically(path, inputs)
 

@@ -1,5 +1,6 @@
 """A plain table with a row for each actuator."""
 
+import io
 import math
 import re
 import unicodedata
@@ -11,7 +12,7 @@ from dq_kinematics.errors import RobotError
 from dq_kinematics.formats.draft import Draft
 from dq_kinematics.formats.files import PathLike
 from dq_kinematics.formats.robot_file import read_actuator
-from dq_kinematics.formats.tables import Block, Table, open_table
+from dq_kinematics.formats.tables import Block, Table
 from dq_kinematics.model.robot import MAX_ACTUATORS
 
 
@@ -54,16 +55,14 @@ _ALIASES = {
 }
 
 
-def read_anchor_table(
-    path: PathLike, kind: str | None, encoding: str | None, length_unit: str
-) -> Draft:
+def read_anchor_table(path: PathLike, text: str, kind: str | None, length_unit: str) -> Draft:
     """`kind` is the type of the actuators whose row does not give one."""
     draft = Draft({"actuators": []})
-    with open_table(path, _UNITS, encoding, _ALIASES, length_unit) as table:
-        anchors = _anchor_columns(draft, table)
-        optional = [name for name in _OPTIONAL if table.has(name)]
-        texts = [name for name in ("name", "type") if table.has(name)]
-        rows = table.read([*anchors, *optional], texts, optional, limit=MAX_ACTUATORS)
+    table = Table(path, io.StringIO(text), _UNITS, _ALIASES, length_unit)
+    anchors = _anchor_columns(draft, table)
+    optional = [name for name in _OPTIONAL if table.has(name)]
+    texts = [name for name in ("name", "type") if table.has(name)]
+    rows = table.read([*anchors, *optional], texts, optional, limit=MAX_ACTUATORS)
     _refuse_totals(table, rows)
     for k, line in enumerate(rows.lines):
         values = rows.values[k].tolist()

@@ -6,6 +6,7 @@ import reprlib
 import unicodedata
 from collections import Counter
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 # For each SI unit, what a title may name instead.
 UNITS = {
@@ -20,8 +21,7 @@ UNITS = {
 UNIT_WORDS = frozenset(word for words in UNITS.values() for word in words) - {"1"}
 
 # Code pages that Windows saves tables in, where it is not Western European.
-_CODE_PAGES = ("cp1250", "cp1251", "cp1253", "cp1254", "cp1257", "cp850", "mac_roman")
-_CODE_PAGES_OF_ASIA = ("cp932", "cp936", "cp949", "cp950")
+_CODE_PAGES = [f"cp{page}" for page in (850, 932, 936, 949, 950, 1250, 1251, 1253, 1254, 1257)]
 
 _FORMULA = re.compile(r"'*\s*[=+\-@]")
 _BRACKETED_UNIT = re.compile(r"(.+?)\s*[\[(]([^\[(]*)[\])]")
@@ -54,6 +54,12 @@ def bare_unit(cell: str) -> str:
     return _folded(cell).strip("[]() ")
 
 
+class Title(NamedTuple):
+    name: str
+    unit: str
+    is_alias: bool
+
+
 class Titles:
     """Recognizes the titles of the columns `names`. `aliases` maps other titles to those."""
 
@@ -64,33 +70,33 @@ class Titles:
         spellings = {(loose(name), name) for name in self._exact.values()}
         if guessed_encoding:  # a title in another code page is known by its bytes
             for name in self._exact.values():
-                for page in (*_CODE_PAGES, *_CODE_PAGES_OF_ASIA):
+                for page in _CODE_PAGES:
                     if name.encode(page, "replace").decode(page) == name:
                         seen = name.encode(page).decode(guessed_encoding, "replace")
                         spellings.add((loose(seen), name))
         uses = Counter(spelling for spelling, _ in spellings)
-        self._loose = {loose(alias): name for alias, name in aliases.items()}
-        self._loose |= {each: name for each, name in spellings if each and uses[each] == 1}
+        self._loose = {each: name for each, name in spellings if each and uses[each] == 1}
+        self._aliases = {loose(alias): name for alias, name in aliases.items()}
 
-    def _name(self, text: str) -> str | None:
-        return self._exact.get(text) or self._loose.get(loose(text))
+    def _title(self, text: str, unit: str) -> Title | None:
+        spelling = loose(text)
+        if name := self._exact.get(text) or self._loose.get(spelling):
+            return Title(name, unit, False)
+        return Title(name, unit, True) if (name := self._aliases.get(spelling)) else None
 
-    def read(self, cell: str) -> tuple[str, str] | None:
+    def read(self, cell: str) -> Title | None:
         """The column that `cell` names and the unit that it states, as in "Cable 1 [mm]"."""
         text = unprotect(cell.strip()).strip()
-        if name := self._exact.get(text):
-            return name, ""
-        if len(text) > 300 or _PLAIN.fullmatch(text):
+        if text not in self._exact and (len(text) > 300 or _PLAIN.fullmatch(text)):
             return None
-        if name := self._name(text):
-            return name, ""
+        if title := self._title(text, ""):
+            return title
         parts = _BRACKETED_UNIT.fullmatch(text)
         if not parts:
             parts = _TRAILING_UNIT.fullmatch(text)
             if not parts or bare_unit(parts[2]) not in UNIT_WORDS:
                 return None
-        name = self._name(parts[1])
-        return (name, bare_unit(parts[2])) if name else None
+        return self._title(parts[1], bare_unit(parts[2]))
 
 
 def _clean(cell: str) -> str:

@@ -28,6 +28,7 @@ _MARKS = {
 _NOT_TEXT = {
     b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
+    b"#ROSBAG": "a ROS 1 bag; convert it with rosbags-convert",
     b"\x1f\x8b": "compressed; unpack it first",
 }
 

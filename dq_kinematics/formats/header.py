@@ -32,7 +32,7 @@ def _candidates(lines: list[str], titles: Titles) -> Iterator[tuple[tuple[int, .
         # NumPy and MATLAB write the header as a comment.
         for delimiter, text in itertools.product(DELIMITERS, {line.lstrip("#% "): 0, line: 0}):
             row = _cells(text, delimiter)
-            known = len({title[0] for title in map(titles.read, set(row)) if title})
+            known = len({title.name for title in map(titles.read, set(row)) if title})
             # A sentence above the table may hold the words x, y and z, but no row fits below it.
             is_sentence = delimiter == " " and len(split(below, " ")) != len(row)
             rank = min(known, 1) if is_sentence and known < len(row) else known

@@ -64,7 +64,7 @@ def import_robot(
     options = {"cable_set": cable_set, "pulleys": pulleys}
     options |= {"actuator_type": actuator_type, "length_unit": length_unit}
     try:
-        draft = _read(sources, encoding, {k: v for k, v in options.items() if v is not None})
+        draft = _read(sources, {k: v for k, v in options.items() if v is not None})
         document = draft.document
         stem = _CASPR_PART.sub("", first.path.stem) if len(sources) > 1 else first.path.stem
         document |= {"format": 1, "name": name or document.get("name") or stem or "robot"}
@@ -110,7 +110,7 @@ def _with_partner(sources: list[_Source], encoding: str | None) -> list[_Source]
     return sources
 
 
-def _read(sources: list[_Source], encoding: str | None, options: dict[str, Any]) -> Draft:
+def _read(sources: list[_Source], options: dict[str, Any]) -> Draft:
     path, text, _, root = sources[0]
     if root and (cables := sources[-1].root) and len(sources) == 2:
         draft = read_caspr(root, cables, options.pop("cable_set", None))
@@ -122,7 +122,7 @@ def _read(sources: list[_Source], encoding: str | None, options: dict[str, Any])
         draft = read_cdpr(parse_yaml(path, text))
     else:
         kind, unit = options.pop("actuator_type", None), options.pop("length_unit", "m")
-        draft = read_anchor_table(path, kind, encoding, unit)
+        draft = read_anchor_table(path, text, kind, unit)
     for option in options:
         raise FileError(f"{path}: the {option.replace('_', ' ')} option is not for this format")
     return draft

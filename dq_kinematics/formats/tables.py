@@ -68,13 +68,25 @@ class Table:
         self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
         self._found: dict[str, list[tuple[int, str]]] = {}
         self.ignored: list[str] = []
-        unit_row = self._take_unit_row()
+        self._match_titles(self._take_unit_row())
+
+    def _match_titles(self, unit_row: dict[int, str]) -> None:
+        """Of several titles for one column, "x" wins over "x [m/s]", and "time" over "T"."""
+        ranks: dict[str, tuple[bool, bool]] = {}
         for place, cell in enumerate(self.header):
             if title := self._titles.read(cell):
-                unit = title[1] or unit_row.get(place, "")
-                self._found.setdefault(title[0], []).append((place, unit))
-            elif cell.strip():
-                self.ignored.append(cell.strip())
+                name, unit = title.name, title.unit or unit_row.get(place, "")
+                rank = (
+                    not unit or unit in cells.UNITS.get(self._units[name], ()),
+                    not title.is_alias,
+                )
+                if name not in ranks or rank > ranks[name]:
+                    ranks[name], self._found[name] = rank, []
+                if rank == ranks[name]:
+                    self._found[name].append((place, unit))
+        taken = {place for found in self._found.values() for place, _ in found}
+        titles = (cell.strip() for i, cell in enumerate(self.header) if i not in taken)
+        self.ignored = list(filter(None, titles))
 
     def _is_remark(self, row: list[str]) -> bool:
         """A comment, or the header again. A row may also start with #N/A, or the name #1."""

@@ -1,3 +1,8 @@
+import re
+import shlex
+import subprocess
+from pathlib import Path
+
 import numpy as np
 
 import dq_kinematics as dq
@@ -30,3 +35,19 @@ def test_a_file_that_was_found_by_name_is_not_overwritten(tmp_path, capsys):
     cables = saved(tmp_path, "a_cables.xml", foreign.caspr_cables())
     status, _, err = command(capsys, "import", bodies, "-o", cables)
     assert (status, err.count("\n"), cables.read_text()) == (2, 1, foreign.caspr_cables())
+
+
+def test_the_manuals_commands_run(tmp_path, monkeypatch, capsys):
+    docs = Path(__file__).parents[2] / "docs"
+    (tmp_path / "docs").symlink_to(docs)
+    monkeypatch.chdir(tmp_path)
+    page = (docs / "command-line.md").read_text()
+    for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
+        if line.startswith("dq-kinematics "):
+            assert command(capsys, *shlex.split(line)[1:]) == (0, {}, "")
+        else:
+            subprocess.run(line, shell=True, check=True)
+    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
+    found = foreign.columns_of(Path("found.csv").read_text())
+    expected = [0.5, 0, 2.2, np.sin(np.radians(5))]
+    np.testing.assert_allclose(foreign.numbers(found, [*"xyz", "qz"])[1], expected, atol=1e-12)

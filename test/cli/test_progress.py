@@ -24,6 +24,6 @@ def test_a_log_gets_a_line_now_and_then(capsys):
 def test_a_terminal_gets_one_line_that_is_rubbed_out(capsys, monkeypatch):
     monkeypatch.setattr(sys.stderr, "isatty", lambda: True)
     run(1.0, 2.0)
-    _, first, second, blank, rest = capsys.readouterr().err.split("\r")
+    first, second, blank, rest = capsys.readouterr().err.split("\r")
     assert "0:03 left" in first and "0:06 left" in second
     assert (blank, rest) == (" " * len(second), "careful\n")

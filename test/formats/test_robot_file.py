@@ -1,5 +1,6 @@
 import dataclasses
 import math
+from pathlib import Path
 
 import numpy as np
 import pytest
@@ -118,6 +119,20 @@ def test_aliases_cannot_blow_up(tmp_path, form):
     levels = [f"k{i}: &k{i} " + form.format(", ".join([f"*k{i - 1}"] * 9)) for i in range(1, 20)]
     with pytest.raises(dq.FileError, match="limit of 200,000, counting aliases"):
         load(tmp_path, "\n".join(["k0: &k0 {a: 1}", *levels]))
+
+
+def test_the_manuals_example_loads(tmp_path):
+    page = (Path(__file__).parents[2] / "docs" / "robot-file.md").read_text()
+    robot = load(tmp_path, page.split("```yaml\n")[1].split("```")[0])
+    assert [each.pulley and each.pulley.radius for each in robot.actuators] == [
+        0.03,
+        0.03,
+        0.05,
+        None,
+    ]
+    for part in dq.Robot, dq.Platform, dq.Actuator, dq.Pulley:
+        keys = {each.name for each in dataclasses.fields(part) if each.init} - {"length_function"}
+        assert [key for key in keys if f"{key}`" not in page] == []
 
 
 def test_what_is_not_a_file(tmp_path):

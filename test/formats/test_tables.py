@@ -62,6 +62,11 @@ def test_names_that_differ_only_in_case_stay_apart(tmp_path):
     assert read(tmp_path, "A,a\n1,2\n", {"a": "m", "A": "m"}).tolist() == [[2, 1]]
 
 
+def test_the_fitting_title_wins(tmp_path):
+    content = "x [m/s],X,north,y,z (planned),z\n9,1,9,2,9,3\n"
+    assert read(tmp_path, content, aliases={"north": "y"}).tolist() == [[1, 2, 3]]
+
+
 def test_a_default_unit_yields_to_a_stated_one(tmp_path):
     values = read(tmp_path, "x,y,z [m]\n1500,250,3\n", length_unit="mm")
     assert values.tolist() == [[1.5, 0.25, 3]]
