@@ -10,6 +10,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import (
     POSITION,
+    ROTATION,
     State,
     aligned,
     at_rest,
@@ -75,16 +76,36 @@ def _fill_rates(times: Array, coordinates: Array, given: Array) -> None:
             coordinates[run, 1] = np.where(given[run, None], coordinates[run, 1], rates)
 
 
+def _tame_rates(times: Array, coordinates: Array, given: Array) -> None:
+    """Lower the fitted rates with which a quick, short interval would throw a long one wide."""
+    spans = np.diff(times)
+    before, after = spans[:-1], spans[1:]
+    for part in POSITION, ROTATION:
+        chords = np.linalg.norm(np.diff(coordinates[:, 0, part], axis=0), axis=1)
+        # Three times an interval's mean rate cannot overshoot. Even spacing is given more room.
+        most = 3 * np.minimum(
+            (chords[:-1] + chords[1:] * (after / before).clip(max=1)) / before,
+            (chords[1:] + chords[:-1] * (before / after).clip(max=1)) / after,
+        )
+        most = np.r_[3 * chords[0] / spans[0], most, 3 * chords[-1] / spans[-1]]
+        sizes = np.linalg.norm(coordinates[:, 1, part], axis=1)
+        wild = ~given & (sizes > most)
+        coordinates[wild, 1, part] *= (most[wild] / sizes[wild])[:, None]
+
+
 def _second_derivatives(times: Array, coordinates: Array) -> Array:
-    """At each knot, a mean of those of the two cubics that meet there. The longer counts less."""
+    """At each knot, a mean of those of the two cubics that meet there.
+
+    Each counts by its span squared, which is how far a different value would bend it.
+    """
     spans = np.diff(times)[:, None]
     slopes = np.diff(coordinates[:, 0], axis=0) / spans
     before, after = coordinates[:-1, 1] - slopes, coordinates[1:, 1] - slopes
     sums, weights = np.zeros((len(times), 7)), np.zeros((len(times), 1))
-    sums[:-1] -= (4 * before + 2 * after) / spans**2
-    sums[1:] += (2 * before + 4 * after) / spans**2
-    weights[:-1] += 1 / spans
-    weights[1:] += 1 / spans
+    sums[:-1] -= (4 * before + 2 * after) * spans
+    sums[1:] += (2 * before + 4 * after) * spans
+    weights[:-1] += spans**2
+    weights[1:] += spans**2
     return sums / weights
 
 
@@ -100,5 +121,6 @@ def timed_spline(times: Array, coordinates: Array, orders: Array) -> Trajectory:
     resting = (np.r_[dwells, False] | np.r_[False, dwells]) & (orders < 2)
     orders[resting] = 2
     _fill_rates(times, coordinates, orders > 0)
+    _tame_rates(times, coordinates, orders > 0)
     coordinates[orders < 2, 2] = _second_derivatives(times, coordinates)[orders < 2]
     return Trajectory.through(times, coordinates)

@@ -63,7 +63,7 @@ class Criteria:
         self.condition = limits.condition or min(at_home, MOST_CONDITION)
         self._lever = max(math.hypot(*each.platform_anchor or (0,)) for each in robot.actuators)
         count = len(robot.actuators)
-        widths = {"length": count, "singularity": 1, "clearance": 1, "force": count}
+        widths = {"length": count, "singularity": 1, "clearance": 1, "force": 2 * count}
         widths |= {"speed": 2 + count, "acceleration": 2}
         self.kinds = np.repeat(list(widths), list(widths.values()))
 
@@ -95,6 +95,8 @@ class Criteria:
             (np.minimum(lengths - shortest, longest - lengths), _LENGTH_TOLERANCE),
             (self.condition * values[:, -1:] / values[:, :1] - 1, _SHARE_TOLERANCE),
             (gaps[:, None] - limits.clearance, _LENGTH_TOLERANCE),
+            # Any pose must be one that can be held, since a fault may stop the platform there.
+            self._force_margins(held_still(state)),
             self._force_margins(state),
             (1 + 1e-9 - speed_shares(robot, limits, state), _SHARE_TOLERANCE),
             (1 + 1e-9 - acceleration_shares(limits, state), _SHARE_TOLERANCE),
@@ -137,12 +139,14 @@ class Criteria:
             pair = cable_clearance(robot, state.pose).names
             return pair, f"{' and '.join(pair)} would come within {self.limits.clearance:g} m"
         if kind == "force":
-            return self._explain_forces(state)
+            if index < len(robot.names):
+                return self._explain_forces(held_still(state), "hold")
+            return self._explain_forces(state, "accelerate")
         if index >= 2:
             return (robot.names[index - 2],), f"{robot.names[index - 2]} would be too fast"
         return (), f"the platform's {'' if index else 'angular '}{kind} would pass its limit"
 
-    def _explain_forces(self, state: State) -> tuple[tuple[str, ...], str]:
+    def _explain_forces(self, state: State, task: str) -> tuple[tuple[str, ...], str]:
         # As a batch, which spares compiling the kernel for single poses.
         result, robot = self._distribution(state._replace(pose=state.pose[None])), self.robot
         parts = []
@@ -151,7 +155,7 @@ class Criteria:
             low, high = robot.force_limits[k]
             slack = robot.is_cable[k] and high - result.forces[0, k] < result.forces[0, k] - low
             parts.append(f"{name} would {'go slack' if slack else 'be overloaded'}")
-        return result.saturated, f"no forces within limits carry the platform: {', '.join(parts)}"
+        return result.saturated, f"no forces within limits {task} the platform: {', '.join(parts)}"
 
 
 def held_still(state: State) -> State:

@@ -185,11 +185,14 @@ class Planner:
         return Plan(brake.then(plan.trajectory), self.check(brake))
 
     def _late(self, start: DualQuaternion, schedule: Schedule, behind: bool) -> Plan:
-        """Through the waypoints from rest, nowhere faster than their times say."""
+        """Through the waypoints from rest, nowhere faster than their times say.
+
+        If earlier ones are `behind`, the first is led up to at the pace with which it is left.
+        """
         first, second = state_of(schedule.coordinates[:2]).pose
         gap = separation(self.robot, start, first)
         pace = separation(self.robot, first, second) / (schedule.times[1] - schedule.times[0])
-        lead = gap / max(pace, curves.SAME) if behind else schedule.times[0]
+        lead = min(schedule.times[0], gap / pace if behind and pace > 0 else np.inf)
         schedule = schedule._replace(times=schedule.times - schedule.times[0])
         if lead > 1e-3 and gap <= 3 * pace * lead:
             schedule = schedule._replace(times=schedule.times + lead)

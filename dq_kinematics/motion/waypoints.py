@@ -62,7 +62,7 @@ def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuatern
     if (worst := np.maximum(distance, angle)).max() > _OFF_PLANE:
         i = int(worst.argmax())
         raise InputError(
-            f"{name}{[i] if len(array) > 1 else ''} is {distance[i]:.3g} m and {angle[i]:.3g} rad "
+            f"{name}{[i] if len(array) > 1 else ''} is {distance[i]:.3f} m and {angle[i]:.3f} rad "
             f"outside this robot's {robot.motion} motion"
         )
     return allowed

@@ -63,10 +63,13 @@ def test_a_brief_overload_of_a_redundant_robot_is_found(seed):
     trajectory = motion(*(at(*each + np.array([0, 0, 2, 0, 0, 0])) for each in ends), 1.8)
     robot = changed(CABLE8, speed_limit=None)
     times = np.linspace(0, 1.8, 1001)
-    state = trajectory.sample(times)
+    pose, twist, acceleration = trajectory.sample(times)
+    moving = np.array([[0], [1]])  # the platform must also be held at rest
+    state = pose[None], moving * twist, moving * acceleration
     wrench = dq.inverse_dynamics(robot, *state, actuator_inertia=False)
-    peaks = dq.distribute_forces(robot, state.pose, wrench, method="minimum_peak").tensions.max(1)
-    needed = least_peak_tension(robot, trajectory.sample(times[peaks.argmax()]))
+    peaks = dq.distribute_forces(robot, pose, wrench, method="minimum_peak").tensions.max(-1)
+    case, row = np.unravel_index(peaks.argmax(), peaks.shape)
+    needed = least_peak_tension(robot, (pose[row], case * twist[row], case * acceleration[row]))
 
     def check(share):
         return Planner(changed(robot, tension_limits=(100, share * needed)), FAST).check(trajectory)
@@ -74,7 +77,21 @@ def test_a_brief_overload_of_a_redundant_robot_is_found(seed):
     assert check(1.001) is None
     violation = check(0.9999)
     assert violation.kind == "force" and "would be overloaded" in violation.cause
-    assert violation.time == pytest.approx(times[peaks.argmax()], abs=0.03)
+    assert violation.time == pytest.approx(
+        times[(peaks.max(0) > 0.9999 * needed).argmax()], abs=3e-3
+    )
+
+
+def test_a_pose_that_only_inertia_makes_feasible_is_refused():
+    robot = changed(CABLE8, speed_limit=None)
+    # Out past the edge of the workspace and back, pulled inwards all the while.
+    swing = at_rest(points_of(dq.DualQuaternion.stack([at(5.6, 0, 2)] * 2)))
+    swing[:, 1, 0], swing[:, 2, 0] = (1.0, -1.0), -2.0
+    trajectory = Trajectory.through(np.array([0.0, 1.0]), swing)
+    _, state = dense(trajectory)
+    wrench = dq.inverse_dynamics(robot, *state, actuator_inertia=False)
+    assert dq.distribute_forces(robot, state.pose, wrench).feasible.all()
+    assert "hold the platform" in Planner(robot, FAST).check(trajectory).cause
 
 
 def test_a_change_in_the_sign_of_the_determinant_is_found_however_lax_the_limit():

@@ -73,9 +73,9 @@ def test_every_kind_of_robot_gets_only_setpoints_that_it_can_take(name):
 
 def test_a_goal_outside_the_robots_kind_of_motion_is_refused():
     planar, printer = dq.load_robot("kntu_planar"), dq.load_robot("hangprinter")
-    with pytest.raises(dq.InputError, match=r"0\.1 m .* planar"):
+    with pytest.raises(dq.InputError, match=r"0\.100 m .* planar"):
         Planner(planar).move(planar.home, at(0, 0, 0.1))
-    with pytest.raises(dq.InputError, match=r"0\.2 rad .* translation"):
+    with pytest.raises(dq.InputError, match=r"0\.200 rad .* translation"):
         Planner(printer).move(printer.home, at(0, 0, 0.5, yaw=0.2))
     assert gap(level_goal(printer, printer.home, at(0.1, 0, 0, yaw=1)), at(0.1, 0, 0.5)) < 1e-12
     tilted = at(0, 0, 2, 0.1, 0.2, 0.3)
@@ -159,6 +159,15 @@ def test_a_timed_motion_within_the_limits_keeps_its_times(frame, order):
     assert gap(trajectory.sample(between).pose, truth(between)) < 1e-3
 
 
+@pytest.mark.parametrize("quick", [0.05, 3.0])
+@pytest.mark.parametrize("twists", [None, dq.Twist.from_array(np.zeros((3, 6)))])
+def test_a_quick_stretch_between_slow_ones_does_not_throw_them_wide(quick, twists):
+    poses = stack([at(x, 0, 2) for x in (0.05, 0.35, 0.4)])
+    plan = PLANNER.follow(HOME, poses, [10, 10 + quick, 20 + quick], twists)
+    x = dense(feasible(plan, poses[-1])).pose.xyz[:, 0]
+    assert x.min() > -0.03 and x.max() < 0.43
+
+
 def test_a_repeated_timed_waypoint_is_a_pause():
     a = at(0.2, 0, 2)
     trajectory = feasible(PLANNER.follow(HOME, stack([a, a, HOME]), [2, 3, 5]), HOME)
@@ -216,6 +225,12 @@ def test_a_take_over_does_not_stop_first_or_turn_back_for_passed_waypoints():
     ):
         twist = continuing(plan, old).sample(np.linspace(0, 1.5, 99)).twist
         assert np.linalg.norm(twist.linear, axis=1).min() > 0.05
+
+
+def test_a_pause_just_after_passed_waypoints_keeps_its_length():
+    old = PLANNER.move(HOME, at(2, 0, 2)).trajectory.between(2.0)
+    poses = stack([at(step, 0, 0) * old.start for step in (0, 0.5, 0.5, 0.6)])
+    assert continuing(PLANNER.follow(old, poses, [0, 0.5, 1.5, 2]), old, poses[-1]).duration < 7
 
 
 def test_a_stream_of_goals_is_tracked():
