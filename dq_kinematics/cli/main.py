@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import logging
 import os
 import sys
 
@@ -53,4 +54,7 @@ def execute(words: list[str]) -> int:
 
 
 def main() -> None:
+    if sys.stderr.isatty():  # so that the wait for the first compilation is explained
+        logging.getLogger("dq_kinematics").setLevel(logging.INFO)
+        logging.basicConfig(format="dq-kinematics: %(message)s")
     sys.exit(execute(sys.argv[1:]))

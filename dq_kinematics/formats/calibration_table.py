@@ -18,7 +18,6 @@ from dq_kinematics.formats.pose_table import (
     poses_of,
 )
 from dq_kinematics.formats.tables import Block, Table, open_table
-from dq_kinematics.model.parts import Actuator
 from dq_kinematics.model.robot import Robot
 
 MAX_ROWS = 100_000
@@ -42,10 +41,8 @@ def _pose_columns(robot: Robot, table: Table) -> list[str]:
 
 
 def _poses(robot: Robot, table: Table, names: list[str], block: Block) -> DualQuaternion | Array:
-    # Noise takes a measured pose off a planar robot's plane, so read it as any platform's.
-    legs = tuple(Actuator(f"leg_{k}", "strut", (0, 0, 0), (0, 0, 0)) for k in range(6))
     columns = block._replace(values=block.values[:, : len(names)])
-    poses = poses_of(Robot(robot.name, legs, robot.home), names, columns)
+    poses = poses_of(robot, names, columns, measured=True)
     if block.problems:
         first = min(block.problems)
         raise table.error(block.problems[first], block.lines[first])

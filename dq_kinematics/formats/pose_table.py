@@ -67,8 +67,13 @@ def doubtful_yaws(names: list[str], block: Block) -> dict[int, str]:
     return dict.fromkeys(rows, "yaw is beyond 2π; for degrees, use the title 'yaw [deg]'")
 
 
-def poses_of(robot: Robot, names: list[str], block: Block) -> DualQuaternion:
-    """A pose for each row. A row that has none gets a problem, and the home pose."""
+def poses_of(
+    robot: Robot, names: list[str], block: Block, measured: bool = False
+) -> DualQuaternion:
+    """A pose for each row. A row that has none gets a problem, and the home pose.
+
+    Noise may take `measured` poses off a planar robot's plane.
+    """
     home = robot.home
     at_home = dict(zip(POSE_UNITS, [*home.xyz, *home.xyzw, *home.rpy], strict=True))
     values = np.tile(list(at_home.values()), (len(block.lines), 1))
@@ -90,7 +95,7 @@ def poses_of(robot: Robot, names: list[str], block: Block) -> DualQuaternion:
         poses = DualQuaternion.from_xyz_rpy(xyz, rpy)
     else:
         poses = DualQuaternion.from_xyz_xyzw(xyz, xyzw)
-    if robot.motion != "spatial":
+    if robot.motion != "spatial" and not measured:
         distance, angle = poses.distance(constrain_pose(robot, poses))
         off = np.maximum(distance / robot.characteristic_length, angle) > _OFF_MOTION
         refuse(off, f"the robot's motion is {robot.motion}, which cannot take this pose")

@@ -28,13 +28,16 @@ def _source(module: str) -> bytes:
     return file.read_bytes() if parts and file.is_file() else b""
 
 
-def _imports(module: str) -> Iterator[str]:
+@functools.cache
+def _imports(module: str) -> list[str]:
+    found = []
     for parent, names, whole in _IMPORT.findall(_source(module)):
         imported = (parent or whole).decode()
         if imported.split(".")[0] == module.split(".")[0]:
-            yield imported
+            found.append(imported)
             if not _source(imported):  # a package, so the names may be modules
-                yield from (f"{imported}.{name}" for name in re.findall(r"\w+", names.decode()))
+                found += [f"{imported}.{name}" for name in re.findall(r"\w+", names.decode())]
+    return found
 
 
 @functools.cache

@@ -3,7 +3,7 @@ import pytest
 
 import dq_kinematics as dq
 from dq_kinematics.cli.main import execute
-from dq_kinematics.estimation.calibration_model import parameters_of
+from dq_kinematics.estimation.calibration.model import parameters_of
 from dq_kinematics.formats.robot_file import robot_path
 from support.calibration import NOISE, Survey
 from support.foreign import saved, saved_table, words

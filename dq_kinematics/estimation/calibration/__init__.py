@@ -1,0 +1,1 @@
+"""Fitting anchors and length offsets to measurements."""
