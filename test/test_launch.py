@@ -1,90 +1,44 @@
-"""The launch files under the real launch. It runs in `colcon test`, and skips elsewhere."""
-# ruff: noqa: E402
+"""The launch files under the real launch. These run in `colcon test`, and skip elsewhere."""
 
-import unittest
+import os
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
 
-# Not `launch`: the folder of that name in this repository imports as an empty package.
-launch_testing = pytest.importorskip("launch_testing", reason="needs ROS 2's launch_testing")
-
-from ament_index_python import get_packages_with_prefixes
-
-if "dq_kinematics" not in get_packages_with_prefixes():
-    pytest.skip("needs the package to be built by colcon, and sourced", allow_module_level=True)
-
-from geometry_msgs.msg import PoseStamped
-from launch import LaunchDescription
-from launch.actions import GroupAction, IncludeLaunchDescription, SetLaunchConfiguration
-from launch_ros.actions import PushRosNamespace
-from launch_testing.actions import ReadyToTest
-from launch_testing.asserts import assertExitCodes
-from tf2_msgs.msg import TFMessage
-
-from support.goals import fly_to
-from support.ros import Graph
-
-ROOT = Path(__file__).parents[1]
+FOLDER = Path(__file__).parent
 
 
-def include(name, *before, **arguments):
-    file = str(ROOT / "launch" / f"{name}.launch.py")
-    return GroupAction(
-        [*before, IncludeLaunchDescription(file, launch_arguments=arguments.items())]
-    )
+@pytest.fixture(autouse=True)
+def installed():
+    # Not `launch`: the folder of that name in this repository imports as an empty package.
+    pytest.importorskip("launch_testing", reason="needs ROS 2's launch_testing")
+    from ament_index_python import get_packages_with_prefixes
+
+    if "dq_kinematics" not in get_packages_with_prefixes():
+        pytest.skip("needs the package to be built by colcon, and sourced")
 
 
-@pytest.mark.launch_test
-def generate_test_description():
-    parameters = str(ROOT / "config" / "params.yaml")
-    return LaunchDescription(
-        [
-            SetLaunchConfiguration("sigterm_timeout", "60"),  # a busy machine is slow to exit
-            include("robot", robot="cable8", namespace="left", params_file=parameters),
-            include(
-                "robot",
-                PushRosNamespace("right"),
-                robot="rubin_hexapod",
-                single_process="true",
-                use_sim_time="true",
-            ),
-            include("forward_kinematics", robot="stewart"),
-            ReadyToTest(),
-        ]
-    )
+def test_three_robots():
+    # Not by launch_testing's pytest plugin, which cannot collect two test files of one name.
+    path = os.pathsep.join([str(FOLDER), os.environ.get("PYTHONPATH", "")])
+    runner = [sys.executable, "-m", "launch_testing.launch_test"]
+    command = [*runner, FOLDER / "three_robots_launch.py"]
+    subprocess.run(command, env={**os.environ, "PYTHONPATH": path}, check=True)
 
 
-class TestThreeRobots(unittest.TestCase):
-    def setUp(self):
-        self.graph = Graph()
-        self.addCleanup(self.graph.close)
-
-    def test_each_has_frames_of_its_own(self):
-        messages = self.graph.record(TFMessage, "/tf", 100)
-
-        def links():
-            transforms = (each for message in messages for each in message.transforms)
-            return {(each.header.frame_id, each.child_frame_id) for each in transforms}
-
-        self.graph.until(lambda: len(links()) >= 3, "three robots are on /tf")
-        assert links() == {(f"{p}base_link", f"{p}platform") for p in ("", "left/", "right/")}
-
-    def test_a_goal_moves_the_cable_robot(self):
-        assert fly_to(self.graph, (0.1, 0, 2.05), "/left") < 1e-6
-
-    def test_a_robot_without_mass_moves_in_one_process_on_simulated_time(self):
-        assert fly_to(self.graph, (0, 0, 0.005), "/right") < 1e-6
-        poses = self.graph.record(PoseStamped, "/right/pose")
-        assert self.graph.until(lambda: poses)[-1].header.stamp.sec < 3600
-
-    def test_forward_kinematics_alone_finds_home(self):
-        poses = self.graph.record(PoseStamped, "/pose")
-        assert self.graph.until(lambda: poses)[-1].pose.position.z == pytest.approx(0.6)
-        assert not self.graph.node.count_publishers("/joint_commands")
-
-
-@launch_testing.post_shutdown_test()
-class TestShutdown(unittest.TestCase):
-    def test_every_process_exits_cleanly(self, proc_info):
-        assertExitCodes(proc_info)
+@pytest.mark.parametrize(
+    ("argument", "cause"),
+    [
+        ("robot:=cabel8", "did you mean 'cable8'"),
+        ("rviz:=maybe", "expected true or false"),
+        ("params_file:=wrong.yaml", "parameter tolerance must be"),
+    ],
+)
+def test_a_mistake_ends_the_launch_with_its_cause(tmp_path, argument, cause):
+    (tmp_path / "wrong.yaml").write_text("/**: {ros__parameters: {tolerance: -1}}")
+    command = ["ros2", "launch", "dq_kinematics", "forward_kinematics.launch.py", argument]
+    result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
+    output = result.stdout + result.stderr
+    assert result.returncode == 1 and output.count(cause) == 1 and "Traceback" not in output, output
