@@ -1,6 +1,7 @@
 """`joint_commands` and `joint_states`, in metres, to and from a driver that has its own count."""
 
 import itertools
+import math
 import time
 from typing import Any
 
@@ -29,7 +30,7 @@ class HardwareBridgeNode(RobotNode):
         kinds = {"joint_state": JointState, "array": Float64MultiArray}
         about = "What the driver takes; array is for a forward_command_controller"
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
-        self._timeout = self.number(
+        timeout = self.number(
             "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
         )
         patience = self.number(
@@ -38,7 +39,7 @@ class HardwareBridgeNode(RobotNode):
         skew = self.number(
             "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
         )
-        self._bridge = self._make_bridge(patience)
+        self._bridge = self._make_bridge(timeout, patience)
         home = [*self.robot.home.xyz.tolist(), *self.robot.home.rpy.tolist()]
         about = "Where the platform is when `home` is called: x, y, z, roll, pitch, yaw"
         place = self.numbers("homing_pose", home, about, -1e6, 1e6, count=6)
@@ -48,7 +49,6 @@ class HardwareBridgeNode(RobotNode):
         # Numbered, and with no skew, commands are never merged: each must be whole.
         self._commands, self._numbers = JointMerger(self.robot.names, 0), itertools.count()
         self._state_meter, self._command_meter = InputMeter(), InputMeter()
-        self._started = time.monotonic()
         self._to_nodes = self.create_publisher(JointState, "joint_states", 10)
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, self._states_topic, self._on_state, sensor=True)
@@ -66,7 +66,7 @@ class HardwareBridgeNode(RobotNode):
             raise InputError(f"parameter {parameter} is {resolved}, which would make a loop")
         return topic
 
-    def _make_bridge(self, command_timeout: float) -> Bridge:
+    def _make_bridge(self, timeout: float, command_timeout: float) -> Bridge:
         homing = self.flag("require_homing", True, "Wait for `home`; if false, use `offsets`")
         offsets = self.numbers("offsets", 0.0, "Length (m) at the driver's zero", -1e6, 1e6)
         if homing and any(offsets):
@@ -76,7 +76,7 @@ class HardwareBridgeNode(RobotNode):
         about = "How far (m) a command may be from the encoder"
         jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
         return Bridge(
-            self.robot, None if homing else offsets, scale, jump, self._timeout, command_timeout
+            self.robot, None if homing else offsets, scale, jump, timeout, command_timeout
         )
 
     def _joint_state(self, sample: JointSample) -> JointState:
@@ -123,15 +123,16 @@ class HardwareBridgeNode(RobotNode):
 
     def check_inputs(self) -> None:
         now = time.monotonic()
-        if self._bridge.is_fresh(now) or now - self._started <= self._timeout:
+        topic, missing = self._states_topic, self._states.missing
+        if self._bridge.is_fresh(now):
             self.health.clear("driver")
+        elif 0 < len(missing) < len(self.robot.names):
+            advice = "check the driver, whose joint names must match the robot file"
+            self.health.set("driver", ERROR, f"{topic} is missing {', '.join(missing)}; {advice}")
+        elif self._state_meter.age == math.inf:
+            self.health.wait_for("driver", f"{topic} is silent so far; check the driver and names")
         else:
-            topic, missing = self.resolve_topic_name(self._states_topic), self._states.missing
-            if 0 < len(missing) < len(self.robot.names):
-                cause = f"is missing {', '.join(missing)}"
-            else:
-                cause = "is stale or silent"
-            self.health.set("driver", ERROR, f"{topic} {cause}; check the driver and its names")
+            self.health.set("driver", ERROR, f"{topic} is stale or silent; check the driver")
         self.health.warn_while(
             self._bridge.offsets is None,
             "homing",

@@ -37,8 +37,6 @@ class VisualizerNode(RobotNode):
         self._pose: DualQuaternion | None = None
         self._stamp = 0
         self._pose_meter, self._tension_meter = InputMeter(), InputMeter()
-        self._waiting = InputMeter()
-        self._waiting.tick()
         self._publisher = self.create_publisher(MarkerArray, "markers", 1)
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
         self.listen(Float64MultiArray, "tensions", self._on_tensions, sensor=True, depth=1)
@@ -73,13 +71,12 @@ class VisualizerNode(RobotNode):
         self._publisher.publish(self._markers.draw(header, self._pose, self._tensions, stale))
 
     def check_inputs(self) -> None:
-        self.health.warn_while(
-            min(self._pose_meter.age, self._waiting.age) > self._timeout,
-            "silence",
-            "pose is stale or silent; see what forward_kinematics reports"
-            if self._pose is not None
-            else "no pose yet; forward_kinematics may still be starting",
-        )
+        advice = "see what forward_kinematics reports"
+        if self._pose is None:
+            self.health.wait_for("silence", f"pose is silent so far; {advice}")
+        else:
+            stale = self._pose_meter.age > self._timeout
+            self.health.warn_while(stale, "silence", f"pose is stale or silent; {advice}")
 
     def diagnostic_values(self) -> dict[str, Any]:
         return {**self._pose_meter.values("pose"), **self._tension_meter.values("tensions")}

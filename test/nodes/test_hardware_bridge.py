@@ -67,7 +67,7 @@ def test_bad_messages_never_reach_the_driver_and_a_dead_commander_holds(graph):
         if command:
             commander.publish(command)
 
-    graph.diagnostic("hardware_bridge", "driver/joint_states is stale or silent")
+    graph.diagnostic("hardware_bridge", "driver/joint_states is silent so far")
     for cause, command in {
         "is not finite": joint_state(ROBOT, [2, math.nan, 2, 2]),
         "jump": joint_state(ROBOT, [3] * 4),
@@ -86,6 +86,7 @@ def test_bad_messages_never_reach_the_driver_and_a_dead_commander_holds(graph):
     graph.diagnostic("hardware_bridge", "watchdog", drive)
     graph.until(lambda: not any(sent[-1].velocity), repeat=drive)
     assert sent[-1].position == sent[0].position
+    graph.diagnostic("hardware_bridge", "driver/joint_states is stale or silent")
 
 
 @pytest.mark.parametrize(
