@@ -21,7 +21,7 @@ def imports(file):
 
 
 def test_imports_follow_the_order_of_the_layers():
-    for file in set(ROOT.rglob("*.py")) - {ROOT / "__init__.py", ROOT / "__main__.py"}:
+    for file in set(ROOT.rglob("*.py")) - set(ROOT.glob("_*.py")):
         layer = file.relative_to(ROOT).parts[0].removesuffix(".py")
         allowed = [*LAYERS[: LAYERS.index(layer) + 1], "__version__"]
         for name in imports(file):

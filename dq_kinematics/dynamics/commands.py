@@ -107,8 +107,8 @@ def warm_up(robot: Robot, preload: ArrayLike) -> None:
 class CommandGate:
     """Lets a command through only if it continues from where the actuators are.
 
-    When commands start, the cables may carry other loads than planned. That difference in stretch
-    is taken up over a second instead of in one step.
+    When commands start, the actuators may be a little off: the cables carry other loads than
+    planned, or the setpoints went on without them. That is taken up over a second, not in a step.
     """
 
     def __init__(self, robot: Robot, max_jump: ArrayLike) -> None:
@@ -118,8 +118,11 @@ class CommandGate:
         self._offset = np.zeros(len(robot.actuators))
         self._started = self._latest = -math.inf
 
-    def admit(self, command: Command, measured: Array, time: float) -> Array:
-        """The lengths to send at `time` (seconds). Raises SetpointError for a jump."""
+    def admit(self, command: Command, measured: Array, time: float, step: bool = False) -> Array:
+        """The lengths to send at `time` (seconds). Raises SetpointError for a jump.
+
+        `step` says that no command may follow this one, so only its stretch can be put off.
+        """
         if not np.isfinite(measured).all():
             name = self._robot.names[int(np.isfinite(measured).argmin())]
             raise SetpointError(f"the measured length of {name} is not finite")
@@ -138,7 +141,7 @@ class CommandGate:
                 f"{self._max_jump[k]:.3g} m; send distant goals to target_pose"
             )
         if not streaming:
-            bound = np.abs(command.stretch).max()
+            bound = np.abs(command.stretch).max() if step else math.inf
             self._offset, self._started = np.clip(gap, -bound, bound), time
         self._latest, self._sent = time, command.lengths
         left = max(0.0, 1 - (time - self._started) / _TAKE_UP_TIME)

@@ -4,13 +4,13 @@ import math
 import time
 from typing import Any
 
-from geometry_msgs.msg import PoseStamped, WrenchStamped
+from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.dynamics.commands import (
     Command,
     CommandGate,
@@ -20,6 +20,7 @@ from dq_kinematics.dynamics.commands import (
 )
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.applied_wrench import AppliedWrench
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import WARN, InputMeter
 from dq_kinematics.nodes.joint_input import JointInput
@@ -44,55 +45,32 @@ class InverseKinematicsNode(RobotNode):
         self._stretch = self.flag(
             "compensate_stretch", True, "Allow for stretch under the planned forces"
         )
-        self._wrench_timeout = (
-            self.number(
-                "applied_wrench_timeout",
-                0.0,
-                "Seconds until an applied wrench is dropped; 0 keeps it",
-                0,
-                3600,
-            )
-            or math.inf
-        )
         warm_up(self.robot, self._preload)
         self._sample: JointSample | None = None
-        self._applied: tuple[Wrench, bool] | None = None  # and whether it is in the base's axes
         self._command: Command | None = None
         self._solve_time = math.nan
-        self._setpoint_meter, self._wrench_meter = InputMeter(), InputMeter()
+        self._setpoint_meter = InputMeter()
         self._commands = self.create_publisher(JointState, "joint_commands", 10)
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)
         self._jacobians = self.create_publisher(Float64MultiArray, "jacobian", 10)
         self._joints = JointInput(self, self._on_sample)
-        self.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True)
+        self._applied = AppliedWrench(self)
         self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
         self.listen(PoseStamped, "setpoint_pose", self._on_pose)
 
     def _on_sample(self, sample: JointSample) -> None:
         self._sample = sample
 
-    def _on_wrench(self, message: WrenchStamped) -> None:
-        frame = self.require_frame(
-            message.header.frame_id or self.platform_frame, self.platform_frame
-        )
-        self.robot.require_platform("an applied wrench")
-        self._applied = messages.read_wrench(message.wrench), frame == self.base_frame
-        self._wrench_meter.tick()
-
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
-        self._follow(message.header, *messages.read_setpoint(message, self.platform_frame))
+        state = messages.read_setpoint(message, self.platform_frame)
+        self._follow(message.header, *state, step=False)
 
     def _on_pose(self, message: PoseStamped) -> None:
-        self._follow(message.header, messages.read_pose(message.pose), Twist.zero(), Twist.zero())
-
-    def _applied_at(self, pose: DualQuaternion) -> Wrench | None:
-        if self._applied is None or self._wrench_meter.age > self._wrench_timeout:
-            return None
-        wrench, in_base_axes = self._applied
-        return wrench.rotated(pose.conjugate()) if in_base_axes else wrench
+        pose = messages.read_pose(message.pose)
+        self._follow(message.header, pose, Twist.zero(), Twist.zero(), step=True)
 
     def _follow(
-        self, header: Header, pose: DualQuaternion, twist: Twist, acceleration: Twist
+        self, header: Header, pose: DualQuaternion, twist: Twist, acceleration: Twist, step: bool
     ) -> None:
         self._setpoint_meter.tick()
         self.require_frame(header.frame_id)
@@ -102,13 +80,13 @@ class InverseKinematicsNode(RobotNode):
             pose,
             twist,
             acceleration,
-            self._applied_at(pose),
+            self._applied.at(pose),
             self._preload,
             self._stretch,
         )
         self._solve_time = time.perf_counter() - began
         if self._sample and self._joints.fresh:
-            lengths = self._gate.admit(command, self._sample.lengths, self.now() * 1e-9)
+            lengths = self._gate.admit(command, self._sample.lengths, self.now() * 1e-9, step)
         elif self._closed_loop:
             self._publish_analysis(command)
             raise SetpointError("joint_states is stale or silent, so it could be a jump")

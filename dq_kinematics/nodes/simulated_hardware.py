@@ -8,6 +8,7 @@ from sensor_msgs.msg import JointState
 
 from dq_kinematics.errors import InputError
 from dq_kinematics.nodes import messages
+from dq_kinematics.nodes.applied_wrench import read_load
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import ERROR, InputMeter
 from dq_kinematics.simulation.encoders import Encoders
@@ -83,9 +84,8 @@ class SimulatedHardwareNode(RobotNode):
         self._meter.tick()
 
     def _on_disturbance(self, message: WrenchStamped) -> None:
-        frame = message.header.frame_id or self.platform_frame
-        in_base_axes = self.require_frame(frame, self.platform_frame) == self.base_frame
-        self.plant.disturb(messages.read_wrench(message.wrench), in_base_axes)
+        wrench, axes = read_load(self, message)
+        self.plant.disturb(wrench, axes == "base")
 
     def publish_state(self) -> None:
         lengths, rates, forces = self.plant.reading

@@ -9,7 +9,7 @@ from collections.abc import Callable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped, WrenchStamped
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -18,7 +18,6 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.errors import InputError
 from dq_kinematics.motion import status
 from dq_kinematics.motion.curves import SHAPES
@@ -29,6 +28,7 @@ from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import FRAMES
 from dq_kinematics.nodes import messages
 from dq_kinematics.nodes import trajectory_messages as convert
+from dq_kinematics.nodes.applied_wrench import AppliedWrench
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import ERROR, WARN, InputMeter
 from dq_kinematics.nodes.runner import run
@@ -46,10 +46,6 @@ class TrajectoryNode(RobotNode):
         self._velocity_frame = self.text(
             "velocity_frame", "platform", "The axes of the velocities on `trajectory`", FRAMES
         )
-        about = "Seconds until an applied wrench is dropped; 0 keeps it"
-        self._wrench_timeout = (
-            self.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
-        )
         planner = Planner(self.robot, declare_limits(self))
         self._pilot = Pilot(planner, self._report, declare_tolerances(self, period))
         warm_up(planner)
@@ -57,15 +53,14 @@ class TrajectoryNode(RobotNode):
         sys.setswitchinterval(5e-4)
         gc.freeze()
         self._simulated = self.get_parameter("use_sim_time").value
-        self._applied: tuple[Wrench, str] | None = None
         self._pose_stamp: int | None = None
-        self._pose_meter, self._wrench_meter = InputMeter(), InputMeter()
+        self._pose_meter = InputMeter()
         self._setpoints = self.create_publisher(MultiDOFJointTrajectory, "setpoint", 10)
         self._paths = self.create_publisher(Path, "planned_path", 1)
         kept = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = self.create_publisher(DiagnosticStatus, "motion_status", kept)
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
-        self.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True)
+        self._applied = AppliedWrench(self)
         self._take("target_pose", PoseStamped, self._plan_target)
         self._take("goal_pose", PoseStamped, self._plan_goal)
         self._take("path", Path, self._plan_path)
@@ -91,7 +86,7 @@ class TrajectoryNode(RobotNode):
                     raise InputError(f"its stamp is {wait:.0f} s ahead; check use_sim_time")
                 return plan(unpack(), planner, start)
 
-            applied = self._applied if self._wrench_meter.age <= self._wrench_timeout else None
+            applied = self._applied.load
             self._pilot.planner = Planner(self.robot, self._pilot.planner.limits, *applied or ())
             not_before = self._time() + wait if 0 < wait <= _LONGEST_WAIT else -math.inf
             self._pilot.submit(order, convert.Label(topic, stamp), not_before)
@@ -133,15 +128,6 @@ class TrajectoryNode(RobotNode):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
         self._pose_meter.tick()
         self._pilot.see(pose, self._time())
-
-    def _on_wrench(self, message: WrenchStamped) -> None:
-        frame = self.require_frame(
-            message.header.frame_id or self.platform_frame, self.platform_frame
-        )
-        self.robot.require_platform("an applied wrench")
-        axes = "base" if frame == self.base_frame else "platform"
-        self._applied = messages.read_wrench(message.wrench), axes
-        self._wrench_meter.tick()
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._pilot.stop()

@@ -50,3 +50,12 @@ def test_stretch_is_taken_up_gradually():
     assert sent[0] == pytest.approx(slack, abs=1e-12)
     assert sent[-1] == pytest.approx(command.lengths, abs=1e-12)
     assert np.abs(np.diff(sent, axis=0)).max() < 0.02 * command.stretch.max()
+
+
+def test_setpoints_that_went_on_without_the_robot_are_caught_up_with_gradually():
+    robot = dq.load_robot("cogiro")
+    command = plan_command(robot, robot.home, REST, REST)
+    gate, behind = CommandGate(robot, 0.05), command.lengths - 0.009
+    assert gate.admit(command, behind, 0.0) == pytest.approx(behind, abs=1e-12)
+    assert gate.admit(command, behind, 0.01) == pytest.approx(behind, abs=1e-5)
+    assert gate.admit(command, behind, 9.0, step=True) == pytest.approx(command.lengths, abs=1e-12)

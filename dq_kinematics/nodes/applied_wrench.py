@@ -1,0 +1,41 @@
+"""A node's subscription to `applied_wrench`: a load that the user knows to act on the platform."""
+
+import math
+
+from geometry_msgs.msg import WrenchStamped
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.nodes.health import InputMeter
+from dq_kinematics.nodes.messages import read_wrench
+
+
+def read_load(node: RobotNode, message: WrenchStamped) -> tuple[Wrench, str]:
+    """The wrench, and its axes: "base" or "platform"."""
+    frame = node.require_frame(message.header.frame_id or node.platform_frame, node.platform_frame)
+    return read_wrench(message.wrench), "base" if frame == node.base_frame else "platform"
+
+
+class AppliedWrench:
+    def __init__(self, node: RobotNode) -> None:
+        about = "Seconds until an applied wrench is dropped; 0 keeps it"
+        self._timeout = node.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
+        self._node, self._meter = node, InputMeter()
+        self._load: tuple[Wrench, str] | None = None
+        node.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True)
+
+    def _on_wrench(self, message: WrenchStamped) -> None:
+        self._node.robot.require_platform("an applied wrench")
+        self._load = read_load(self._node, message)
+        self._meter.tick()
+
+    @property
+    def load(self) -> tuple[Wrench, str] | None:
+        return self._load if self._meter.age <= self._timeout else None
+
+    def at(self, pose: DualQuaternion) -> Wrench | None:
+        """In the platform's axes."""
+        if (load := self.load) is None:
+            return None
+        return load[0].rotated(pose.conjugate()) if load[1] == "base" else load[0]
