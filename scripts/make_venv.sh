@@ -17,6 +17,9 @@ apt_install() {
 
 "$python" -c 'import ensurepip' 2>/dev/null || apt_install python3 python3-venv
 
+# Nodes start sooner with bytecode, which an editable install does not make.
+"$python" -m compileall -q dq_kinematics
+
 if [ -n "${ROS_DISTRO:-}" ] && "$python" -c 'import rclpy' 2>/dev/null; then
   echo "Using the sourced ROS 2 $ROS_DISTRO"
   "$python" -m venv --system-site-packages "$venv"
