@@ -13,7 +13,16 @@ NODES = [
     "hardware_bridge",
     "combined",
 ]
-MESSAGES = ["diagnostic", "geometry", "nav", "sensor", "std", "trajectory", "visualization"]
+MESSAGES = [
+    "diagnostic",
+    "geometry",
+    "nav",
+    "rosgraph",
+    "sensor",
+    "std",
+    "trajectory",
+    "visualization",
+]
 
 
 def ros_wheels(prefix: str) -> list[str]:

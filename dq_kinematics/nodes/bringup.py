@@ -131,7 +131,7 @@ class Bringup:
                 "command_type": "array",
                 "require_homing": not mirrored,
             }
-        nodes["forward_kinematics"] = {}
+        nodes["forward_kinematics"] = {"compensate_stretch": not mirrored}
         if arguments.control:
             nodes["inverse_kinematics"] = {"compensate_stretch": not mirrored}
             nodes["trajectory"] = {}

@@ -1,5 +1,6 @@
 """Starting nodes, spinning them, and ending quietly."""
 
+import gc
 import logging
 import os
 import signal
@@ -59,6 +60,8 @@ def run(*factories: Callable[[], Node]) -> None:
         for factory in factories:
             nodes.append(factory())
             executor.add_node(nodes[-1])
+        # Going through the compiler's objects would stall a callback, and the exit, for long.
+        gc.freeze()
         _on_stop_signal(lambda *_: stopping.append(True))
         while not stopping and rclpy.ok():
             spin_for(executor, 0.25)

@@ -1,7 +1,6 @@
 """Goals, paths and trajectories in; a checked and smooth stream of setpoints out."""
 
 import functools
-import gc
 import math
 import sys
 import time
@@ -49,9 +48,8 @@ class TrajectoryNode(RobotNode):
         planner = Planner(self.robot, declare_limits(self))
         self._pilot = Pilot(planner, self._report, declare_tolerances(self, period))
         warm_up(planner)
-        # Neither the planning thread nor a full garbage collection may hold up the setpoints.
+        # The planning thread must not hold up the setpoints.
         sys.setswitchinterval(5e-4)
-        gc.freeze()
         self._simulated = self.get_parameter("use_sim_time").value
         self._pose_stamp: int | None = None
         self._pose_meter = InputMeter()
@@ -160,7 +158,10 @@ class TrajectoryNode(RobotNode):
     def check_inputs(self) -> None:
         silent = self._pilot.state == status.WAITING
         advice = "check forward_kinematics" + (" and /clock" if self._simulated else "")
-        self.health.warn_while(silent, "driver", f"pose is stale or silent; {advice}")
+        if self._pose_meter.age == math.inf:
+            self.health.wait_for("driver", f"pose is stale or silent so far; {advice}")
+        else:
+            self.health.warn_while(silent, "driver", f"pose is stale or silent; {advice}")
 
     def diagnostic_values(self) -> dict[str, Any]:
         pilot = self._pilot

@@ -5,14 +5,15 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
-from pytransform3d import transformations as peer
 from scipy.linalg import expm
 from scipy.spatial.transform import Rotation
-from transforms3d.euler import euler2mat, mat2euler
 
 import dq_kinematics as dq
 from dq_kinematics import DualQuaternion as DQ
 from support.reference import pose_error
+
+peer = pytest.importorskip("pytransform3d.transformations")
+euler = pytest.importorskip("transforms3d.euler")
 
 ONE = DQ.identity()
 numbers = st.floats(-3, 3)
@@ -103,9 +104,11 @@ def test_interpolation_follows_the_screw(start, turn, slide, fraction):
 
 @given(numbers, st.floats(-1.5, 1.5) | st.sampled_from([math.pi / 2, -math.pi / 2]), numbers)
 def test_roll_pitch_yaw_is_that_of_ros(roll, pitch, yaw):
-    pose, matrix = DQ.from_xyz_rpy([0, 0, 0], [roll, pitch, yaw]), euler2mat(roll, pitch, yaw)
+    pose, matrix = DQ.from_xyz_rpy([0, 0, 0], [roll, pitch, yaw]), euler.euler2mat(roll, pitch, yaw)
     assert_allclose(pose.rotation_matrix, matrix, atol=1e-12)
-    assert_allclose(np.exp(1j * pose.rpy), np.exp(1j * np.array(mat2euler(matrix))), atol=1e-9)
+    assert_allclose(
+        np.exp(1j * pose.rpy), np.exp(1j * np.array(euler.mat2euler(matrix))), atol=1e-9
+    )
 
 
 def test_size_and_distance():

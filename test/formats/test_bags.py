@@ -2,13 +2,13 @@ import sys
 
 import numpy as np
 import pytest
-from rosbags.rosbag2 import StoragePlugin, Writer
-from rosbags.typesys import Stores, get_typestore
 
 import dq_kinematics as dq
 from support.foreign import command, numbers
 
-STORE, TYPE = get_typestore(Stores.ROS2_JAZZY), "sensor_msgs/msg/JointState"
+rosbag2, typesys = (pytest.importorskip(f"rosbags.{name}") for name in ("rosbag2", "typesys"))
+
+STORE, TYPE = typesys.get_typestore(typesys.Stores.ROS2_JAZZY), "sensor_msgs/msg/JointState"
 ROBOT, COUNT, START = dq.load_robot("cable8"), 40, 1_700_000_000_123_456_789
 XYZ = np.linspace([0, 0, 2], [0.1, -0.1, 2.1], COUNT)
 POSES, STAMPS = dq.DualQuaternion.from_xyz_xyzw(XYZ), [START + i * 10**7 for i in range(COUNT)]
@@ -27,7 +27,9 @@ def whole(lengths=LENGTHS, effort=()):
 
 
 def record(folder, storage="MCAP", **topics):
-    with Writer(folder / "bag", version=9, storage_plugin=StoragePlugin[storage]) as writer:
+    with rosbag2.Writer(
+        folder / "bag", version=9, storage_plugin=rosbag2.StoragePlugin[storage]
+    ) as writer:
         for topic, messages in topics.items():
             connection = writer.add_connection(f"/{topic}", TYPE, typestore=STORE)
             for i, data in enumerate(messages):

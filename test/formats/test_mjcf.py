@@ -1,6 +1,5 @@
 from dataclasses import replace
 
-import mujoco
 import numpy as np
 import pytest
 
@@ -11,6 +10,8 @@ from dq_kinematics.simulation.tuning import Tuning
 from support.moves import MASSIVE, fly, screw_move
 from support.reference import Cases, assert_close, pose_error
 from support.robots import changed
+
+mujoco = pytest.importorskip("mujoco")
 
 STEWART = dq.load_robot("stewart")
 

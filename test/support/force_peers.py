@@ -2,12 +2,14 @@
 
 import ctypes
 
-import daqp
 import numpy as np
+import pytest
 from scipy.optimize import linprog
 
 import dq_kinematics as dq
 from dq_kinematics.kinematics.sampling import random_poses
+
+daqp = pytest.importorskip("daqp")
 
 
 def equations(robot, pose, wrench):
