@@ -9,12 +9,14 @@ import numpy as np
 from benchmarks.feeder import BARE, OURS, fed, private_ros, resident_megabytes
 from benchmarks.timing import duration
 
-ROUNDS, SECONDS = 20, 1.5
+ROUNDS, SECONDS = 150, 0.2  # many short turns, so that both sides meet the same disturbances
 
 
 def latency() -> None:
     with fed(OURS, "/ours") as (ours, *_), fed(BARE, "/bare") as (bare, *_):
-        rounds = [[feeder.feed(SECONDS) for feeder in (ours, bare)] for _ in range(ROUNDS + 1)][1:]
+        rounds = [
+            [feeder.feed(SECONDS, drain=0.02) for feeder in (ours, bare)] for _ in range(ROUNDS + 1)
+        ][1:]
     trips = [np.concatenate([each[side][0] for each in rounds]) for side in (0, 1)]
     for label, percent in ("median", 50), ("99th percentile", 99):
         mine, other = (np.percentile(each, percent) for each in trips)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
 
 
-@kernel(VECTOR, VECTOR, OUT_VECTOR)
+@kernel(VECTOR, VECTOR, OUT_VECTOR, brief=True)
 def one_product(left: Array, right: Array, out: Array) -> None:
     write_dual(out, product(read_dual(left), read_dual(right)))
 

@@ -31,6 +31,7 @@ class JointMerger:
         self._index = {name: k for k, name in enumerate(names)}
         self._layout: list[str] | None = None
         self._ours = self._theirs = np.empty(0, dtype=int)
+        self._in_order = False
         self._whole: JointSample | None = None
         self._forget()
 
@@ -89,12 +90,13 @@ class JointMerger:
             np.array(ours, dtype=int)[order],
             np.array(theirs, dtype=int)[order],
         )
-        self._layout = list(names)
+        self._layout, self._in_order = list(names), names == self._names
 
     def _pick(self, values: Sequence[float], what: str) -> Array | None:
         names = len(self._layout or ())
         if len(values) == names:
-            return np.asarray(values, dtype=np.float64)[self._theirs]
+            picked = np.array(values, dtype=np.float64)
+            return picked if self._in_order else picked[self._theirs]
         if len(values):
             raise InputError(f"mismatched arrays: {len(values)} {what} values for {names} names")
         return None

@@ -75,7 +75,7 @@ def _write_differenced_twist(last: Array, elapsed: float, smoothing: float, out:
         out[RATE_VARIANCE] += keep * (keep * last[RATE_VARIANCE] - 2.0 * gain * last[GAIN])
 
 
-@kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR)
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR, brief=True)
 def track_step(
     table: Array, settings: Array, last: Array, sample: Array, time: float, out: Array
 ) -> int:

@@ -94,10 +94,13 @@ class Kernel:
     TypeError for arguments that do not fit the signature, so hot paths need no checks of their own.
     """
 
-    __slots__ = ("_digest", "_function", "_ready", "_signature", "compiled")
+    __slots__ = ("_digest", "_function", "_options", "_ready", "_signature", "compiled")
 
-    def __init__(self, function: Callable[..., Any], signature: tuple[Any, ...]) -> None:
+    def __init__(
+        self, function: Callable[..., Any], signature: tuple[Any, ...], brief: bool
+    ) -> None:
         self._function, self._signature = function, signature
+        self._options = {**_ARITHMETIC, "nogil": not brief, "_nrt": not brief}
         self._digest = source_digest(function.__module__)  # of the source as it was imported
         self._ready = False
         self.compiled: Callable[..., Any] = self._compile_and_call
@@ -118,7 +121,7 @@ class Kernel:
                 if not any(folder.glob("*/*.nbc")):
                     logger.info("compiling %s; later starts load it from the cache", name)
                 with _our_settings(folder):
-                    jit = numba.njit(self._signature, cache=True, nogil=True, **_ARITHMETIC)
+                    jit = numba.njit(self._signature, cache=True, **self._options)
                     self.compiled = jit(self._function)
             self._ready = True
 
@@ -131,5 +134,6 @@ class Kernel:
         return self.compiled(*arguments)
 
 
-def kernel(*signature: Any) -> Callable[[Callable[..., Any]], Kernel]:
-    return lambda function: Kernel(function, signature)
+def kernel(*signature: Any, brief: bool = False) -> Callable[[Callable[..., Any]], Kernel]:
+    """A `brief` kernel keeps the GIL and cannot make arrays, which makes it cheaper to call."""
+    return lambda function: Kernel(function, signature, brief)

@@ -28,7 +28,7 @@ from dq_kinematics.model.table import actuator_count
 MAX_ITERATIONS = 50
 
 
-@kernel(MATRIX, VECTOR, FLOAT, INT, VECTOR, VECTOR, OUT_VECTOR)
+@kernel(MATRIX, VECTOR, FLOAT, INT, VECTOR, VECTOR, OUT_VECTOR, brief=True)
 def refine_one(
     table: Array,
     weights: Array,

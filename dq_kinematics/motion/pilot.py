@@ -75,6 +75,7 @@ class Pilot:
         self.lost_time = 0.0  # by which late ticks have delayed motions
         self._now: float | None = None
         self._clock = 0.0  # the motions' own time, which never jumps
+        self._clock_time = 0.0  # what it stands for on the caller's clock, until a tick moves it on
         self._count = 0
         self._waiting: list[Request] = []
         self._job: _Job | None = None
@@ -133,11 +134,12 @@ class Pilot:
                 self.stop(_NO_POSE, fault=True)
             elif not self.feedback.is_tracking:
                 self.stop(f"the tracking error is {self.feedback.error_text}", fault=True)
+        step = min(max(elapsed, 0.0), self._tolerances.max_step)
+        self._clock_time = now - step
         if self._job and self._job.future.done():
             self._finish_job(self._job)
         if self._waiting and not self._job and self.state != status.STOPPING:
-            self._start_job(self._waiting.pop(), now)
-        step = min(max(elapsed, 0.0), self._tolerances.max_step)
+            self._start_job(self._waiting.pop())
         self._clock += step
         if self._motion is None or step == 0:
             return None
@@ -161,9 +163,7 @@ class Pilot:
         self._motion = self._setpoint = None
         self._report(news)
 
-    def _start_job(
-        self, request: Request, now: float, lead: float = _LEAD, restarts: int = 0
-    ) -> None:
+    def _start_job(self, request: Request, lead: float = _LEAD, restarts: int = 0) -> None:
         if not self._ready:
             self._report(Status(status.REFUSED, request, _NO_POSE))
             return
@@ -171,7 +171,8 @@ class Pilot:
             present = self._motion.trajectory.between(self._clock - self._motion.began)
         else:
             present = Trajectory.standing(self.feedback.resting_pose())
-        lead, planner = max(min(lead, self.time_left), request.not_before - now), self.planner
+        wait = request.not_before - self._clock_time
+        lead, planner = max(min(lead, self.time_left), wait), self.planner
 
         def work() -> Plan:
             plan = request.order(planner, present.between(lead))
@@ -184,7 +185,6 @@ class Pilot:
 
     def _finish_job(self, job: _Job) -> None:
         self._job, request, elapsed = None, job.request, self._clock - job.began
-        assert self._now is not None
         if error := job.future.exception():
             # Even a defect must not end the stream that a moving robot depends on.
             reason = str(error) if isinstance(error, DQKinematicsError) else f"failed: {error!r}"
@@ -196,13 +196,13 @@ class Pilot:
             reason = str(violation or _NO_POSE)
             self._report(Status(status.REFUSED, request, reason, violation=violation))
         elif job.has_deadline and elapsed > job.lead:
-            self._start_job(request, self._now, 1.5 * elapsed, job.restarts)
+            self._start_job(request, 1.5 * elapsed, job.restarts)
         elif self._motion or self.feedback.same_place(
             trajectory.sample(offset).pose, self.feedback.resting_pose()
         ):
             self._accept(request, trajectory, offset, job.lead)
         elif job.restarts < _MOST_RESTARTS:
-            self._start_job(request, self._now, restarts=job.restarts + 1)
+            self._start_job(request, restarts=job.restarts + 1)
         else:
             reason = "the platform is not at rest; stop what moves it, or raise rest_distance"
             self._report(Status(status.REFUSED, request, reason))
