@@ -36,22 +36,28 @@ def _is_rival(best: float, distance: float) -> bool:
 
     Otherwise every Stewart platform would be ambiguous with its mirror image under the floor.
     """
-    return best > 1.0 or distance < 2.0 * best + 0.5
+    return distance < (math.inf if best > 1.0 else 2.0 * best + 0.5)
 
 
 def choose(robot: Robot, solutions: Array, near: Array) -> Array:
-    """The most plausible of distinct solutions: one that the robot can hold, nearest to `near`."""
+    """The most plausible of distinct solutions: an exact one, that can be held, nearest `near`."""
     appraisals = np.empty((len(solutions), 7))
     appraise(robot.table, solutions, near, appraisals)
     distances = appraisals[:, 6].tolist()
-    order = sorted(range(len(solutions)), key=distances.__getitem__)
+    residuals = solutions[:, RESIDUAL].tolist()
+    # With spare actuators, a local minimum can come within the tolerance.
+    inexact = 10 * min(residuals) + 1e-9
 
     def can_hold(i: int) -> bool:
         pose, wrench = DualQuaternion.wrap(solutions[i, :8]), Wrench.wrap(appraisals[i, :6])
         return robot.platform is None or distribute_forces(robot, pose, wrench).feasible
 
-    best, *others = [i for i in order if can_hold(i)] or order
-    solutions[best, AMBIGUOUS] = bool(others) and _is_rival(distances[best], distances[others[0]])
+    held = [can_hold(i) for i in range(len(solutions))]
+    best, *others = sorted(
+        range(len(held)), key=lambda i: (residuals[i] > inexact, not held[i], distances[i])
+    )
+    rivals = (distances[i] for i in others if held[i] >= held[best])
+    solutions[best, AMBIGUOUS] = _is_rival(distances[best], min(rivals, default=math.inf))
     return solutions[best]
 
 

@@ -96,8 +96,12 @@ class Robot:
 
     @property
     def default_length_stddev(self) -> float:
-        """The length noise assumed unless told: 0.2 mm, and 10 ppm of `span` beyond 20 m."""
-        return 1e-5 * max(self.span, 20.0)
+        """The length noise assumed unless told: 0.2 mm, and more for a large robot.
+
+        It grows only if the platform is large too. Turning a small platform over changes the
+        lengths so little that a wide tolerance would accept the wrong side up.
+        """
+        return 2e-4 * max(1.0, min(self.span / 20.0, self.characteristic_length))
 
     @property
     def length_limits(self) -> Array:

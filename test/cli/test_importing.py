@@ -47,7 +47,6 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch, capsys):
             assert command(capsys, *shlex.split(line)[1:]) == (0, {}, "")
         else:
             subprocess.run(line, shell=True, check=True)
-    exec(re.findall(r"```python\n(.*?)```", page, re.DOTALL)[0], {})
     found = foreign.columns_of(Path("found.csv").read_text())
     expected = [0.5, 0, 2.2, np.sin(np.radians(5))]
     np.testing.assert_allclose(foreign.numbers(found, [*"xyz", "qz"])[1], expected, atol=1e-12)

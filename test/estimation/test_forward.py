@@ -140,6 +140,26 @@ def test_converged_is_never_claimed_for_a_local_minimum():
     assert (found(result, poses) == result.converged).all()
 
 
+@pytest.mark.parametrize("tolerance", [None, 0.02])
+def test_a_small_platform_in_a_huge_frame_is_not_found_upside_down(tolerance):
+    cogiro = dq.load_robot("cogiro")
+    actuators = [
+        dataclasses.replace(
+            each,
+            base_anchor=np.multiply(each.base_anchor, 40),
+            platform_anchor=np.divide(each.platform_anchor, 5),
+        )
+        for each in cogiro.actuators
+    ]
+    robot = dataclasses.replace(
+        cogiro, name="huge", actuators=actuators, home=dq.DualQuaternion.from_xyz_xyzw([0, 0, 80])
+    )
+    poses, lengths, _ = problem(robot, 300, 0)
+    assert found(dq.forward_kinematics(robot, lengths, tolerance=tolerance), poses, 1e-6).all()
+    result = dq.forward_kinematics(robot, lengths, robot.home)
+    assert (found(result, poses, 1e-6) == result.converged).all()
+
+
 def test_cold_start_prefers_what_can_be_held_and_owns_up_to_doubt():
     assert dq.forward_kinematics(
         dq.load_robot("dietmaier"), PUBLISHED["dietmaier"]["lengths"]
