@@ -41,7 +41,7 @@ check_demo wheel
 
 step "A git URL with [ros]"
 python3 -m venv git
-git/bin/pip install -q "dq_kinematics[ros] @ git+file://$work/src/dq_kinematics"
+git/bin/pip install -q "dq_kinematics[ros] @ git+file://localhost$work/src/dq_kinematics"
 check_demo git
 
 git/bin/pip uninstall -q -y dq_kinematics

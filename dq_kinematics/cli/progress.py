@@ -19,12 +19,15 @@ class Progress:
         self._interval = 0.2 if self._terminal else 5.0
         self._start = clock()
         self._due = self._start + (0.5 if self._terminal else 2.0)
-        self._drawn = 0
+        self._drawn, self._shown = 0, False
 
     def update(self, done: float | None, total: float = 1.0, detail: str = "") -> None:
         """`done` is None if there is no telling, as with a pipe."""
         if (now := self._clock()) < self._due:
             return
+        if not self._shown and done is not None and done >= total:
+            return  # a short job, which was slow only to start
+        self._shown = True
         self._due = now + self._interval
         parts = [self._label]
         if done is not None and total > 0:

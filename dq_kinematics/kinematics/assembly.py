@@ -17,11 +17,11 @@ from dq_kinematics.algebra.vectors import dot, subtract
 from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
 from dq_kinematics.errors import InputError
 from dq_kinematics.jit.batch import item, run_batch
-from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, formula, kernel
+from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, VECTOR, formula, kernel
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.refine import refine
 from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
-from dq_kinematics.kinematics.starts import start_points, start_pose
+from dq_kinematics.kinematics.starts import rough_position, start_points, start_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import characteristic_length
 
@@ -53,13 +53,15 @@ def gather_distinct(table: Array, solutions: Array) -> int:
     return found
 
 
-@kernel(MATRIX, MATRIX, INT, INT, MATRIX, OUT_MATRIX)
+@kernel(MATRIX, VECTOR, MATRIX, INT, INT, MATRIX, OUT_MATRIX)
 def spread_starts(
-    table: Array, points: Array, first: int, count: int, lengths: Array, out: Array
+    table: Array, weights: Array, points: Array, first: int, count: int, lengths: Array, out: Array
 ) -> None:
     for i in range(len(out)):
+        targets = lengths[item(lengths, i)]
+        center = rough_position(table, targets, weights)
         for j in range(count):
-            pose = start_pose(table, lengths[item(lengths, i)], points, first + j)
+            pose = start_pose(table, targets, center, points, first + j)
             write_dual(out[i, 8 * j :], pose)
 
 
@@ -72,7 +74,7 @@ def search(
     robot: Robot, lengths: Array, weights: Array, tolerance: float, count: int, first: int = 0
 ) -> Array:
     """Rows of a Solution, (..., count, width), from `count` starts beginning with start `first`."""
-    fixed = (robot.table, start_points(first + count), first, count)
+    fixed = (robot.table, weights, start_points(first + count), first, count)
     starts = run_batch(spread_starts, fixed, 8 * count, lengths=lengths)
     guesses = starts.reshape(*lengths.shape[:-1], count, 8)
     return refine(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)

@@ -27,3 +27,8 @@ def test_a_terminal_gets_one_line_that_is_rubbed_out(capsys, monkeypatch):
     first, second, blank, rest = capsys.readouterr().err.split("\r")
     assert "0:03 left" in first and "0:06 left" in second
     assert (blank, rest) == (" " * len(second), "careful\n")
+
+
+def test_a_short_job_that_waited_for_the_compiler_shows_nothing(capsys):
+    Progress("fk", iter([0.0, 20.0]).__next__).update(4, 4)
+    assert capsys.readouterr().err == ""
