@@ -50,7 +50,7 @@ git/bin/pip install -q colcon-common-extensions 'setuptools<80'
 for option in '' --symlink-install; do
   step "colcon build $option"
   rm -rf build install log
-  git/bin/colcon build $option >colcon.log 2>&1 || { cat colcon.log; exit 1; }
+  git/bin/colcon build --base-paths src $option >colcon.log 2>&1 || { cat colcon.log; exit 1; }
   (
     set +u
     source install/setup.bash

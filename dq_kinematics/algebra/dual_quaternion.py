@@ -15,7 +15,7 @@ from dq_kinematics.algebra.quaternions import product, read_dual, write_dual
 from dq_kinematics.arrays import Array, as_floats, as_positive, batch_shape, require_type
 from dq_kinematics.errors import InputError
 from dq_kinematics.jit.batch import item, run_batch
-from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
+from dq_kinematics.jit.kernel import MATRIX, MISFIT, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
 
 if TYPE_CHECKING:
     from scipy.spatial.transform import Rotation
@@ -135,7 +135,7 @@ class DualQuaternion(Batched):
             try:
                 one_product.compiled(left, right, out)
                 return result
-            except TypeError:
+            except MISFIT:
                 pass  # strided, or holding jets
         if object in (left.dtype, right.dtype):
             return self.wrap(join(*product(halves(left), halves(right))))

@@ -27,6 +27,7 @@ from dq_kinematics.jit.kernel import (
     FLOAT,
     INT,
     MATRIX,
+    MISFIT,
     OUT_MATRIX,
     OUT_VECTOR,
     VECTOR,
@@ -170,7 +171,7 @@ def distribute_forces(
                 result.values = out = np.empty(len(robot.actuators) + 1)
                 distribute_one.compiled(robot.table, pose.array, wrench.array, preload, out)
                 return result
-        except (TypeError, AttributeError):
+        except MISFIT:
             pass  # a batch, or wrong input: the general path sorts it out
     result.values = _distribute(robot, pose, wrench, preload, method)
     return result

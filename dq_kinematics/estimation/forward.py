@@ -8,6 +8,7 @@ from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.cold_start import cold_start
 from dq_kinematics.jit.batch import run_batch
+from dq_kinematics.jit.kernel import MISFIT
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.refine import (
     MAX_ITERATIONS,
@@ -62,7 +63,7 @@ def forward_kinematics(
                 out,
             ):
                 return result
-        except (TypeError, ValueError, AttributeError):
+        except MISFIT:
             pass  # a batch, another type, or wrong input: the general path sorts it out
 
     table, count = table_of(robot), len(robot.actuators)

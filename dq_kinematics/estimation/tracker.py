@@ -15,6 +15,7 @@ from dq_kinematics.estimation.covariance import as_stddevs, pose_covariance, twi
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
+from dq_kinematics.jit.kernel import MISFIT
 from dq_kinematics.kinematics.solution import CONDITION, CONVERGED, RESIDUAL, Solution
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.robot import Robot
@@ -130,7 +131,7 @@ class PoseTracker:
                 if track_step.compiled(table, settings, track.last, sample, time, out) == ROUTINE:
                     track.last = out
                     return result
-        except (TypeError, ValueError):
+        except MISFIT:
             pass  # another type, or wrong input: the general path sorts it out
         if not (isinstance(time, int | float | np.number) and math.isfinite(time)):
             raise InputError(f"time must be a finite number of seconds, got {time!r}")

@@ -17,6 +17,7 @@ import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
+from numba.core.errors import NumbaError
 from numba.extending import overload
 
 from dq_kinematics.jit.cache import locked_folder, source_digest
@@ -28,6 +29,8 @@ MATRIX = types.Array(types.float64, 2, "C", readonly=True)
 OUT_VECTOR = types.Array(types.float64, 1, "C")
 OUT_MATRIX = types.Array(types.float64, 2, "C")
 FLOAT, INT, BOOL = types.float64, types.int64, types.boolean
+# What a hot path gets for arguments that do not fit, before it tries the general path.
+MISFIT = (TypeError, ValueError, AttributeError, NumbaError)
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop NaN checks.
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
@@ -91,7 +94,7 @@ class Kernel:
 
     Calling it runs machine code, or the same function in Python if the first argument is not an
     array (the table of a robot with custom actuators). `compiled` skips that test; it raises
-    TypeError for arguments that do not fit the signature, so hot paths need no checks of their own.
+    MISFIT for arguments that do not fit the signature, so hot paths need no checks of their own.
     """
 
     __slots__ = ("_digest", "_function", "_options", "_ready", "_signature", "compiled")

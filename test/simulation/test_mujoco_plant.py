@@ -10,6 +10,8 @@ from dq_kinematics.simulation.physics import PhysicsPlant
 from support.moves import MASSIVE, fly, screw_move
 from support.reference import pose_error
 
+pytest.importorskip("mujoco")
+
 CABLE8 = dq.load_robot("cable8")
 TURNED = dq.DualQuaternion.from_xyz_rpy([0.1, 0, 0], [0.2, 0, 0.1])
 ROBOTS = {name: dq.load_robot(name) for name in MASSIVE}
