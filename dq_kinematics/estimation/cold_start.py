@@ -12,7 +12,8 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import distribute_forces
 from dq_kinematics.dynamics.rigid_body import platform_wrench
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, kernel
-from dq_kinematics.kinematics.assembly import keep_distinct, search, separation
+from dq_kinematics.kinematics.assembly import Solver, keep_distinct, search, separation
+from dq_kinematics.kinematics.refine import refine
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED, RESIDUAL, SOLUTION_WIDTH
 from dq_kinematics.kinematics.starts import BLOCK
 from dq_kinematics.model.robot import Robot
@@ -62,11 +63,19 @@ def choose(robot: Robot, solutions: Array, near: Array) -> Array:
 
 
 def search_blocks(
-    robot: Robot, lengths: Array, weights: Array, tolerance: float, blocks: range, near: Array
+    robot: Robot,
+    lengths: Array,
+    weights: Array,
+    tolerance: float,
+    blocks: range,
+    near: Array,
+    solver: Solver = refine,
 ) -> Array:
     """The row of a Solution for one set of lengths, from the given blocks of starts."""
     size = _INTERPRETED_STARTS if robot.has_custom_actuators else BLOCK
-    rows = search(robot, lengths, weights, tolerance, size * len(blocks), size * blocks.start)
+    rows = search(
+        robot, lengths, weights, tolerance, size * len(blocks), size * blocks.start, solver
+    )
     found = keep_distinct(robot.table, rows)
     if found > 1:
         row = choose(robot, rows[:found], near)

@@ -18,6 +18,7 @@ from dq_kinematics.estimation.track_step import (
     track_step,
 )
 from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics.refine import refine_in_turn
 from dq_kinematics.kinematics.singularity import jacobian_determinant
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED
 from dq_kinematics.model.robot import Robot
@@ -43,7 +44,9 @@ class Track:
 
     def warm_up(self) -> None:
         home, lengths = self.robot.home, inverse_kinematics(self.robot, self.robot.home)
-        row = search_blocks(self.robot, lengths, self.weights, 1.0, range(1), home.array)
+        row = search_blocks(
+            self.robot, lengths, self.weights, 1.0, range(1), home.array, refine_in_turn
+        )
         choose(self.robot, self.fit(lengths, row)[None], home.array)
         jacobian_determinant(self.robot, home)
 
@@ -96,7 +99,9 @@ class Track:
         """One block of starts, and another one each time, so that retries explore."""
         near, first = self.last[:8], self._searches % (1 + RETRY_BLOCKS)
         tolerance, blocks = self.settings[TOLERANCE], range(first, first + 1)
-        found = search_blocks(self.robot, lengths, self.weights, tolerance, blocks, near)
+        found = search_blocks(
+            self.robot, lengths, self.weights, tolerance, blocks, near, refine_in_turn
+        )
         row = self.step(sample, time, found)[1]
         row[AMBIGUOUS] = found[AMBIGUOUS]
         if row[CONVERGED] and self.started and not self.redundancy:

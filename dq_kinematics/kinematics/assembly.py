@@ -1,5 +1,7 @@
 """Assembly modes: the distinct poses that have the same lengths."""
 
+from collections.abc import Callable
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -28,6 +30,8 @@ from dq_kinematics.model.table import characteristic_length
 # Poses closer than this unit-free distance are one pose found twice.
 SAME_POSE = 1e-5
 SEARCH_ITERATIONS = 30
+
+Solver = Callable[[Robot, Array, Array, Array, float, int], Array]
 
 
 @formula
@@ -71,13 +75,19 @@ def keep_distinct(table: Array, solutions: Array) -> int:
 
 
 def search(
-    robot: Robot, lengths: Array, weights: Array, tolerance: float, count: int, first: int = 0
+    robot: Robot,
+    lengths: Array,
+    weights: Array,
+    tolerance: float,
+    count: int,
+    first: int = 0,
+    solver: Solver = refine,
 ) -> Array:
     """Rows of a Solution, (..., count, width), from `count` starts beginning with start `first`."""
     fixed = (robot.table, weights, start_points(first + count), first, count)
     starts = run_batch(spread_starts, fixed, 8 * count, lengths=lengths)
     guesses = starts.reshape(*lengths.shape[:-1], count, 8)
-    return refine(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)
+    return solver(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)
 
 
 def assembly_modes(

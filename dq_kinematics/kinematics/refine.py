@@ -137,3 +137,13 @@ def refine(
     out = np.empty(SOLUTION_WIDTH)
     refine_one.compiled(*fixed, np.ascontiguousarray(lengths), np.ascontiguousarray(guesses), out)
     return out
+
+
+def refine_in_turn(
+    robot: Robot, lengths: Array, guesses: Array, weights: Array, tolerance: float, limit: int
+) -> Array:
+    """`refine` for one set of lengths and a few guesses: slower, but much quicker to compile."""
+    targets, out = lengths.reshape(-1), np.empty((len(guesses), SOLUTION_WIDTH))
+    for guess, row in zip(guesses, out, strict=True):
+        refine_one(robot.table, weights, tolerance, limit, targets, guess, row)
+    return out
