@@ -24,6 +24,7 @@ from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED
 from dq_kinematics.model.robot import Robot
 
 _WALK_STEPS = 12
+_SEARCH_PAUSE = 0.02  # seconds; a search takes longer than a sample at 1 kHz
 
 
 class Track:
@@ -41,6 +42,7 @@ class Track:
         self.started = False
         self.before_jump: Array | None = None
         self._searches = 0
+        self._in_vain: Array | None = None  # the row of the last search, if it failed
 
     def warm_up(self) -> None:
         home, lengths = self.robot.home, inverse_kinematics(self.robot, self.robot.home)
@@ -95,6 +97,13 @@ class Track:
             row = self.fit(start + share * (lengths - start), row)
         return self.step(sample, time, row)[1]
 
+    def may_search(self, row: Array) -> bool:
+        """Not if a search has just failed for much the same lengths."""
+        if (failed := self._in_vain) is None or not 0 <= row[TIME] - failed[TIME] < _SEARCH_PAUSE:
+            return True
+        change = np.nanmax(np.abs(row[LENGTHS:] - failed[LENGTHS:]))
+        return bool(change > 0.1 * self.robot.characteristic_length)
+
     def search(self, sample: Array, time: float, lengths: Array) -> Array:
         """One block of starts, and another one each time, so that retries explore."""
         near, first = self.last[:8], self._searches % (1 + RETRY_BLOCKS)
@@ -110,4 +119,5 @@ class Track:
             row[CONVERGED] = np.prod(jacobian_determinant(self.robot, poses)) > 0
             row[AMBIGUOUS] = True
         self._searches = 0 if row[CONVERGED] else self._searches + 1
+        self._in_vain = None if row[CONVERGED] else row
         return row

@@ -194,9 +194,10 @@ class PoseTracker:
                 return rest, None
         # In mid-track, another assembly mode that happens to fit is most likely a false one.
         elif not suspects and (track.redundancy or not track.is_recent(track.last, time)):
-            if (found := track.search(sample, time, lengths))[CONVERGED]:
-                return found, None
-            row = min(row, found, key=lambda each: each[RESIDUAL])
+            if track.may_search(row):
+                if (found := track.search(sample, time, lengths))[CONVERGED]:
+                    return found, None
+                row = min(row, found, key=lambda each: each[RESIDUAL])
             suspects = faults.suspects(row)
         row[CONVERGED] = False
         return row, faults.describe(suspects, sample, row)

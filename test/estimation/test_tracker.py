@@ -1,9 +1,11 @@
 import collections
+from unittest import mock
 
 import numpy as np
 import pytest
 
 import dq_kinematics as dq
+from dq_kinematics.estimation.track import Track
 from dq_kinematics.kinematics.sampling import random_poses
 from support.reference import PUBLISHED, Cases, assert_close, pose_error
 
@@ -111,6 +113,14 @@ def test_it_recovers_after_bad_samples_gaps_and_time_going_back(name):
             result = tracker.update(dq.inverse_kinematics(robot, pose), time := time + 1e-3)
             assert result.converged
             assert pose_error(result.pose, pose) < 1e-8
+
+
+def test_lengths_that_fit_nothing_are_not_searched_for_at_every_sample():
+    tracker, good = dq.PoseTracker(CABLE8), dq.inverse_kinematics(CABLE8, CABLE8.home)
+    with mock.patch.object(Track, "search", autospec=True, side_effect=Track.search) as search:
+        assert not any(tracker.update(good / 10, i / 1024).converged for i in range(100))
+    assert search.call_count == 5
+    assert tracker.update(good, 100 / 1024).converged
 
 
 def test_wild_samples_do_not_change_the_assembly_mode():
