@@ -11,7 +11,7 @@ from pathlib import Path
 import numpy as np
 
 import dq_kinematics as dq
-from benchmarks.timing import duration, machine
+from benchmarks.timing import duration
 from dq_kinematics.arrays import Array
 from dq_kinematics.cli.main import execute
 from dq_kinematics.formats.tables import TableWriter
@@ -86,7 +86,6 @@ CASES = {
 
 
 def main() -> None:
-    print(machine())
     print("| fk on | Rows | Per row | Time for 10 times the rows | Peak memory |")
     print("|---|---|---|---|---|")
     for title, (make, count) in CASES.items():

@@ -1,26 +1,49 @@
 """The forward_kinematics node's outputs: `pose`, /tf and `odometry`."""
 
+import struct
+from typing import Any
+
+from builtin_interfaces.msg import Time
 from geometry_msgs.msg import PoseStamped, TransformStamped
 from nav_msgs.msg import Odometry
+from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 
+from dq_kinematics.algebra.quaternions import translation
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.messages import write_pose, write_twist
 
+_STAMP, _POSE = struct.Struct("=iI"), struct.Struct("=7d")
+# Values that no frame's name can hold, by which the fields are found in a serialized message.
+_MARK_STAMP, _MARK_X = (0x01020304, 0x05060708), 1.2345e-300
+
+
+class _Template:
+    """A serialized message with one stamp and one pose, which are overwritten in place.
+
+    Filling in and converting a message costs more than finding the pose.
+    """
+
+    def __init__(self, message: Any, header: Header, position: Any) -> None:
+        header.stamp, position.x = Time(sec=_MARK_STAMP[0], nanosec=_MARK_STAMP[1]), _MARK_X
+        self._bytes = bytearray(serialize_message(message))
+        self._stamp_at = self._bytes.index(_STAMP.pack(*_MARK_STAMP))
+        self._pose_at = self._bytes.rindex(struct.pack("=d", _MARK_X))
+
+    def fill(self, stamp: tuple[int, int], xyz_xyzw: tuple[float, ...]) -> bytes:
+        _STAMP.pack_into(self._bytes, self._stamp_at, *stamp)
+        _POSE.pack_into(self._bytes, self._pose_at, *xyz_xyzw)
+        return bytes(self._bytes)
+
 
 class PoseOutput:
-    """The messages are made once and share their header, as making them costs more than a solve."""
-
     def __init__(self, node: RobotNode, tracker: PoseTracker) -> None:
         self._tracker = tracker
         header = Header(frame_id=node.base_frame)
-        self._stamp = header.stamp
-        self._pose = PoseStamped(header=header)
+        pose = PoseStamped(header=header)
+        self._pose = _Template(pose, header, pose.pose.position)
         self._odometry = Odometry(header=header, child_frame_id=node.platform_frame)
-        self._odometry.pose.pose = self._pose.pose
-        self._transform = TransformStamped(header=header, child_frame_id=node.platform_frame)
-        self._transform.transform.rotation = self._pose.pose.orientation
         self._poses = node.create_publisher(PoseStamped, "pose", 100)
         self._odometries = node.create_publisher(Odometry, "odometry", 100)
         self._transforms = None
@@ -30,20 +53,23 @@ class PoseOutput:
             except ImportError:
                 node.get_logger().warning("TF is off, because tf2_msgs is not installed")
             else:
-                self._tf = TFMessage(transforms=[self._transform])
+                link = TransformStamped(header=header, child_frame_id=node.platform_frame)
+                self._tf = _Template(
+                    TFMessage(transforms=[link]), header, link.transform.translation
+                )
                 self._transforms = node.create_publisher(TFMessage, "/tf", 100)
 
     def publish(self, stamp: int, result: TrackedPose) -> None:
-        self._stamp.sec, self._stamp.nanosec = divmod(stamp, 1_000_000_000)
-        position = write_pose(self._pose.pose, result.pose).position
-        self._poses.publish(self._pose)
+        time, parts = divmod(stamp, 1_000_000_000), result.pose.array.tolist()
+        xyz_xyzw = *translation((parts[:4], parts[4:])), *parts[1:4], parts[0]
+        self._poses.publish(self._pose.fill(time, xyz_xyzw))
         # To tf2, a stamp of zero means "the latest".
         if stamp and self._transforms and self._transforms.get_subscription_count():
-            offset = self._transform.transform.translation
-            offset.x, offset.y, offset.z = position.x, position.y, position.z
-            self._transforms.publish(self._tf)
+            self._transforms.publish(self._tf.fill(time, xyz_xyzw))
         if self._odometries.get_subscription_count():
             odometry = self._odometry
+            odometry.header.stamp.sec, odometry.header.stamp.nanosec = time
+            write_pose(odometry.pose.pose, result.pose)
             write_twist(odometry.twist.twist, result.twist)
             of_pose, of_twist = self._tracker.covariances(result)
             odometry.pose.covariance[:], odometry.twist.covariance[:] = of_pose.flat, of_twist.flat
