@@ -42,8 +42,8 @@ def separation(table: Array, a: Dual, b: Dual) -> float:
     return 4.0 * inner(chord, chord) + dot(offset, offset) / characteristic_length(table) ** 2
 
 
-@formula
-def gather_distinct(table: Array, solutions: Array) -> int:
+@kernel(MATRIX, OUT_MATRIX)
+def keep_distinct(table: Array, solutions: Array) -> int:
     """Move the converged rows to the front, one for each distinct pose, and return their count."""
     found = 0
     for i in range(len(solutions)):
@@ -67,11 +67,6 @@ def spread_starts(
         for j in range(count):
             pose = start_pose(table, targets, center, points, first + j)
             write_dual(out[i, 8 * j :], pose)
-
-
-@kernel(MATRIX, OUT_MATRIX)
-def keep_distinct(table: Array, solutions: Array) -> int:
-    return gather_distinct(table, solutions)
 
 
 def search(

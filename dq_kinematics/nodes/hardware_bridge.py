@@ -19,6 +19,7 @@ from dq_kinematics.motion.bridge import Bridge, default_max_jump
 from dq_kinematics.nodes import messages
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import ERROR, InputMeter
+from dq_kinematics.nodes.joint_input import declare_joint_timing
 from dq_kinematics.nodes.runner import run
 
 
@@ -30,14 +31,9 @@ class HardwareBridgeNode(RobotNode):
         kinds = {"joint_state": JointState, "array": Float64MultiArray}
         about = "What the driver takes; array is for a forward_command_controller"
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
-        timeout = self.number(
-            "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
-        )
+        timeout, skew = declare_joint_timing(self)
         patience = self.number(
             "command_timeout", 0.1, "Seconds without a command until it holds", 1e-3, 60
-        )
-        skew = self.number(
-            "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
         )
         self._bridge = self._make_bridge(timeout, patience)
         home = [*self.robot.home.xyz.tolist(), *self.robot.home.rpy.tolist()]

@@ -13,6 +13,17 @@ from dq_kinematics.nodes.health import ERROR, InputMeter
 TOPIC = "joint_states"
 
 
+def declare_joint_timing(node: RobotNode) -> tuple[float, float]:
+    """The parameters of any node that reads a driver: its timeout, and the skew between parts."""
+    timeout = node.number(
+        "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
+    )
+    skew = node.number(
+        "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
+    )
+    return timeout, skew
+
+
 class JointInput:
     """Hands whole samples to `callback`, and reports a driver that is silent or incomplete."""
 
@@ -20,12 +31,7 @@ class JointInput:
         self, node: RobotNode, callback: Callable[[JointSample], None], depth: int = 10
     ) -> None:
         self._node, self._callback = node, callback
-        self.timeout = node.number(
-            "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
-        )
-        skew = node.number(
-            "max_joint_skew", 0.1, "Seconds by which the parts of a sample may differ", 0, 3600
-        )
+        self.timeout, skew = declare_joint_timing(node)
         self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter()
         self._heard = InputMeter()
         self._topic = node.resolve_topic_name(TOPIC)
