@@ -24,8 +24,8 @@ from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
-from dq_kinematics.model.geometry import attachment
-from dq_kinematics.model.pulley import wrap
+from dq_kinematics.model.actuators.geometry import attachment
+from dq_kinematics.model.actuators.pulley import wrap
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import HAS_PULLEY, actuator_count
 

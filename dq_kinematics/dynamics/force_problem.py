@@ -9,7 +9,7 @@ from dq_kinematics.algebra.vectors import Screw, scale, write_screw
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.active_set import EQUATIONS, HIGH, LOW, TARGET, WRENCH, clear
 from dq_kinematics.jit.kernel import formula
-from dq_kinematics.model.geometry import length_and_row
+from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.motion_kind import free_part
 from dq_kinematics.model.table import (
     IS_CABLE,

@@ -1,6 +1,6 @@
 """Formulas for the platform's and the actuators' inertia: Theorem 1, corrected.
 
-Screws are physical, about the platform's origin and in base axes, as in model/geometry.py. An
+Screws are physical, about the platform's origin and in base axes, as in model/actuators/geometry.py. An
 acceleration is the derivative of the twist's platform-frame components, turned into base axes.
 """
 
@@ -26,7 +26,7 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.kinematics.inverse import length_acceleration
-from dq_kinematics.model.geometry import length_and_row
+from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.table import (
     CENTER_OF_MASS,
     GRAVITY,

@@ -27,8 +27,8 @@ from dq_kinematics.kinematics.solution import (
     SOLUTION_WIDTH,
     write_outcome,
 )
-from dq_kinematics.model.geometry import length_and_row
-from dq_kinematics.model.stretch import stretched
+from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.stretch import stretched
 from dq_kinematics.model.table import SPEED_LIMIT, actuator_count, characteristic_length, freedoms
 
 # A tracking row is a Solution's row, then these, then the n lengths corrected for stretch. It is

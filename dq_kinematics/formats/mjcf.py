@@ -13,10 +13,10 @@ from dq_kinematics.formats import engines
 from dq_kinematics.formats.urdf import add, xml_text
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model import appearance
-from dq_kinematics.model.cable_path import cable_paths
+from dq_kinematics.model.actuators.cable_path import cable_paths
+from dq_kinematics.model.actuators.stretch import elastic_length
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.stretch import elastic_length
 
 ACTUATORS = ("position", "force", "none")
 _NO_LIMIT = 1e9

@@ -10,7 +10,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError, RobotError
 from dq_kinematics.model import appearance
-from dq_kinematics.model.drums import metres_per_unit
+from dq_kinematics.model.actuators.drums import metres_per_unit
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
 

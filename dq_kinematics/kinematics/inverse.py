@@ -18,9 +18,9 @@ from dq_kinematics.arrays import Array, as_floats, batch_shape, first_index, req
 from dq_kinematics.errors import GeometryError
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
-from dq_kinematics.model.geometry import length_and_row, row_rate
+from dq_kinematics.model.actuators.geometry import length_and_row, row_rate
+from dq_kinematics.model.actuators.stretch import unstretched
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.stretch import unstretched
 from dq_kinematics.model.table import actuator_count
 
 

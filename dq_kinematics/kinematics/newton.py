@@ -38,7 +38,7 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.jit.lanes import Condition, Real, any_lane, load, negate, spread, sqrt, where
-from dq_kinematics.model.geometry import length_and_row, row_rate
+from dq_kinematics.model.actuators.geometry import length_and_row, row_rate
 from dq_kinematics.model.motion_kind import constrained
 from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms, home
 

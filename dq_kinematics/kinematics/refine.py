@@ -21,8 +21,8 @@ from dq_kinematics.jit.kernel import (
 from dq_kinematics.jit.lanes import WIDTH
 from dq_kinematics.kinematics.newton import iterate
 from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, write_outcome
+from dq_kinematics.model.actuators.stretch import stretched
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.stretch import stretched
 from dq_kinematics.model.table import actuator_count
 
 MAX_ITERATIONS = 50

@@ -13,8 +13,8 @@ from dq_kinematics.arrays import Array, read_only
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model import checks
 from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.custom import CustomTable
 from dq_kinematics.model.checks import Rows, Triple, settle
-from dq_kinematics.model.custom import CustomTable
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.parts import Actuator, Platform
 

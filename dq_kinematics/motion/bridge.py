@@ -10,7 +10,7 @@ from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.model.drums import metres_per_unit
+from dq_kinematics.model.actuators.drums import metres_per_unit
 from dq_kinematics.model.robot import Robot
 
 _LAG = 0.2  # seconds by which a moving actuator's reading may trail its command

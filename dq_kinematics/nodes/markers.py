@@ -11,7 +11,7 @@ from visualization_msgs.msg import Marker, MarkerArray
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.model import appearance
-from dq_kinematics.model.cable_path import CablePath, cable_paths
+from dq_kinematics.model.actuators.cable_path import CablePath, cable_paths
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.nodes.messages import write_pose
 

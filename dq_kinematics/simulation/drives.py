@@ -24,8 +24,8 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.rigid_body import coupled_span, no_load_mass, platform_mass
 from dq_kinematics.jit.kernel import formula, subroutine
-from dq_kinematics.model.geometry import length_and_row
-from dq_kinematics.model.stretch import elastic_length
+from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.stretch import elastic_length
 from dq_kinematics.model.table import COMPLIANCE, IS_CABLE, freedoms
 
 # Columns of `drives`: the state, the command, its smooth reference, and constants.

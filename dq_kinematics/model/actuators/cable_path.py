@@ -7,7 +7,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.model.pulley import wrap
+from dq_kinematics.model.actuators.pulley import wrap
 from dq_kinematics.model.robot import Robot
 
 # Lengths count from the pulley's top; the cable from the winch meets the rim a quarter turn sooner.

@@ -21,7 +21,7 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, overridable
 from dq_kinematics.jit.lanes import Real, sqrt
-from dq_kinematics.model.pulley import wrap, wrap_direction_rate
+from dq_kinematics.model.actuators.pulley import wrap, wrap_direction_rate
 from dq_kinematics.model.table import (
     HAS_PULLEY,
     LENGTH_OFFSET,

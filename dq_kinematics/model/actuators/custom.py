@@ -11,7 +11,7 @@ from dq_kinematics.algebra.quaternions import Frame, to_base_axes, to_platform_a
 from dq_kinematics.algebra.vectors import Screw
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import RobotError
-from dq_kinematics.model import geometry
+from dq_kinematics.model.actuators import geometry
 from dq_kinematics.model.parts import Actuator
 
 

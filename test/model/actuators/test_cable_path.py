@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.model.cable_path import cable_paths
+from dq_kinematics.model.actuators.cable_path import cable_paths
 from support.reference import ROBOTS, Cases
 
 
