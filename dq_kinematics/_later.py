@@ -15,8 +15,8 @@ from dq_kinematics.analysis.stiffness import platform_stiffness
 from dq_kinematics.analysis.survey import survey_workspace
 from dq_kinematics.analysis.workspace import Workspace
 from dq_kinematics.analysis.wrench_box import WrenchBox
-from dq_kinematics.estimation.calibration.calibrate import calibrate
-from dq_kinematics.estimation.calibration.result import Calibration
+from dq_kinematics.calibration.calibrate import calibrate
+from dq_kinematics.calibration.result import Calibration
 from dq_kinematics.formats.conversions import forward_kinematics_table, inverse_kinematics_table
 from dq_kinematics.formats.importing import import_robot
 from dq_kinematics.formats.mjcf import mujoco_model

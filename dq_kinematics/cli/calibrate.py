@@ -6,11 +6,11 @@ import sys
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.calibration.calibrate import calibrate
+from dq_kinematics.calibration.model import KEYS, parameters_of, with_parameters
+from dq_kinematics.calibration.result import Calibration
 from dq_kinematics.cli.streaming import add_file_arguments, open_output
 from dq_kinematics.errors import InputError
-from dq_kinematics.estimation.calibration.calibrate import calibrate
-from dq_kinematics.estimation.calibration.model import KEYS, parameters_of, with_parameters
-from dq_kinematics.estimation.calibration.result import Calibration
 from dq_kinematics.formats.calibration_table import CalibrationTable, read_calibration_table
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.robot_text import robot_text

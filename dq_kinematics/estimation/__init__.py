@@ -1,1 +1,1 @@
-"""Cold start, tracking, covariance, fault detection and calibration."""
+"""From lengths to a pose that can be trusted: cold start, tracking, covariance and faults."""

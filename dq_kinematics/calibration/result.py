@@ -9,7 +9,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.estimation.calibration.model import WIDTH
+from dq_kinematics.calibration.model import WIDTH
 from dq_kinematics.model.robot import Robot
 
 HEADINGS = ("base x", "base y", "base z", "platform x", "platform y", "platform z", "offset")

@@ -6,7 +6,7 @@ A basis is a matrix (7n, count) whose orthonormal columns are changes of the par
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.estimation.calibration.model import (
+from dq_kinematics.calibration.model import (
     BASE,
     LABELS,
     OFFSET,

@@ -8,15 +8,15 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, as_positive
-from dq_kinematics.estimation.calibration.fit import Fit, Fitter
-from dq_kinematics.estimation.calibration.freedom import (
+from dq_kinematics.calibration.fit import Fit, Fitter
+from dq_kinematics.calibration.freedom import (
     candidates,
     complement,
     covariance_within,
     describe_held,
 )
-from dq_kinematics.estimation.calibration.input import chosen_parameters, measurements
-from dq_kinematics.estimation.calibration.model import (
+from dq_kinematics.calibration.input import chosen_parameters, measurements
+from dq_kinematics.calibration.model import (
     KEYS,
     OFFSET,
     WIDTH,
@@ -24,7 +24,7 @@ from dq_kinematics.estimation.calibration.model import (
     Model,
     parameters_of,
 )
-from dq_kinematics.estimation.calibration.result import Calibration, millimetres
+from dq_kinematics.calibration.result import Calibration, millimetres
 from dq_kinematics.model.robot import Robot
 
 # In spans: an anchor that moves further than this was not merely misplaced. If so much noise is

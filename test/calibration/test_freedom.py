@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.estimation.calibration.calibrate import calibrate
-from dq_kinematics.estimation.calibration.model import parameters_of
+from dq_kinematics.calibration.calibrate import calibrate
+from dq_kinematics.calibration.model import parameters_of
 from support.calibration import KINDS, NOISE, Survey
 
 

@@ -11,15 +11,15 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.estimation.calibration.freedom import (
+from dq_kinematics.calibration.freedom import (
     ROUNDING,
     candidates,
     covariance_within,
     determined,
     turned_axes,
 )
-from dq_kinematics.estimation.calibration.model import OFFSET, WIDTH, Model
-from dq_kinematics.estimation.calibration.noise import (
+from dq_kinematics.calibration.model import OFFSET, WIDTH, Model
+from dq_kinematics.calibration.noise import (
     Noise,
     NoiseEstimator,
     cauchy_weights,

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.estimation.calibration.calibrate import calibrate
+from dq_kinematics.calibration.calibrate import calibrate
 from support.calibration import Survey
 
 ONES = np.ones((12, 8))

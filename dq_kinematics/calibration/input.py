@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.arrays import Array, as_floats, first_index, require_type
+from dq_kinematics.calibration.model import KEYS, OFFSET, WIDTH, Measurements
 from dq_kinematics.errors import InputError, suggest
-from dq_kinematics.estimation.calibration.model import KEYS, OFFSET, WIDTH, Measurements
 from dq_kinematics.model.checks import LARGEST
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot

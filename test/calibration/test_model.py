@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
 
-from dq_kinematics.estimation.calibration.input import measurements
-from dq_kinematics.estimation.calibration.model import Model, parameters_of
+from dq_kinematics.calibration.input import measurements
+from dq_kinematics.calibration.model import Model, parameters_of
 from support.calibration import KINDS, Survey
 from support.robots import changed, random_cable_robot
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.estimation.calibration.model import Measurements, Model
+from dq_kinematics.calibration.model import Measurements, Model
 
 # The chance that clean measurements, however many, have an outlier named among them.
 FALSE_ALARM = 0.01
