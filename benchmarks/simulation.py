@@ -4,7 +4,7 @@ import numpy as np
 
 import dq_kinematics as dq
 from benchmarks.timing import Work, seconds_per_item
-from dq_kinematics.dynamics.commands import Command, plan_command
+from dq_kinematics.control.commands import Command, plan_command
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.simulation.mujoco_plant import MujocoPlant
 from dq_kinematics.simulation.physics import PhysicsPlant

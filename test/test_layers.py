@@ -8,7 +8,7 @@ from pathlib import Path
 import dq_kinematics
 
 LAYERS = ["errors", "arrays", "jit", "algebra", "model", "kinematics", "dynamics", "estimation"]
-LAYERS += ["calibration", "analysis", "motion", "formats", "simulation", "nodes", "cli"]
+LAYERS += ["calibration", "analysis", "motion", "control", "formats", "simulation", "nodes", "cli"]
 ROOT = Path(dq_kinematics.__file__).parent
 
 

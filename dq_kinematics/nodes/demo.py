@@ -19,10 +19,10 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control import status
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion import status
 from dq_kinematics.nodes.messages import nanoseconds, read_pose, read_wrench, write_pose
 from dq_kinematics.nodes.processes import isolate, node_process
 from dq_kinematics.nodes.runner import make_executor, spin_for

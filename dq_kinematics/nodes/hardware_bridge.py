@@ -12,10 +12,10 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control.bridge import Bridge, default_max_jump
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.motion.bridge import Bridge, default_max_jump
 from dq_kinematics.nodes import messages
 from dq_kinematics.nodes.base import RobotNode
 from dq_kinematics.nodes.health import ERROR, InputMeter

@@ -11,7 +11,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
-from dq_kinematics.dynamics.commands import (
+from dq_kinematics.control.commands import (
     Command,
     CommandGate,
     SetpointError,

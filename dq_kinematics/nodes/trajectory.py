@@ -17,11 +17,11 @@ from std_msgs.msg import Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from dq_kinematics.control import status
+from dq_kinematics.control.pilot import Pilot, in_thread
 from dq_kinematics.errors import InputError
-from dq_kinematics.motion import status
 from dq_kinematics.motion.curves import SHAPES
 from dq_kinematics.motion.goals import level_goal, warm_up
-from dq_kinematics.motion.pilot import Pilot, in_thread
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import FRAMES

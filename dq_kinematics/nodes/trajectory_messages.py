@@ -12,8 +12,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.control import status
 from dq_kinematics.errors import InputError
-from dq_kinematics.motion import status
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.nodes import messages

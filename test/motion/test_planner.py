@@ -4,7 +4,7 @@ from scipy.linalg import expm, logm
 from scipy.spatial.transform import Slerp
 
 import dq_kinematics as dq
-from dq_kinematics.dynamics.commands import plan_command
+from dq_kinematics.control.commands import plan_command
 from dq_kinematics.kinematics.sampling import random_poses
 from dq_kinematics.motion.goals import level_goal
 from dq_kinematics.motion.limits import MotionLimits

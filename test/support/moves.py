@@ -3,7 +3,7 @@
 import numpy as np
 
 import dq_kinematics as dq
-from dq_kinematics.dynamics.commands import plan_command
+from dq_kinematics.control.commands import plan_command
 
 MASSIVE = [name for name in dq.example_robots() if dq.load_robot(name).platform]
 PERIOD = 0.01

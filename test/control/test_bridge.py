@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
+from dq_kinematics.control.bridge import Bridge, BridgeError
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.motion.bridge import Bridge, BridgeError
 
 _plain = dq.load_robot("hangprinter")
 ROBOT = replace(

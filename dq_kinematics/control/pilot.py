@@ -7,12 +7,12 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control import status
+from dq_kinematics.control.feedback import Feedback, Tolerances
+from dq_kinematics.control.status import Order, Request, Status
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.motion import status
 from dq_kinematics.motion.coordinates import State
-from dq_kinematics.motion.feedback import Feedback, Tolerances
 from dq_kinematics.motion.planner import Plan, Planner
-from dq_kinematics.motion.status import Order, Request, Status
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned

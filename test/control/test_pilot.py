@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.motion.pilot import Pilot, in_thread
+from dq_kinematics.control.pilot import Pilot, in_thread
 from dq_kinematics.motion.planner import Planner
 from support.motion import ENDINGS, assert_continuous, at, gap
 

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.dynamics.commands import CommandGate, SetpointError, plan_command
+from dq_kinematics.control.commands import CommandGate, SetpointError, plan_command
 
 REST = dq.Twist.zero()
 
