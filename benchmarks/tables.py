@@ -14,7 +14,7 @@ import dq_kinematics as dq
 from benchmarks.timing import duration
 from dq_kinematics.arrays import Array
 from dq_kinematics.cli.main import execute
-from dq_kinematics.formats.tables import TableWriter
+from dq_kinematics.formats.text.tables import TableWriter
 
 ROBOT = "cogiro"
 PERIOD = 1e-3  # seconds between rows

@@ -17,11 +17,14 @@ from dq_kinematics.analysis.workspace import Workspace
 from dq_kinematics.analysis.wrench_box import WrenchBox
 from dq_kinematics.calibration.calibrate import calibrate
 from dq_kinematics.calibration.result import Calibration
-from dq_kinematics.formats.conversions import forward_kinematics_table, inverse_kinematics_table
-from dq_kinematics.formats.importing import import_robot
-from dq_kinematics.formats.mjcf import mujoco_model
-from dq_kinematics.formats.sdf import sdf_world
-from dq_kinematics.formats.urdf import urdf_model
+from dq_kinematics.formats.exporters.mjcf import mujoco_model
+from dq_kinematics.formats.exporters.sdf import sdf_world
+from dq_kinematics.formats.exporters.urdf import urdf_model
+from dq_kinematics.formats.importers.importing import import_robot
+from dq_kinematics.formats.logs.conversions import (
+    forward_kinematics_table,
+    inverse_kinematics_table,
+)
 from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.planner import Plan, Planner

@@ -11,7 +11,7 @@ from dq_kinematics.calibration.model import KEYS, parameters_of, with_parameters
 from dq_kinematics.calibration.result import Calibration
 from dq_kinematics.cli.streaming import add_file_arguments, open_output
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats.calibration_table import CalibrationTable, read_calibration_table
+from dq_kinematics.formats.logs.calibration_table import CalibrationTable, read_calibration_table
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.robot_text import robot_text
 

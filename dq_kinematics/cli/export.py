@@ -4,13 +4,13 @@ import argparse
 import sys
 
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats import ros2_control
-from dq_kinematics.formats.files import write_atomically
-from dq_kinematics.formats.mjcf import mujoco_model
+from dq_kinematics.formats.exporters import ros2_control
+from dq_kinematics.formats.exporters.mjcf import mujoco_model
+from dq_kinematics.formats.exporters.rviz import rviz_config
+from dq_kinematics.formats.exporters.sdf import sdf_world
+from dq_kinematics.formats.exporters.urdf import urdf_model, xml_text
 from dq_kinematics.formats.robot_file import load_robot, robot_path
-from dq_kinematics.formats.rviz import rviz_config
-from dq_kinematics.formats.sdf import sdf_world
-from dq_kinematics.formats.urdf import urdf_model, xml_text
+from dq_kinematics.formats.text.files import write_atomically
 
 FORMATS = ("urdf", "sdf", "mujoco", "ros2_control", "controllers", "rviz")
 _SUFFIXES = {

@@ -10,10 +10,10 @@ from dq_kinematics.cli.streaming import (
     pose_argument,
     summarize,
 )
-from dq_kinematics.formats.bags import bag_files
-from dq_kinematics.formats.conversions import forward_kinematics_table
+from dq_kinematics.formats.logs.bags import bag_files
+from dq_kinematics.formats.logs.conversions import forward_kinematics_table
+from dq_kinematics.formats.logs.row_solver import ROWS
 from dq_kinematics.formats.robot_file import load_robot, robot_path
-from dq_kinematics.formats.row_solver import ROWS
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:

@@ -4,7 +4,7 @@ import argparse
 
 from dq_kinematics.cli.progress import Progress
 from dq_kinematics.cli.streaming import add_file_arguments, open_output, summarize
-from dq_kinematics.formats.conversions import inverse_kinematics_table
+from dq_kinematics.formats.logs.conversions import inverse_kinematics_table
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 
 

@@ -9,7 +9,7 @@ from dq_kinematics.cli.streaming import (
     open_output,
     pose_argument,
 )
-from dq_kinematics.formats.importing import import_robot
+from dq_kinematics.formats.importers.importing import import_robot
 from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.model.robot import MOTIONS
 

@@ -10,8 +10,8 @@ from typing import IO, Any
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats.files import PathLike, open_atomically
-from dq_kinematics.formats.row_report import RowCounts
+from dq_kinematics.formats.logs.row_report import RowCounts
+from dq_kinematics.formats.text.files import PathLike, open_atomically
 
 
 def add_file_arguments(parser: argparse.ArgumentParser) -> None:

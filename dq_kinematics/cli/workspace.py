@@ -22,8 +22,8 @@ from dq_kinematics.arrays import as_positive
 from dq_kinematics.cli.check import add_robot_arguments, robot_of
 from dq_kinematics.cli.progress import Progress
 from dq_kinematics.errors import DQKinematicsError, InputError
-from dq_kinematics.formats.files import open_atomically
 from dq_kinematics.formats.robot_file import robot_path
+from dq_kinematics.formats.text.files import open_atomically
 from dq_kinematics.model.robot import Robot
 
 _PICTURES = ("png", "svg", "pdf")

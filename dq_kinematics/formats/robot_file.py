@@ -12,10 +12,10 @@ from typing import Any
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import require_type
 from dq_kinematics.errors import FileError, InputError, RobotError, suggest
-from dq_kinematics.formats.files import PathLike, decode, read_bytes, write_atomically
 from dq_kinematics.formats.robot_text import FORMAT, robot_text
 from dq_kinematics.formats.shared_files import example_path, example_robots
-from dq_kinematics.formats.yaml_file import Number, parse_yaml
+from dq_kinematics.formats.text.files import PathLike, decode, read_bytes, write_atomically
+from dq_kinematics.formats.text.yaml_file import Number, parse_yaml
 from dq_kinematics.model import checks
 from dq_kinematics.model.parts import Actuator, Platform, Pulley
 from dq_kinematics.model.robot import MAX_ACTUATORS, Robot

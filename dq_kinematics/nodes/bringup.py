@@ -10,12 +10,12 @@ from typing import Any, NamedTuple
 import yaml
 
 from dq_kinematics.errors import FileError, InputError, suggest
-from dq_kinematics.formats import ros2_control
-from dq_kinematics.formats.files import decode, read_bytes
+from dq_kinematics.formats.exporters import ros2_control
+from dq_kinematics.formats.exporters.rviz import rviz_config
+from dq_kinematics.formats.exporters.sdf import sdf_world
+from dq_kinematics.formats.exporters.urdf import urdf_model
 from dq_kinematics.formats.robot_file import load_robot, robot_path
-from dq_kinematics.formats.rviz import rviz_config
-from dq_kinematics.formats.sdf import sdf_world
-from dq_kinematics.formats.urdf import urdf_model
+from dq_kinematics.formats.text.files import decode, read_bytes
 
 PACKAGE = "dq_kinematics"
 MOCK_MODELS = {"mock": "ideal", "physics": "physics", "mujoco": "mujoco"}

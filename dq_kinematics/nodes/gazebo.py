@@ -1,4 +1,4 @@
-"""The system that Gazebo loads from a world of formats/sdf.py. It speaks mock_hardware's topics.
+"""The system that Gazebo loads from a world of formats/exporters/sdf.py. It speaks mock_hardware's topics.
 
 It runs inside Gazebo's server, and is no executable. For `hardware:=gazebo`, launch must:
 
@@ -23,7 +23,7 @@ from rclpy.parameter import Parameter
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.formats.sdf import PLATFORM_LINK
+from dq_kinematics.formats.exporters.sdf import PLATFORM_LINK
 from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.physics import PhysicsPlant
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.formats.mjcf import mujoco_model
+from dq_kinematics.formats.exporters.mjcf import mujoco_model
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation.physics import PhysicsPlant
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT

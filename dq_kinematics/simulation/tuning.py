@@ -7,7 +7,7 @@ import numpy as np
 
 from dq_kinematics.arrays import Array, as_positive
 from dq_kinematics.dynamics.equations import no_load_mass_matrix
-from dq_kinematics.formats.engines import (
+from dq_kinematics.formats.exporters.engines import (
     DAMPING_TIME,
     SERVO_BANDWIDTH,
     TIME_STEP,

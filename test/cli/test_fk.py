@@ -6,8 +6,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.formats.conversions import forward_kinematics_table
-from dq_kinematics.formats.tables import BLOCK_ROWS
+from dq_kinematics.formats.logs.conversions import forward_kinematics_table
+from dq_kinematics.formats.text.tables import BLOCK_ROWS
 from support.foreign import columns_of, command, numbers, saved_table
 from support.reference import ROBOTS, Cases, pose_error
 

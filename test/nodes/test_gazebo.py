@@ -11,7 +11,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 import dq_kinematics as dq
-from dq_kinematics.formats.sdf import sdf_world
+from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.nodes.gazebo import get_system
 from dq_kinematics.nodes.messages import read_pose
 from dq_kinematics.simulation.mujoco_plant import MujocoBody

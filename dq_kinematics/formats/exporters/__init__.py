@@ -1,0 +1,1 @@
+"""A robot for other tools, one module for each."""

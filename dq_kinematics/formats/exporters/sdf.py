@@ -1,0 +1,160 @@
+"""A robot as a Gazebo world (SDF), for Harmonic and later.
+
+Closed linkages fall apart in Gazebo, so the platform is a body of its own, and the Python system
+of nodes/gazebo.py applies the actuators' wrench. That module says what launch must start.
+"""
+
+import json
+import math
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
+from typing import Any
+from xml.etree.ElementTree import Element
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import InputError
+from dq_kinematics.formats.exporters import engines
+from dq_kinematics.formats.exporters.urdf import add, xml_text
+from dq_kinematics.formats.robot_text import robot_text
+from dq_kinematics.model import appearance
+from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.robot import Robot
+
+PLATFORM_LINK = "platform"
+_SYSTEMS = {
+    "physics": "Physics",
+    "user-commands": "UserCommands",
+    "scene-broadcaster": "SceneBroadcaster",
+}
+_CARRIAGE_SHARE = 1e-4  # of the platform's mass and inertia; a link must have some
+
+
+def sdf_world(
+    robot: Robot,
+    namespace: str = "",
+    parameters: Mapping[str, Any] | None = None,
+    params_files: Sequence[str] = (),
+) -> str:
+    """The text of a world named `dq_kinematics`. It holds the robot's file, and needs its mass.
+
+    The other arguments are for the node `gazebo_hardware` inside it: its namespace, parameters
+    such as `base_frame` and `platform_frame`, and absolute paths of parameter files, which win.
+    """
+    platform = engines.solid_platform(robot)
+    root = Element("sdf", version="1.9")
+    world = add(root, "world", name="dq_kinematics")
+    physics = add(world, "physics", name="default", type="ignored")
+    _fill(physics, max_step_size=engines.TIME_STEP, real_time_factor=1.0)
+    _fill(world, gravity=robot.gravity)
+    for file, name in _SYSTEMS.items():
+        _add_system(world, file, name)
+    sun = add(world, "light", name="sun", type="directional")
+    _fill(sun, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.4, 0.2, -0.9))
+
+    radius = appearance.rod_radius(robot)
+    frame = add(world, "model", name="frame")
+    _fill(frame, static="true")
+    base = add(frame, "link", name="base")
+    _add_shape(base, appearance.frame_shape(robot), radius, appearance.FRAME_COLOR)
+
+    model = add(world, "model", name=_model_name(robot))
+    _fill(model, pose=_pose(robot.home))
+    link = _add_link(model, PLATFORM_LINK, platform)
+    shape = appearance.platform_shape(robot)
+    _add_shape(link, shape, radius, appearance.PLATFORM_COLOR)
+    system = _add_system(model, "python-system-loader", "PythonSystemLoader")
+    _fill(
+        system,
+        module_name="dq_kinematics.nodes.gazebo",
+        ros_arguments=_json(_ros_arguments(namespace, parameters or {}, params_files)),
+        robot_file=_json(robot_text(robot)),
+    )
+    low, high = shape.anchors.min(axis=0), shape.anchors.max(axis=0)
+    collision = add(link, "collision", name="box")
+    _fill(collision, pose=(*(low + high) / 2, 0, 0, 0))
+    _fill(add(add(collision, "geometry"), "box"), size=high - low + 3 * radius)
+    _add_guides(model, robot, platform)
+    return '<?xml version="1.0"?>\n' + xml_text(root)
+
+
+def _fill(parent: Element, /, **children: Any) -> None:
+    for tag, value in children.items():
+        child = add(parent, tag, value=value)
+        child.text = child.attrib.pop("value")
+
+
+def _model_name(robot: Robot) -> str:
+    """The robot's name, unless SDF or this world gives it a meaning."""
+    name = robot.name.strip().replace("::", "_")
+    taken = name in ("world", "frame", "sun", "default") or name.startswith("__")
+    return f"robot_{name}" if taken else name
+
+
+def _json(value: Any) -> str:
+    """Text that survives SDF's parser, which collapses white space."""
+    return json.dumps(value).replace("  ", " \\u0020")
+
+
+def _ros_arguments(
+    namespace: str, parameters: Mapping[str, Any], files: Sequence[str]
+) -> list[str]:
+    arguments = ["--ros-args", "-r", f"__ns:=/{namespace.strip('/')}"]
+    for name, value in parameters.items():
+        try:
+            arguments += ["-p", f"{name}:={json.dumps(value, ensure_ascii=False)}"]
+        except TypeError:
+            raise InputError(f"parameter {name} must be text, a number or a list") from None
+    for file in files:
+        arguments += ["--params-file", str(file)]
+    return arguments
+
+
+def _pose(pose: DualQuaternion) -> tuple[float, ...]:
+    return *pose.xyz, *pose.rpy
+
+
+def _add_system(parent: Element, file: str, name: str) -> Element:
+    return add(parent, "plugin", filename=f"gz-sim-{file}-system", name=f"gz::sim::systems::{name}")
+
+
+def _add_link(model: Element, name: str, body: Platform) -> Element:
+    link = add(model, "link", name=name)
+    inertial = add(link, "inertial")
+    _fill(inertial, pose=(*body.center_of_mass, 0, 0, 0), mass=body.mass)
+    upper = zip(*np.triu_indices(3), strict=True)
+    moments = {f"i{'xyz'[i]}{'xyz'[j]}": body.inertia[i][j] for i, j in upper}
+    _fill(add(inertial, "inertia"), **moments)
+    return link
+
+
+def _add_shape(link: Element, shape: appearance.Shape, radius: float, color: Any) -> None:
+    def add_visual(kind: str, pose: DualQuaternion, **size: float) -> None:
+        visual = add(link, "visual", name=f"{kind}_{len(link)}")
+        _fill(visual, pose=_pose(pose))
+        _fill(add(add(visual, "geometry"), kind), **size)
+        _fill(add(visual, "material"), ambient=color, diffuse=color)
+
+    for anchor in shape.anchors:
+        add_visual("sphere", DualQuaternion.from_xyz_xyzw(anchor), radius=1.5 * radius)
+    for start, end in shape.edges:
+        middle = DualQuaternion.from_xyz_xyzw((start + end) / 2, appearance.turn_z_to(end - start))
+        add_visual("cylinder", middle, radius=radius, length=math.dist(start, end))
+
+
+def _add_guides(model: Element, robot: Robot, platform: Platform) -> None:
+    """An open chain from the world, through nearly massless carriages."""
+    guides, parent = engines.guides(robot), "world"
+    inertia = (_CARRIAGE_SHARE * np.array(platform.inertia)).tolist()
+    carriage = replace(platform, mass=_CARRIAGE_SHARE * platform.mass, inertia=inertia)
+    for guide in guides:
+        child = PLATFORM_LINK if guide is guides[-1] else f"carriage_{guide.name}"
+        if child != PLATFORM_LINK:
+            _fill(_add_link(model, child, carriage), gravity="false")
+        joint = add(
+            model, "joint", name=guide.name, type="revolute" if guide.turns else "prismatic"
+        )
+        _fill(joint, parent=parent, child=child)
+        _fill(add(joint, "axis"), xyz=guide.axis)
+        parent = child

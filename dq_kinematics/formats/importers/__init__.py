@@ -1,0 +1,1 @@
+"""Other tools' robot files, one module for each."""

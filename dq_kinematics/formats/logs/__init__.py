@@ -1,0 +1,1 @@
+"""Lengths and poses in tables and recordings."""

@@ -1,0 +1,153 @@
+"""Inverse and forward kinematics from file to file, in memory that does not grow with the file.
+
+Every row that goes in comes out, in order. One that has no result holds NaN, and is reported.
+"""
+
+import math
+from collections.abc import Iterable
+from typing import IO, Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array, require_type
+from dq_kinematics.errors import FileError, GeometryError
+from dq_kinematics.formats.logs.bags import bag_samples, is_bag
+from dq_kinematics.formats.logs.pose_table import (
+    POSE_ALIASES,
+    POSE_UNITS,
+    POSITION,
+    QUATERNION,
+    TIME_ALIASES,
+    doubtful_yaws,
+    pose_columns,
+    poses_of,
+    timed_blocks,
+)
+from dq_kinematics.formats.logs.row_report import Listener, RowCounts, RowReport
+from dq_kinematics.formats.logs.row_solver import RowSolver
+from dq_kinematics.formats.logs.samples import Samples, table_samples
+from dq_kinematics.formats.text.files import PathLike
+from dq_kinematics.formats.text.tables import TableWriter, open_table
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.robot import Robot
+
+FK_COLUMNS = (*POSITION, *QUATERNION, "converged", "residual", "ambiguous")
+
+
+class _Output:
+    """Writes the header with the first rows, so that input which is refused prints nothing."""
+
+    def __init__(self, stream: IO[str], names: Iterable[str]) -> None:
+        self._stream, self._names = stream, names
+        self._writer: TableWriter | None = None
+
+    def write(self, times: list[Any] | None, columns: list[list[Any]]) -> None:
+        if self._writer is None:
+            self._writer = TableWriter(self._stream, ["time"] * bool(times) + [*self._names])
+        self._writer.write_columns([times, *columns] if times else columns)
+
+
+def inverse_kinematics_table(
+    robot: Robot,
+    source: PathLike,
+    output: IO[str],
+    *,
+    length_unit: str = "m",
+    encoding: str | None = None,
+    listener: Listener | None = None,
+) -> RowCounts:
+    """Write, as CSV, the lengths for each pose in the table `source`."""
+    report = RowReport(source, "line", listener)
+    written = _Output(output, require_type(robot, Robot, "robot").names)
+    units, aliases = {**POSE_UNITS, "time": "s"}, POSE_ALIASES | TIME_ALIASES
+    with open_table(source, units, encoding, aliases, length_unit) as table, report:
+        names = pose_columns(robot, table)
+        if robot.free[:3].any() and set(names) <= set(POSITION):
+            report.warn("gives no orientation, so that of the home pose is used")
+        for block, times in timed_blocks(table, names):
+            lengths, failures = _lengths(robot, poses_of(robot, names, block))
+            lengths[list(block.problems)] = math.nan
+            written.write(times, lengths.T.tolist())
+            remarks = _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
+            report.add(block.lines, block.problems, failures, remarks, table.fraction_read)
+    return report.counts
+
+
+def _lengths(robot: Robot, poses: DualQuaternion) -> tuple[Array, dict[int, str]]:
+    try:
+        return inverse_kinematics(robot, poses), {}
+    except GeometryError:
+        lengths, failures = np.full((len(poses.array), len(robot.names)), math.nan), {}
+    for i, row in enumerate(lengths):
+        try:
+            row[:] = inverse_kinematics(robot, poses[i])
+        except GeometryError as error:
+            failures[i] = str(error)
+    return lengths, failures
+
+
+def _beyond_limits(robot: Robot, lengths: Array) -> dict[int, str]:
+    low, high = robot.length_limits.T
+    beyond, names = (lengths < low) | (lengths > high), np.array(robot.names)
+    rows = np.flatnonzero(beyond.any(axis=1)).tolist()
+    return {i: f"beyond the length limits of {', '.join(names[beyond[i]])}" for i in rows}
+
+
+def forward_kinematics_table(
+    robot: Robot,
+    source: PathLike,
+    output: IO[str],
+    *,
+    rows: str = "auto",
+    initial_pose: DualQuaternion | None = None,
+    tolerance: float | None = None,
+    topic: str | None = None,
+    length_unit: str = "m",
+    encoding: str | None = None,
+    listener: Listener | None = None,
+) -> RowCounts:
+    """Write, as CSV, the pose for each row of lengths in a table, or each sample in a recording.
+
+    `rows` is "continuous", "independent" or "auto", which tells by how much the lengths change.
+    """
+    solver = RowSolver(require_type(robot, Robot, "robot"), rows, tolerance, initial_pose)
+    if is_bag(source):
+        if length_unit != "m":
+            raise FileError(f"{source}: is a recording, whose lengths are in metres")
+        blocks, place = bag_samples(robot, source, topic), "message"
+    elif topic:
+        raise FileError(f"{source}: is a table, which has no topics")
+    else:
+        blocks, place = table_samples(robot, source, encoding, length_unit), "line"
+    allowed, written = tolerance or robot.tolerance, _Output(output, FK_COLUMNS)
+    with RowReport(source, place, listener) as report:
+        for block in blocks:
+            block.lengths[list(block.problems)] = math.nan
+            found = solver.solve(block.lengths, _seconds(block), block.forces)
+            converged, residual = found.converged, found.residual
+            residual[list(block.problems)] = math.nan
+            poses = np.hstack([found.pose.xyz, found.pose.xyzw]) + 0.0
+            poses[~converged] = math.nan
+            ambiguous = found.ambiguous & converged
+            flags = converged.astype(int), residual, ambiguous.astype(int)
+            written.write(block.times, [column.tolist() for column in (*poses.T, *flags)])
+            failed = np.flatnonzero(~converged).tolist()
+            failures = {i: _failure(residual[i], allowed) for i in failed}
+            report.counts.ambiguous += int(ambiguous.sum())
+            report.add(block.places, block.problems, failures, {}, block.fraction_read)
+    return report.counts
+
+
+def _seconds(block: Samples) -> list[float]:
+    if not block.times or isinstance(block.times[0], str):
+        return [0.0] * len(block.places)
+    return np.nan_to_num(np.array(block.times, dtype=float)).tolist()
+
+
+def _failure(residual: float, tolerance: float) -> str:
+    if residual <= tolerance:
+        return "the pose is singular, so the lengths do not determine it"
+    if not math.isfinite(residual):
+        return "a length is not finite"
+    return f"no pose explains the lengths within the tolerance of {1e3 * tolerance:.3g} mm RMS"

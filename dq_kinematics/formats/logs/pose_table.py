@@ -1,0 +1,102 @@
+"""The columns that hold a pose, and the one that holds the time."""
+
+import math
+from collections.abc import Iterator, Sequence
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array
+from dq_kinematics.formats.text.tables import Block, Table
+from dq_kinematics.model.motion_kind import constrain_pose
+from dq_kinematics.model.robot import Robot
+
+POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
+POSE_UNITS = {
+    **dict.fromkeys(POSITION, "m"),
+    **dict.fromkeys(QUATERNION, ""),
+    **dict.fromkeys(ANGLES, "rad"),
+}
+POSE_ALIASES = {
+    f"{prefix}{part}.{name[-1]}": name
+    for prefix in ("", "pose.")
+    for part, names in (("position", POSITION), ("orientation", QUATERNION))
+    for name in names
+}
+TIME_ALIASES = dict.fromkeys(["t", "stamp", "timestamp"], "time")
+
+_UNIT_NORM = 0.01  # admits a quaternion that was printed with two decimals
+_OFF_MOTION = 1e-4  # radians, and metres per metre of the platform's size
+
+
+def timed_blocks(
+    table: Table, names: Sequence[str], optional: Sequence[str] = ()
+) -> Iterator[tuple[Block, list[Any] | None]]:
+    """Blocks of the columns `names`, with their times if any: seconds, or else text as it is."""
+    if "time" in names or not table.has("time"):
+        return ((block, None) for block in table.blocks(names, optional=optional))
+    if not table.holds_numbers("time"):
+        blocks = table.blocks(names, ["time"], optional)
+        return ((block, [text for (text,) in block.texts]) for block in blocks)
+    return (
+        (block._replace(values=block.values[:, :-1]), block.values[:, -1].tolist())
+        for block in table.blocks([*names, "time"], optional=optional)
+    )
+
+
+def pose_columns(robot: Robot, table: Table) -> list[str]:
+    """The columns that give the pose. Those for what the robot cannot change may be absent."""
+    turns, slides = robot.free[:3], robot.free[3:]
+    names = [name for name, free in zip(POSITION, slides, strict=True) if free or table.has(name)]
+    has_angles = any(map(table.has, ANGLES))
+    if table.has(*QUATERNION) or (any(map(table.has, QUATERNION)) and not has_angles):
+        names += QUATERNION
+    elif has_angles:
+        names += [name for name, free in zip(ANGLES, turns, strict=True) if free or table.has(name)]
+    elif turns.any() and table.ignored:  # those may be the orientation, under other titles
+        names += QUATERNION
+    table.require(*names)
+    return names
+
+
+def doubtful_yaws(names: list[str], block: Block) -> dict[int, str]:
+    """A yaw may count whole turns, but is likelier to be in degrees."""
+    yaws = block.values[:, names.index("yaw")] if "yaw" in names else np.empty(0)
+    rows = np.flatnonzero(np.abs(yaws) > 2 * math.pi).tolist()
+    return dict.fromkeys(rows, "yaw is beyond 2π; for degrees, use the title 'yaw [deg]'")
+
+
+def poses_of(
+    robot: Robot, names: list[str], block: Block, measured: bool = False
+) -> DualQuaternion:
+    """A pose for each row. A row that has none gets a problem, and the home pose.
+
+    Noise may take `measured` poses off a planar robot's plane.
+    """
+    home = robot.home
+    at_home = dict(zip(POSE_UNITS, [*home.xyz, *home.xyzw, *home.rpy], strict=True))
+    values = np.tile(list(at_home.values()), (len(block.lines), 1))
+    good = np.ones(len(values), dtype=bool)
+    good[list(block.problems)] = False
+    for name, column in zip(names, block.values.T, strict=True):
+        values[good, list(at_home).index(name)] = column[good]
+
+    def refuse(bad: Array, cause: str) -> None:
+        block.problems.update(dict.fromkeys(np.flatnonzero(bad).tolist(), cause))
+        values[bad] = list(at_home.values())
+
+    refuse(np.abs(values).max(axis=1) > 1e15, "holds a number beyond 1e15")
+    xyz, xyzw, rpy = values[:, :3], values[:, 3:7], values[:, 7:]
+    refuse(np.abs(np.linalg.norm(xyzw, axis=1) - 1) > _UNIT_NORM, "the quaternion's norm is not 1")
+    if set(names) & set(ANGLES):
+        turned = np.abs(rpy[:, :2]).max(axis=1) > 2 * math.pi
+        refuse(turned, "roll or pitch is beyond 2π; for degrees, use titles such as 'roll [deg]'")
+        poses = DualQuaternion.from_xyz_rpy(xyz, rpy)
+    else:
+        poses = DualQuaternion.from_xyz_xyzw(xyz, xyzw)
+    if robot.motion != "spatial" and not measured:
+        distance, angle = poses.distance(constrain_pose(robot, poses))
+        off = np.maximum(distance / robot.characteristic_length, angle) > _OFF_MOTION
+        refuse(off, f"the robot's motion is {robot.motion}, which cannot take this pose")
+    return poses

@@ -1,0 +1,1 @@
+"""Encodings, cells, tables, YAML, XML and safe writing."""

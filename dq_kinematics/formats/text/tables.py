@@ -1,0 +1,305 @@
+"""Tables of named columns: read as people save them, in blocks, and written as plain CSV.
+
+with open_table(path, dict.fromkeys(robot.names, "m")) as table:
+    for block in table.blocks(robot.names):  # or table.read(names), for all rows or an error
+        ...
+"""
+
+import contextlib
+import csv
+import itertools
+import math
+import os
+import reprlib
+from collections import Counter
+from collections.abc import Iterable, Iterator, Mapping, Sequence
+from decimal import Decimal
+from typing import IO, Any, NamedTuple, TextIO
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.errors import FileError
+from dq_kinematics.formats.text import cells
+from dq_kinematics.formats.text.files import GUESSED_ENCODING, PathLike, open_text
+from dq_kinematics.formats.text.header import MAX_TITLE_LINES, find_header
+from dq_kinematics.formats.text.records import Records
+
+BLOCK_ROWS = 2048
+_SAMPLE_ROWS = 200  # these show the decimal mark
+
+
+class Block(NamedTuple):
+    """Consecutive rows of a table."""
+
+    lines: list[int]  # each row's line in the file
+    values: Array  # (rows, columns) in SI units; NaN where a cell is bad, or blank and optional
+    problems: dict[int, str]  # what is wrong with a row, by its index
+    texts: list[list[str]]  # each row's cells in the text columns
+
+
+class _Column(NamedTuple):
+    name: str
+    place: int
+    scale: float
+    thousands_likely: bool
+
+
+class Table:
+    """An open table, as `open_table` gives it. `ignored` has the titles that it does not know."""
+
+    def __init__(
+        self,
+        path: PathLike,
+        stream: TextIO,
+        units: Mapping[str, str],
+        aliases: Mapping[str, str],
+        length_unit: str,
+    ) -> None:
+        self.path, self._stream, self._units, self._length_unit = path, stream, units, length_unit
+        guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
+        self._titles = cells.Titles(units, aliases, guessed)
+        records = Records(path, stream)
+        if (header := find_header(records.peek(MAX_TITLE_LINES), self._titles)) is None:
+            raise FileError(f"{path}: is empty")
+        self._header_line, self._delimiter, self.header = header
+        records.skip(self._header_line)
+        self._rows = (row for row in records.rows(self._delimiter) if not self._is_remark(row[1]))
+        self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
+        self._found: dict[str, list[tuple[int, str]]] = {}
+        self.ignored: list[str] = []
+        self._match_titles(self._take_unit_row())
+
+    def _match_titles(self, unit_row: dict[int, str]) -> None:
+        """Of several titles for one column, "x" wins over "x [m/s]", and "time" over "T"."""
+        ranks: dict[str, tuple[bool, bool]] = {}
+        for place, cell in enumerate(self.header):
+            if title := self._titles.read(cell):
+                name, unit = title.name, title.unit or unit_row.get(place, "")
+                rank = (
+                    not unit or unit in cells.UNITS.get(self._units[name], ()),
+                    not title.is_alias,
+                )
+                if name not in ranks or rank > ranks[name]:
+                    ranks[name], self._found[name] = rank, []
+                if rank == ranks[name]:
+                    self._found[name].append((place, unit))
+        taken = {place for found in self._found.values() for place, _ in found}
+        titles = (cell.strip() for i, cell in enumerate(self.header) if i not in taken)
+        self.ignored = list(filter(None, titles))
+
+    def _is_remark(self, row: list[str]) -> bool:
+        """A comment, or the header again. A row may also start with #N/A, or the name #1."""
+        first = row[0].lstrip()
+        if first.startswith("#"):
+            return not first[1:2].strip() or len(row) < len(self.header) or row == self.header
+        return row[: len(self.header)] == self.header or first == "```"
+
+    def _take_unit_row(self) -> dict[int, str]:
+        """The units in a row below the header. A dash, or a ruled line, states none."""
+        if not self._sample:
+            return {}
+        words = [cells.bare_unit(cell).strip("-:=") for cell in self._sample[0][1]]
+        ours = [
+            word
+            for word, cell in zip(words, self.header, strict=False)
+            if word and self._titles.read(cell)
+        ]
+        if not set(ours) <= cells.UNIT_WORDS or (any(words) and not ours):
+            return {}
+        del self._sample[0]
+        return dict(enumerate(words))
+
+    def has(self, *names: str) -> bool:
+        return all(name in self._found for name in names)
+
+    def require(self, *names: str) -> None:
+        if missing := [name for name in names if name not in self._found]:
+            listed = ", ".join(missing[:12]) + ", ..." * (len(missing) > 12)
+            seen = ", ".join(cell.strip() for cell in self.header)
+            seen = repr(seen[:200] + "..." * (len(seen) > 200))
+            if not self._found:
+                raise self.error(f"expected a header with the columns {listed}, got {seen}")
+            raise self.error(f"no column for {listed}; the header is {seen}")
+
+    def holds_numbers(self, name: str) -> bool:
+        """Whether the column starts with numbers that a float keeps: no dates, no long stamps."""
+        place, unit = self._found[name][0]
+        for _, row in self._sample:
+            with contextlib.suppress(ValueError, IndexError):
+                number = cells.parse_number(row[place], ".", thousands_likely=True)
+                return abs(number) < 2**53 or bool(unit)
+        return False
+
+    def error(self, cause: str, line: int | None = None) -> FileError:
+        """An error about a line; by default, the header."""
+        return FileError(f"{self.path}: line {line or self._header_line}: {cause}")
+
+    @property
+    def fraction_read(self) -> float | None:
+        """From 0 to 1; None for a pipe."""
+        if not self._stream.seekable():
+            return None
+        return self._stream.buffer.tell() / max(os.fstat(self._stream.fileno()).st_size, 1)
+
+    def _column(self, name: str) -> _Column:
+        (place, unit), *others = self._found[name]
+        if others:
+            raise self.error(f"columns {place + 1} and {others[0][0] + 1} are both '{name}'")
+        si_unit = self._units[name]
+        scales = cells.UNITS.get(si_unit, {})
+        if not unit and si_unit == "m":
+            unit = self._length_unit
+        if unit and unit not in scales:
+            raise self.error(f"{name}: unknown unit '{unit}'; expected one of {', '.join(scales)}")
+        scale = scales.get(unit, 1.0)
+        return _Column(name, place, scale, si_unit in ("N", "s", "kg") or scale <= 1e-2)
+
+    def _decimal_mark(self, columns: list[_Column]) -> str | None:
+        """By the votes of the first rows; None if all are like 1,234, which leaves it open."""
+        small = {each.place for each in columns if not each.thousands_likely}
+        sample = [(i, cell) for _, row in self._sample for i, cell in enumerate(row)]
+        ours = {each.place for each in columns}
+        for voters in ([each for each in sample if each[0] in ours], sample):
+            shown = Counter(cells.decimal_mark(cell, i not in small) for i, cell in voters)
+            if shown[","] or shown["."]:
+                return "," if shown[","] > shown["."] else "."
+        commas = any("," in cell for i, cell in sample if i in ours)
+        return None if commas or self._delimiter == ";" else "."
+
+    def _shape_problem(self, row: list[str], needed: int) -> str | None:
+        width = len(self.header)
+        if any(map(str.strip, row[width:])):
+            hint = "; are its decimal commas unquoted?" * (self._delimiter == ",")
+            return f"has {len(row)} cells, but the header has {width}{hint}"
+        if len(row) < (width if self._delimiter == " " else needed):
+            return f"has {len(row)} of the header's {width} cells: {reprlib.repr(row)}"
+        return None
+
+    def blocks(
+        self, names: Sequence[str], texts: Sequence[str] = (), optional: Sequence[str] = ()
+    ) -> Iterator[Block]:
+        """Every row, good or bad, of the numeric columns `names` and the text columns `texts`.
+
+        Cells may be blank in those of `names` that are `optional`.
+        """
+        self.require(*names, *texts)
+        columns = [self._column(name) for name in names]
+        return self._blocks(columns, [self._column(name).place for name in texts], optional)
+
+    def _blocks(
+        self, columns: list[_Column], texts: list[int], optional: Sequence[str]
+    ) -> Iterator[Block]:
+        mark, scales = self._decimal_mark(columns), [each.scale for each in columns]
+        needed = 1 + max((each.place for each in columns if each.name not in optional), default=0)
+        rows, width = itertools.chain(self._sample, self._rows), len(self.header)
+        while chunk := list(itertools.islice(rows, BLOCK_ROWS)):
+            problems, values = {}, np.empty((len(chunk), len(columns)))
+            for i, (_, row) in enumerate(chunk):
+                problem = self._shape_problem(row, needed) if len(row) != width else None
+                row += [""] * (width - len(row))
+                if problem:
+                    values[i] = math.nan
+                else:
+                    values[i], problem = _numbers(row, columns, mark, optional)
+                if problem:
+                    problems[i] = problem
+            words = [[cells.unprotect(row[i].strip()) for i in texts] for _, row in chunk]
+            yield Block([line for line, _ in chunk], values * scales, problems, words)
+
+    def read(
+        self,
+        names: Sequence[str],
+        texts: Sequence[str] = (),
+        optional: Sequence[str] = (),
+        limit: int = 1_000_000,
+    ) -> Block:
+        """All rows in one block. Raises at the first bad one, and beyond `limit` rows."""
+        lines: list[int] = []
+        values, words = [], []
+        for block in self.blocks(names, texts, optional):
+            for index, problem in block.problems.items():
+                raise self.error(problem, block.lines[index])
+            lines += block.lines
+            words += block.texts
+            values.append(block.values)
+            if len(lines) > limit:
+                raise self.error(f"more rows than the limit of {limit:,}", lines[limit])
+        if not lines:
+            raise self.error("there are no rows below the header")
+        return Block(lines, np.concatenate(values), {}, words)
+
+
+def _numbers(
+    row: list[str], columns: list[_Column], mark: str | None, optional: Sequence[str]
+) -> tuple[list[float], str | None]:
+    """A row's numbers, and its first problem."""
+    picked = [row[each.place] for each in columns]
+    joined = "".join(picked)
+    if mark and "_" not in joined and (mark == "." or "." not in joined):  # nearly every row
+        try:
+            numbers = [float(cell.replace(mark, ".")) for cell in picked]
+            if math.isfinite(sum(numbers)):
+                return numbers, None
+        except ValueError:
+            pass
+    numbers, problem = [math.nan] * len(columns), None
+    for k, (column, cell) in enumerate(zip(columns, picked, strict=True)):
+        if column.name not in optional or cell.strip().lower() not in ("", "nan"):
+            try:
+                numbers[k] = cells.parse_number(cell, mark, column.thousands_likely)
+            except ValueError as error:
+                problem = problem or f"{column.name}: {error}"
+    return numbers, problem
+
+
+@contextlib.contextmanager
+def open_table(
+    path: PathLike,
+    units: Mapping[str, str],
+    encoding: str | None = None,
+    aliases: Mapping[str, str] | None = None,
+    length_unit: str = "m",
+) -> Iterator[Table]:
+    """Open a table, or standard input for "-".
+
+    `units` maps each column that may be asked for to its SI unit: a key of `cells.UNITS`, with ""
+    for plain numbers and text. Titles such as "x [mm]" are converted, and lengths with no unit
+    are in `length_unit`. `aliases` maps other titles to those of `units`. The rest is ignored.
+    """
+    with open_text(path, encoding) as stream:
+        yield Table(path, stream, units, aliases or {}, length_unit)
+
+
+class TableWriter:
+    """Writes plain CSV. Numbers keep every digit, and text never becomes a formula."""
+
+    def __init__(self, stream: IO[str], header: Iterable[str]) -> None:
+        self._writer = csv.writer(stream, lineterminator="\n")
+        self.write([header])
+
+    def write(self, rows: Iterable[Iterable[Any]] | Array) -> None:
+        """Write rows of numbers and text, or an array (rows, columns). Booleans become 0 and 1."""
+        if isinstance(rows, np.ndarray) and rows.dtype.kind in "fiu":
+            self._writer.writerows(rows.tolist())
+        else:
+            self._writer.writerows(map(_written, row) for row in rows)
+
+    def write_columns(self, columns: Sequence[Sequence[Any]]) -> None:
+        """The same from columns, each of one type, which is faster."""
+        safe = [
+            column if type(column[0]) in (float, int) else map(_written, column)
+            for column in columns
+        ]
+        self._writer.writerows(zip(*safe, strict=True))
+
+
+def _written(value: Any) -> Any:
+    if type(value) is float:
+        return value
+    if isinstance(value, str):
+        return cells.protect(value)
+    if isinstance(value, Decimal):
+        return f"{value:f}"
+    plain = value.item() if isinstance(value, np.generic) else value
+    return int(plain) if isinstance(plain, bool) else plain
