@@ -6,7 +6,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros.runner import run
 
 
 class EchoNode(Node):

@@ -15,9 +15,9 @@ from tf2_msgs.msg import TFMessage
 
 import dq_kinematics as dq
 from dq_kinematics.arrays import Array
-from dq_kinematics.nodes.messages import doubles, nanoseconds
-from dq_kinematics.nodes.processes import isolate, node_process
-from dq_kinematics.nodes.runner import make_executor, spin_for
+from dq_kinematics.bringup.processes import isolate, node_process
+from dq_kinematics.ros.messages import doubles, nanoseconds
+from dq_kinematics.ros.runner import make_executor, spin_for
 
 RATE, CYCLE = 1000, 10_000  # Hz; samples after which the motion repeats
 OURS, BARE = "dq_kinematics.nodes.forward_kinematics", "benchmarks.echo_node"

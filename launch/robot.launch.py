@@ -18,8 +18,8 @@ from launch.actions import (
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
 
+from dq_kinematics.bringup.bringup import PACKAGE, Arguments, Bringup
 from dq_kinematics.errors import DQKinematicsError, InputError
-from dq_kinematics.nodes.bringup import PACKAGE, Arguments, Bringup
 
 REFUSED_CONFIGURATION = 2  # a node's exit status
 FLAGS = {"true": True, "1": True, "false": False, "0": False}

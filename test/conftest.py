@@ -1,7 +1,7 @@
 import pytest
 from hypothesis import settings
 
-from dq_kinematics.nodes.processes import isolate
+from dq_kinematics.bringup.processes import isolate
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")

@@ -8,7 +8,8 @@ from pathlib import Path
 import dq_kinematics
 
 LAYERS = ["errors", "arrays", "jit", "algebra", "model", "kinematics", "dynamics", "estimation"]
-LAYERS += ["calibration", "analysis", "motion", "control", "formats", "simulation", "nodes", "cli"]
+LAYERS += ["calibration", "analysis", "motion", "control", "formats", "simulation"]
+LAYERS += ["ros", "nodes", "bringup", "cli"]
 ROOT = Path(dq_kinematics.__file__).parent
 
 
@@ -29,7 +30,7 @@ def test_imports_follow_the_order_of_the_layers():
             if package == "dq_kinematics":
                 assert rest.split(".")[0] in allowed, f"{file} imports {name}"
             if package == "rclpy" or package.endswith(("_msgs", "_srvs")):
-                assert layer == "nodes", f"{file} imports {name}"
+                assert layer in ("ros", "nodes", "bringup"), f"{file} imports {name}"
 
 
 def test_importing_the_library_loads_nothing_optional_or_slow():

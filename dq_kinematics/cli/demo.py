@@ -17,6 +17,6 @@ def run(arguments: argparse.Namespace) -> int:
     robot.require_platform("the demo")
     if importlib.util.find_spec("rclpy") is None:
         raise DQKinematicsError("the demo needs ROS 2: source it, or install the extra [ros]")
-    from dq_kinematics.nodes.demo import run_demo
+    from dq_kinematics.bringup.demo import run_demo
 
     return 0 if run_demo(robot, arguments.robot, arguments.model) else 1

@@ -1,1 +1,1 @@
-"""Thin ROS 2 adapters: the only code that imports rclpy."""
+"""The executables: thin ROS 2 adapters, one module for each."""

@@ -6,7 +6,7 @@ import sys
 
 from rclpy.utilities import remove_ros_args
 
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros.runner import run
 
 NODES = (
     "mock_hardware",

@@ -11,11 +11,11 @@ from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.dynamics.equations import actuator_wrench, holding_wrench, inverse_dynamics
 from dq_kinematics.estimation.external_wrench import ExternalWrenchEstimator
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import WARN, InputMeter
-from dq_kinematics.nodes.joint_input import JointInput
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import WARN, InputMeter
+from dq_kinematics.ros.joint_input import JointInput
+from dq_kinematics.ros.runner import run
 
 
 class DynamicsNode(RobotNode):

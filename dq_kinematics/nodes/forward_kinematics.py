@@ -8,13 +8,13 @@ from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import ERROR, WARN
-from dq_kinematics.nodes.joint_input import JointInput
-from dq_kinematics.nodes.messages import read_pose
-from dq_kinematics.nodes.planned_forces import PlannedForces
-from dq_kinematics.nodes.pose_output import PoseOutput
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import ERROR, WARN
+from dq_kinematics.ros.joint_input import JointInput
+from dq_kinematics.ros.messages import read_pose
+from dq_kinematics.ros.planned_forces import PlannedForces
+from dq_kinematics.ros.pose_output import PoseOutput
+from dq_kinematics.ros.runner import run
 
 _ADVICE = {
     "unmeasured": "check the driver",

@@ -24,7 +24,7 @@ from rclpy.parameter import Parameter
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.formats.exporters.sdf import PLATFORM_LINK
-from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
+from dq_kinematics.ros.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.physics import PhysicsPlant
 
 # Gazebo's bindings in Harmonic, Ionic and later. Its loader has imported the right `gz.sim`.

@@ -16,11 +16,11 @@ from dq_kinematics.control.bridge import Bridge, default_max_jump
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import ERROR, InputMeter
-from dq_kinematics.nodes.joint_input import declare_joint_timing
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import ERROR, InputMeter
+from dq_kinematics.ros.joint_input import declare_joint_timing
+from dq_kinematics.ros.runner import run
 
 
 class HardwareBridgeNode(RobotNode):

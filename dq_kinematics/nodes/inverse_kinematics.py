@@ -19,12 +19,12 @@ from dq_kinematics.control.commands import (
     warm_up,
 )
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.applied_wrench import AppliedWrench
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import WARN, InputMeter
-from dq_kinematics.nodes.joint_input import JointInput
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.applied_wrench import AppliedWrench
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import WARN, InputMeter
+from dq_kinematics.ros.joint_input import JointInput
+from dq_kinematics.ros.runner import run
 
 
 class InverseKinematicsNode(RobotNode):

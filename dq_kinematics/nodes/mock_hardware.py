@@ -10,9 +10,9 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 
-from dq_kinematics.nodes.messages import time_message
-from dq_kinematics.nodes.runner import run
-from dq_kinematics.nodes.simulated_hardware import SimulatedHardwareNode
+from dq_kinematics.ros.messages import time_message
+from dq_kinematics.ros.runner import run
+from dq_kinematics.ros.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.ideal import IdealPlant
 from dq_kinematics.simulation.mujoco_plant import MujocoPlant
 from dq_kinematics.simulation.physics import PhysicsPlant

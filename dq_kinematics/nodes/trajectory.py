@@ -25,13 +25,13 @@ from dq_kinematics.motion.goals import level_goal, warm_up
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import FRAMES
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes import trajectory_messages as convert
-from dq_kinematics.nodes.applied_wrench import AppliedWrench
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import ERROR, WARN, InputMeter
-from dq_kinematics.nodes.runner import run
-from dq_kinematics.nodes.trajectory_parameters import declare_limits, declare_tolerances
+from dq_kinematics.ros import messages
+from dq_kinematics.ros import trajectory_messages as convert
+from dq_kinematics.ros.applied_wrench import AppliedWrench
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import ERROR, WARN, InputMeter
+from dq_kinematics.ros.runner import run
+from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
 
 _LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
 _NOTICEABLE = 0.1  # seconds lost in one tick

@@ -15,12 +15,12 @@ from visualization_msgs.msg import MarkerArray
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import InputMeter
-from dq_kinematics.nodes.joint_input import JointInput
-from dq_kinematics.nodes.markers import RobotMarkers
-from dq_kinematics.nodes.runner import run
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import InputMeter
+from dq_kinematics.ros.joint_input import JointInput
+from dq_kinematics.ros.markers import RobotMarkers
+from dq_kinematics.ros.runner import run
 
 
 class VisualizerNode(RobotNode):

@@ -11,8 +11,8 @@ import shutil
 from pathlib import Path
 
 import dq_kinematics as dq
+from dq_kinematics.bringup.bringup import HARDWARE, Arguments
 from dq_kinematics.cli.main import execute
-from dq_kinematics.nodes.bringup import HARDWARE, Arguments
 
 ROOT = Path(__file__).parents[2]
 PAGE = ROOT / "docs" / "your-robot.md"

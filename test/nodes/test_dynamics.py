@@ -7,7 +7,7 @@ from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.messages import read_wrench, time_message, write_pose
+from dq_kinematics.ros.messages import read_wrench, time_message, write_pose
 from support.messages import joint_state, setpoint
 from support.reference import Cases, assert_close
 

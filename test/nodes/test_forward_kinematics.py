@@ -12,7 +12,7 @@ from sensor_msgs.msg import JointState
 from tf2_msgs.msg import TFMessage
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.messages import read_pose, read_twist, time_message, write_pose
+from dq_kinematics.ros.messages import read_pose, read_twist, time_message, write_pose
 from support.messages import joint_state
 from support.reference import PUBLISHED, Cases, assert_close, pose_error
 

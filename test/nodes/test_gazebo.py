@@ -13,7 +13,7 @@ from sensor_msgs.msg import JointState
 import dq_kinematics as dq
 from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.nodes.gazebo import get_system
-from dq_kinematics.nodes.messages import read_pose
+from dq_kinematics.ros.messages import read_pose
 from dq_kinematics.simulation.mujoco_plant import MujocoBody
 from support.messages import joint_state
 from support.reference import pose_error

@@ -8,7 +8,7 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.messages import time_message, write_pose
+from dq_kinematics.ros.messages import time_message, write_pose
 from support.messages import joint_state, setpoint
 from support.reference import Cases, assert_close
 

@@ -7,7 +7,7 @@ from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.messages import read_pose, time_message
+from dq_kinematics.ros.messages import read_pose, time_message
 from support.messages import joint_state
 from support.reference import pose_error
 

@@ -8,7 +8,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 
-from dq_kinematics.nodes.messages import nanoseconds, read_pose
+from dq_kinematics.ros.messages import nanoseconds, read_pose
 from support.motion import ENDINGS, Client, at, gap
 from support.ros import Graph
 

@@ -13,7 +13,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
 from dq_kinematics.motion.limits import MotionLimits
-from dq_kinematics.nodes.messages import read_pose, time_message
+from dq_kinematics.ros.messages import read_pose, time_message
 from support.messages import setpoint
 from support.motion import Client, assert_continuous, at, gap, path_message, pose_message, values
 from support.ros import Graph

@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.markers import RobotMarkers
+from dq_kinematics.ros.markers import RobotMarkers
 from support.messages import joint_state
 
 

@@ -5,7 +5,7 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
-from dq_kinematics.nodes.messages import read_pose
+from dq_kinematics.ros.messages import read_pose
 
 
 def fly_to(graph, xyz, within=""):

@@ -4,7 +4,7 @@ from geometry_msgs.msg import Transform, Twist
 from sensor_msgs.msg import JointState
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
-from dq_kinematics.nodes.messages import write_pose, write_twist
+from dq_kinematics.ros.messages import write_pose, write_twist
 
 
 def joint_state(robot, lengths, efforts=()):

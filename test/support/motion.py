@@ -12,7 +12,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
 from dq_kinematics.motion.coordinates import State
-from dq_kinematics.nodes.messages import read_setpoint, time_message, write_pose
+from dq_kinematics.ros.messages import read_setpoint, time_message, write_pose
 
 ENDINGS = ("reached", "refused", "stopped", "replaced")
 

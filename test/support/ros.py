@@ -12,7 +12,7 @@ from diagnostic_msgs.msg import DiagnosticArray
 from rclpy.executors import SingleThreadedExecutor
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
-from dq_kinematics.nodes.processes import node_command
+from dq_kinematics.bringup.processes import node_command
 
 # Only a failing test waits this long; it allows for compiling on a busy machine.
 PATIENCE = 120.0

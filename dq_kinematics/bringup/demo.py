@@ -19,13 +19,13 @@ from std_msgs.msg import Float64MultiArray
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.bringup.processes import isolate, node_process
 from dq_kinematics.control import status
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.nodes.messages import nanoseconds, read_pose, read_wrench, write_pose
-from dq_kinematics.nodes.processes import isolate, node_process
-from dq_kinematics.nodes.runner import make_executor, spin_for
+from dq_kinematics.ros.messages import nanoseconds, read_pose, read_wrench, write_pose
+from dq_kinematics.ros.runner import make_executor, spin_for
 
 _PATIENCE = 300.0  # seconds; a first start on a slow machine compiles for a while
 _NOISE = 2e-5

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 import dq_kinematics as dq
-from dq_kinematics.nodes.messages import time_message, write_pose
+from dq_kinematics.ros.messages import time_message, write_pose
 from support.messages import joint_state
 
 

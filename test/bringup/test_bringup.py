@@ -5,8 +5,8 @@ import pytest
 import yaml
 
 import dq_kinematics as dq
+from dq_kinematics.bringup.bringup import Arguments, Bringup
 from dq_kinematics.formats.shared_files import share_folder
-from dq_kinematics.nodes.bringup import Arguments, Bringup
 
 CONTROL = {"forward_kinematics", "inverse_kinematics", "trajectory", "dynamics", "visualizer"}
 

@@ -16,8 +16,8 @@ from dq_kinematics.control import status
 from dq_kinematics.errors import InputError
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.trajectory import Trajectory
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.health import ERROR, OK, WARN, key_values
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.health import ERROR, OK, WARN, key_values
 
 _PATH_STEP = 0.1  # seconds between the poses of a planned path, unless they would be too many
 _MOST_PATH_POSES = 1000

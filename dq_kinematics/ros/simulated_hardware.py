@@ -7,10 +7,10 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 
 from dq_kinematics.errors import InputError
-from dq_kinematics.nodes import messages
-from dq_kinematics.nodes.applied_wrench import read_load
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import ERROR, InputMeter
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.applied_wrench import read_load
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import ERROR, InputMeter
 from dq_kinematics.simulation.encoders import Encoders
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
 from dq_kinematics.simulation.tuning import Tuning

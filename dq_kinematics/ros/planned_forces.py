@@ -7,7 +7,7 @@ from rclpy.serialization import deserialize_message
 from sensor_msgs.msg import JointState
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.ros.base import RobotNode
 
 
 class PlannedForces:

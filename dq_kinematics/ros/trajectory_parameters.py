@@ -2,7 +2,7 @@
 
 from dq_kinematics.control.feedback import Tolerances
 from dq_kinematics.motion.limits import MOST_CONDITION, MotionLimits
-from dq_kinematics.nodes.base import RobotNode
+from dq_kinematics.ros.base import RobotNode
 
 # The field, its parameter, a description and the range.
 _LIMITS = (

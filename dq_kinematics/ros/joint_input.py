@@ -7,8 +7,8 @@ from typing import Any
 from sensor_msgs.msg import JointState
 
 from dq_kinematics.estimation.joints import JointMerger, JointSample
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import ERROR, InputMeter
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import ERROR, InputMeter
 
 TOPIC = "joint_states"
 

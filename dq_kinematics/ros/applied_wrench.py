@@ -6,9 +6,9 @@ from geometry_msgs.msg import WrenchStamped
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.health import InputMeter
-from dq_kinematics.nodes.messages import read_wrench
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.health import InputMeter
+from dq_kinematics.ros.messages import read_wrench
 
 
 def read_load(node: RobotNode, message: WrenchStamped) -> tuple[Wrench, str]:

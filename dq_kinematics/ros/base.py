@@ -12,8 +12,8 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
-from dq_kinematics.nodes.health import ERROR, Health
-from dq_kinematics.nodes.messages import nanoseconds
+from dq_kinematics.ros.health import ERROR, Health
+from dq_kinematics.ros.messages import nanoseconds
 
 
 class RobotNode(Node):

@@ -11,8 +11,8 @@ from std_msgs.msg import Header
 
 from dq_kinematics.algebra.quaternions import translation
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
-from dq_kinematics.nodes.base import RobotNode
-from dq_kinematics.nodes.messages import write_pose, write_twist
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.messages import write_pose, write_twist
 
 _STAMP, _POSE = struct.Struct("=iI"), struct.Struct("=7d")
 # Values that no frame's name can hold, by which the fields are found in a serialized message.

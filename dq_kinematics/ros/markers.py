@@ -13,7 +13,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.cable_path import CablePath, cable_paths
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.nodes.messages import write_pose
+from dq_kinematics.ros.messages import write_pose
 
 _STALE_OPACITY = 0.25
 _HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
