@@ -1,7 +1,7 @@
 """Formulas for the platform's and the actuators' inertia: Theorem 1, corrected.
 
-Screws are physical, about the platform's origin and in base axes, as in model/actuators/geometry.py. An
-acceleration is the derivative of the twist's platform-frame components, turned into base axes.
+Screws are physical, about the platform's origin and in base axes, as in actuators/geometry.py.
+An acceleration is the derivative of the twist's platform-frame components, turned into base axes.
 """
 
 from dq_kinematics.algebra.quaternions import Frame

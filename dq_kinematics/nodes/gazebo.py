@@ -1,4 +1,4 @@
-"""The system that Gazebo loads from a world of formats/exporters/sdf.py. It speaks mock_hardware's topics.
+"""The system that Gazebo loads from an exported world. It speaks mock_hardware's topics.
 
 It runs inside Gazebo's server, and is no executable. For `hardware:=gazebo`, launch must:
 

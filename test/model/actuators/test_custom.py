@@ -9,7 +9,7 @@ import dq_kinematics as dq
 from support.reference import Cases, assert_close, pose_error
 from support.robots import paper_length
 
-EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "rotary_stewart.py"
+EXAMPLE = Path(__file__).parents[3] / "docs" / "examples" / "rotary_stewart.py"
 
 
 def test_length_functions_give_the_reference_kinematics_and_dynamics():
