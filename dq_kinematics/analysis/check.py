@@ -38,7 +38,7 @@ def check_robot(
         raise InputError(f"pose must be one pose, got a batch of shape {pose.shape}")
     if max(pose.distance(constrain_pose(robot, pose))) > 1e-6:
         raise InputError(
-            f"robot '{robot.name}' cannot take that pose: its motion is {robot.motion}"
+            f"robot '{robot.name}' cannot take that pose: its motion is {robot.motion_text}"
         )
     preloads = one_or_each(preload, "preload", len(robot.actuators))
     report = Report(
@@ -71,10 +71,10 @@ def _check_geometry(report: Report) -> None:
     report.wrench_closure = bool(feasibility.has_wrench_closure(robot, pose))
     report.condition_number = condition = float(condition_number(robot, pose))
     if condition >= feasibility.SINGULAR:
-        meet = (
-            robot.motion != "translation" and len({a.platform_anchor for a in robot.actuators}) == 1
-        )
-        hint = " All actuators meet at one point: set motion: translation." if meet else ""
+        meet = robot.free[:3].any() and len({a.platform_anchor for a in robot.actuators}) == 1
+        slides = ", ".join(np.array([*"xyz"])[robot.free[3:]])
+        motion = "translation" if robot.free[3:].all() else f"[{slides}]"
+        hint = f" All actuators meet at one point: set motion: {motion}." if meet else ""
         report.errors.append(f"The pose is singular: the lengths do not fix the platform.{hint}")
     elif condition > _ILL_CONDITIONED:
         report.warnings.append(

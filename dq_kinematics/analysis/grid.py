@@ -115,7 +115,9 @@ def orientation_range(
     for axis, (name, value) in enumerate({"roll": roll, "pitch": pitch, "yaw": yaw}.items()):
         low, high = as_range(value, name)
         if (low or high) and not robot.free[axis]:
-            raise InputError(f"robot '{robot.name}' cannot {name}: its motion is {robot.motion}")
+            raise InputError(
+                f"robot '{robot.name}' cannot {name}: its motion is {robot.motion_text}"
+            )
         ranges.append((low, high))
         halves = math.ceil(min((high - low) / step / 2, MAX_ORIENTATIONS) * (1 - 1e-9))
         counts.append(2 * halves + 1)

@@ -26,6 +26,7 @@ from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
 from dq_kinematics.model.actuators.geometry import attachment
 from dq_kinematics.model.actuators.pulley import wrap
+from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import HAS_PULLEY, actuator_count
 
@@ -126,7 +127,7 @@ def _pairs(robot: Robot, tolerance: float) -> Array:
         if not (on_platform and on_base):
             rows.append((j, k, on_platform * _SAME_PLATFORM_ANCHOR + on_base * _SAME_BASE_ANCHOR))
     pairs = np.array(rows, dtype=float).reshape(-1, 3)
-    while robot.motion == "planar":
+    while robot.free[3:].sum() < 3 and not any(turning_locks(robot.table)):
         nearest = run_batch(clearances_of, (robot.table, pairs), 3, pose=robot.home.array)
         if nearest[0] > tolerance:
             break

@@ -159,5 +159,5 @@ def _of_platform(robot: Robot, levers: Array) -> Iterator[str]:
             f"platform.inertia and mass give a radius of gyration of {number(gyration)} m, on a "
             f"platform {number(size)} m across; are they in kg m^2 and kg?"
         )
-    if robot.motion == "spatial" and most > 1.01 * (least + middle):
+    if robot.free[:3].all() and most > 1.01 * (least + middle):
         yield "No body has platform.inertia: one principal moment exceeds the other two together."

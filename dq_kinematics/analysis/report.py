@@ -53,7 +53,7 @@ class Report:
         robot, cables = self.robot, int(self.robot.is_cable.sum())
         counts = {"cable": cables, "strut": len(robot.actuators) - cables}
         parts = [_counted(count, kind) for kind, count in counts.items() if count]
-        parts.append(f"{robot.motion} motion")
+        parts.append(f"{robot.motion_text} motion")
         if robot.platform:
             parts.append(f"a platform of {robot.platform.mass:g} kg")
         place = "home" if self.pose == robot.home else "the pose"

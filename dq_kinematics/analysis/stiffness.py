@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array, as_floats, as_positive, first_index, require_type
 from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
 from dq_kinematics.dynamics.equations import holding_wrench, mass_matrix
@@ -19,6 +20,8 @@ from dq_kinematics.kinematics.inverse import (
     lie_jacobian,
     second_lie_derivative,
 )
+from dq_kinematics.model.actuators.transmission import lengths_from
+from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET
 
@@ -126,14 +129,19 @@ def resting_forces(robot: Robot, pose: DualQuaternion, preload: ArrayLike = 0.0)
     return distribute_forces(robot, pose, wrench, as_floats(preload, "preload"))
 
 
-def _weight_stiffness(robot: Robot, pose: DualQuaternion) -> Array:
-    """As the platform turns, its weight turns the other way in its frame."""
-    matrix = np.zeros((*pose.shape, 6, 6))
-    if platform := robot.platform:
-        weight = platform.mass * pose.inverse_transform_direction(robot.gravity)
-        forces = np.cross(np.eye(3), weight[..., None, :])
-        torques = np.cross(platform.center_of_mass, forces)
-        matrix[..., :3] = np.concatenate([torques, forces], axis=-1).swapaxes(-1, -2)
+def _steady_stiffness(robot: Robot, pose: DualQuaternion, pull: Array) -> Array:
+    """As the platform turns, its weight and its guides' push turn the other way in its frame.
+
+    `pull` is the actuators' force on it, in its frame.
+    """
+    platform = robot.platform
+    weight = np.multiply(robot.gravity, platform.mass if platform else 0.0)
+    push = -(pose.transform_direction(pull) + weight) * turning_locks(robot.table)
+    matrix = np.zeros((*push.shape[:-1], 6, 6))
+    for force, point in (weight, platform.center_of_mass if platform else ZERO), (push, ZERO):
+        forces = np.cross(np.eye(3), pose.inverse_transform_direction(force)[..., None, :])
+        torques = np.cross(point, forces)
+        matrix[..., :3] += np.concatenate([torques, forces], axis=-1).swapaxes(-1, -2)
     return matrix
 
 
@@ -154,13 +162,13 @@ def platform_stiffness(
         forces = held.forces
     forces = as_floats(forces, "forces", len(robot.actuators))
     columns = robot.table[:-1].T
-    unstretched = (
-        inverse_kinematics(robot, pose, forces) - columns[LENGTH_OFFSET] + columns[DEAD_LENGTH]
-    )
+    lengths = lengths_from(robot, inverse_kinematics(robot, pose, forces))
+    unstretched = lengths - columns[LENGTH_OFFSET] + columns[DEAD_LENGTH]
     slack = robot.is_cable & (forces >= -_NEGLIGIBLE * np.abs(forces).max(axis=-1, keepdims=True))
     rates = np.where(slack, 0.0, 1 / (columns[COMPLIANCE] * unstretched))
     rows = lie_jacobian(robot, pose) / 2
     elastic = rows.swapaxes(-1, -2) @ (rates[..., None] * rows)
     pulls = np.where(slack, 0.0, forces / -4)
     turning = np.einsum("...k,...kij->...ji", pulls, second_lie_derivative(robot, pose))
-    return Stiffness(robot, pose, elastic, turning + _weight_stiffness(robot, pose))
+    pull = np.einsum("...k,...kj->...j", -4 * pulls, rows[..., 3:])
+    return Stiffness(robot, pose, elastic, turning + _steady_stiffness(robot, pose, pull))

@@ -66,7 +66,7 @@ def _within_motion(robot: Robot, poses: DualQuaternion) -> DualQuaternion:
     if max(distance / robot.span, angle) > OUT_OF_MOTION:
         raise InputError(
             f"poses are typically {distance:.3g} m and {angle:.3g} rad from any that this "
-            f"{robot.motion} robot can take; are they measured in its base frame?"
+            f"{robot.motion_text} robot can take; are they measured in its base frame?"
         )
     return allowed
 

@@ -16,7 +16,7 @@ from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.kinematics.inverse import jacobians_of, lengths_of
-from dq_kinematics.kinematics.refine import stretched_lengths
+from dq_kinematics.kinematics.refine import lengths_of_readings
 from dq_kinematics.model.robot import Robot
 
 BASE, PLATFORM, OFFSET, WIDTH = slice(0, 3), slice(3, 6), 6, 7
@@ -87,7 +87,7 @@ class Measurements:
         if not self.robot.is_elastic:
             return np.ones_like(self.lengths)
         readings = np.array([0.0, 1.0])[:, None, None] * np.ones(count)
-        ends = run_batch(stretched_lengths, (table,), count, lengths=readings, forces=self.forces)
+        ends = run_batch(lengths_of_readings, (table,), count, lengths=readings, forces=self.forces)
         return 1 / (ends[1] - ends[0])
 
     def nearest(self, poses: DualQuaternion) -> DualQuaternion:

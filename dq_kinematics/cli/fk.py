@@ -22,7 +22,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "lengths",
         help="a table with a column per actuator, - for standard input, or a rosbag2 recording",
     )
-    add_file_arguments(parser)
+    add_file_arguments(parser, readings=True)
     parser.add_argument(
         "--rows",
         choices=ROWS,

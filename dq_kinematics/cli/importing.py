@@ -11,7 +11,12 @@ from dq_kinematics.cli.streaming import (
 )
 from dq_kinematics.formats.importers.importing import import_robot
 from dq_kinematics.formats.robot_text import robot_text
-from dq_kinematics.model.robot import MOTIONS
+from dq_kinematics.model.freedoms import COORDINATES, MOTIONS, Motion
+
+
+def _motion(text: str) -> Motion:
+    names = tuple(text.strip("[]").replace(",", " ").split())
+    return names if set(names) & set(COORDINATES) else text
 
 
 def add_arguments(parser: argparse.ArgumentParser) -> None:
@@ -23,7 +28,11 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_file_arguments(parser)
     parser.add_argument("--name", help="the robot's name")
-    parser.add_argument("--motion", choices=list(MOTIONS), help="how the platform can move")
+    parser.add_argument(
+        "--motion",
+        type=_motion,
+        help=f"{', '.join(MOTIONS)}, or free coordinates such as x,z,pitch",
+    )
     add_pose_argument(parser, "--home", "the home pose")
     parser.add_argument("--mass", type=float, metavar="KG", help="the platform's mass")
     parser.add_argument("--cable-set", metavar="ID", help="CASPR: the set to take")

@@ -14,11 +14,12 @@ from dq_kinematics.formats.logs.row_report import RowCounts
 from dq_kinematics.formats.text.files import PathLike, open_atomically
 
 
-def add_file_arguments(parser: argparse.ArgumentParser) -> None:
+def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) -> None:
+    """`readings` says that the table holds the actuators' readings, which may be angles."""
     parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
     parser.add_argument(
         "--unit",
-        choices=["m", "cm", "mm", "in"],
+        choices=["m", "cm", "mm", "in"] + ["rad", "deg"] * readings,
         help="of a table's lengths whose title states none; default: m",
     )
     parser.add_argument("--encoding", help="of input that is not Unicode, such as cp1251")
@@ -58,4 +59,6 @@ def summarize(counts: RowCounts) -> int:
     ):
         if count:
             print(f"{count:,} of {counts.rows:,} rows {what}", file=sys.stderr)
+    if counts.advice:
+        print(counts.advice, file=sys.stderr)
     return 2 if counts.bad else 1 if counts.failed else 0

@@ -130,8 +130,12 @@ def _workspace(robot: Robot, arguments: argparse.Namespace) -> Workspace:
 def _grid(robot: Robot, arguments: argparse.Namespace) -> Grid:
     usual = workspace_bounds(robot)
     bounds = _ranges(arguments, "xyz", usual)
-    if not robot.free[5] and not np.allclose(bounds[2], usual[2], rtol=0, atol=1e-9):
-        raise InputError(f"--z: robot '{robot.name}' is planar, and stays at z = {usual[2, 0]:g}")
+    for axis, free, asked, fixed in zip("xyz", robot.free[3:], bounds, usual, strict=True):
+        if not free and not np.allclose(asked, fixed, rtol=0, atol=1e-9):
+            raise InputError(
+                f"--{axis}: the motion of robot '{robot.name}' is {robot.motion_text}, so it stays "
+                f"at {axis} = {fixed[0]:g}"
+            )
     if arguments.step is None:
         return Grid.with_points(bounds, arguments.points)
     return Grid.with_step(bounds, arguments.step)

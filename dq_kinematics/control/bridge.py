@@ -10,7 +10,7 @@ from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.model.actuators.drums import metres_per_unit
+from dq_kinematics.model.actuators.transmission import metres_per_unit, ratios
 from dq_kinematics.model.robot import Robot
 
 _LAG = 0.2  # seconds by which a moving actuator's reading may trail its command
@@ -27,7 +27,9 @@ def default_max_jump(robot: Robot) -> float:
 
 
 class Bridge:
-    """length = offset + drum_radius·position, and force = effort_scale·effort/drum_radius.
+    """reading = offset + drum_radius·position, and force = ratio·effort_scale·effort/drum_radius.
+
+    The ratio is the transmission's, so the force is the cable's.
 
     With no `offsets` nothing passes until `home` has found them. An `effort_scale` of 0 drops the
     efforts. Every `time` is in seconds, on a steady clock.
@@ -76,7 +78,9 @@ class Bridge:
         self._state, self._read_at = JointSample(state.stamp, travels, rates, forces), time
         if self.offsets is None:
             return None
-        return self._state._replace(lengths=travels + self.offsets)
+        readings = travels + self.offsets
+        forces = _scaled(forces, ratios(self._robot, readings))
+        return JointSample(state.stamp, readings, rates, forces)
 
     def _count_was_lost(self, travels: Array) -> bool:
         """After a silence, an actuator must be between its last reading and its last command."""
@@ -109,7 +113,9 @@ class Bridge:
                 f"it is a jump of {gaps[k]:.3g} m for {self._robot.names[k]}, and max_jump is "
                 f"{self._max_jump[k]:.3g} m"
             )
-        efforts = _scaled(command.forces, 1 / self._newtons)
+        efforts = _scaled(
+            command.forces, 1 / (self._newtons * ratios(self._robot, command.lengths))
+        )
         if efforts is not None and np.isnan(efforts).any():  # a drive might take NaN at its word
             efforts = None
         self._sent = JointSample(command.stamp, goal / self._scale, rates / self._scale, efforts)
@@ -133,6 +139,7 @@ class Bridge:
             raise BridgeError(f"the actuators must first be at rest for {_SETTLING_TIME:g} s")
         forces = state.forces
         if forces is not None:
+            forces = forces * ratios(self._robot, inverse_kinematics(self._robot, pose))
             forces = np.where(np.isfinite(forces), forces, 0.0)
         self.offsets = inverse_kinematics(self._robot, pose, forces) - state.lengths
         self._goal = state.lengths

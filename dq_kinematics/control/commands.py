@@ -15,8 +15,10 @@ from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.kinematics.newton import SINGULAR
 from dq_kinematics.kinematics.singularity import condition_number
+from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import State, in_base_axes
 
 _OFF_PLANE = 1e-6  # metres or radians, and their rates
 _LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
@@ -47,13 +49,13 @@ def _refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: 
         )
 
 
-def _refuse_forbidden_motion(robot: Robot, pose: DualQuaternion, *twists: Twist) -> None:
+def _refuse_forbidden_motion(robot: Robot, state: State) -> None:
     if robot.motion == "spatial":
         return
-    stray = [*pose.distance(constrain_pose(robot, pose))]
-    stray += [np.abs(twist.rotated(pose).array[~robot.free]).max() for twist in twists]
+    stray = [*state.pose.distance(constrain_pose(robot, state.pose))]
+    stray += [np.abs(rate.array[~robot.free]).max() for rate in in_base_axes(state)]
     if max(stray) > _OFF_PLANE:
-        raise SetpointError(f"it is outside the limits of this robot's {robot.motion} motion")
+        raise SetpointError(f"it is outside the limits of this robot's {robot.motion_text} motion")
 
 
 def plan_command(
@@ -66,12 +68,12 @@ def plan_command(
     compensate_stretch: bool = True,
 ) -> Command:
     """The command for one state, under an `applied` outside wrench. Raises SetpointError."""
-    _refuse_forbidden_motion(robot, pose, twist, acceleration)
+    _refuse_forbidden_motion(robot, State(pose, twist, acceleration))
     lengths = geometric = inverse_kinematics(robot, pose)
     shortest, longest = robot.length_limits.T
     _refuse_outside(robot, geometric, shortest, longest, "length (m)")
     jacobian = lie_jacobian(robot, pose)
-    rates = jacobian @ twist.array / 2
+    rates = ratios(robot, geometric) * (jacobian @ twist.array) / 2
     speeds = robot.speed_limits * (1 + 1e-6)
     _refuse_outside(robot, rates, -speeds, speeds, "speed (m/s)")
     condition = float(condition_number(robot, pose))
@@ -97,8 +99,7 @@ def warm_up(robot: Robot, preload: ArrayLike) -> None:
     home, rest = robot.home, Twist.zero()
     inverse_kinematics(robot, home)
     lie_jacobian(robot, home)
-    if robot.motion != "spatial":
-        _refuse_forbidden_motion(robot, home)
+    _refuse_forbidden_motion(robot, State(home, rest, rest))
     if robot.platform:
         distribute_forces(robot, home, inverse_dynamics(robot, home, rest, rest), preload)
         no_load_forces(robot, home, rest, rest)

@@ -9,7 +9,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.algebra.quaternions import read_frame, to_base_axes, to_platform_axes
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.algebra.symmetric import factorize, solve
-from dq_kinematics.algebra.vectors import ZERO, read_screw, screw_add_scaled, write_screw
+from dq_kinematics.algebra.vectors import read_screw, screw_add_scaled, write_screw
 from dq_kinematics.arrays import Array, as_floats, batch_shape, require_type
 from dq_kinematics.dynamics.rigid_body import (
     effective_mass,
@@ -21,11 +21,12 @@ from dq_kinematics.errors import RobotError
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import BOOL, MATRIX, OUT_MATRIX, kernel
 from dq_kinematics.kinematics.inverse import (
-    length_accelerations,
+    cable_accelerations,
     lie_jacobian,
     state_arrays,
     table_of,
 )
+from dq_kinematics.model.motion_kind import guided_acceleration
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count, freedoms
 
@@ -59,14 +60,16 @@ def accelerations_of(
     for i in range(len(out)):
         frame = read_frame(poses[item(poses, i)])
         twist = to_base_axes(frame, read_screw(twists[item(twists, i)], 0))
-        write_no_load_forces(table, frame, twist, (ZERO, ZERO), spare)
+        guided = guided_acceleration(table, twist)
+        write_no_load_forces(table, frame, twist, guided, spare)
         for k in range(len(spare)):
             spare[k] = forces[item(forces, i), k] - spare[k]
         net = to_base_axes(frame, read_screw(outside[item(outside, i)], 0))
         net = screw_add_scaled(net, 1.0, wrench_of_forces(table, frame, spare))
-        net = screw_add_scaled(net, -1.0, platform_wrench(table, frame, twist, (ZERO, ZERO)))
+        net = screw_add_scaled(net, -1.0, platform_wrench(table, frame, twist, guided))
         factor = factorize(effective_mass(table, frame, True), freedoms(table))
-        write_screw(out[i], 0, to_platform_axes(frame, solve(factor, net)))
+        acceleration = screw_add_scaled(guided, 1.0, solve(factor, net))
+        write_screw(out[i], 0, to_platform_axes(frame, acceleration))
 
 
 def _massive_table(robot: Robot) -> Array:
@@ -115,7 +118,7 @@ def forward_dynamics(
 ) -> Twist:
     """The acceleration under the motors' `forces`, gravity and an `applied` outside wrench.
 
-    The actuators are rigid. A planar or translating platform is guided in its other coordinates.
+    The actuators are rigid. The platform is guided in the coordinates that `motion` locks.
     """
     fixed = (_massive_table(robot),)
     outside = Wrench.zero() if applied is None else require_type(applied, Wrench, "applied")
@@ -136,7 +139,7 @@ def no_load_mass_matrix(robot: Robot) -> Array:
 
 def no_load_forces(robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist) -> Array:
     """f₀ = M₀ℓ̈, (..., n): what the motors spend on their own inertia."""
-    return length_accelerations(robot, pose, twist, acceleration) @ no_load_mass_matrix(robot)
+    return cable_accelerations(robot, pose, twist, acceleration) @ no_load_mass_matrix(robot)
 
 
 def actuator_wrench(robot: Robot, pose: DualQuaternion, forces: ArrayLike) -> Wrench:

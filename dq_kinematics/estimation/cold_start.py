@@ -1,65 +1,96 @@
-"""Finding the pose with no guess: search, then choose the most plausible solution."""
+"""Finding the pose with no guess: search, then choose the most plausible result."""
 
 import math
 
 import numpy as np
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.quaternions import frame_of, read_dual, to_platform_axes
-from dq_kinematics.algebra.screws import Wrench
-from dq_kinematics.algebra.vectors import ZERO, write_screw
+from dq_kinematics.algebra.quaternions import Frame, read_frame
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.distribution import distribute_forces
-from dq_kinematics.dynamics.rigid_body import platform_wrench
-from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, kernel
-from dq_kinematics.kinematics.assembly import Solver, keep_distinct, search, separation
+from dq_kinematics.estimation.plausibility import DISMISSED, Physics, distance_price, misfit_price
+from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_VECTOR, VECTOR, kernel, subroutine
+from dq_kinematics.kinematics.assembly import SAME_POSE, Solver, search, separation
+from dq_kinematics.kinematics.crossing import between
 from dq_kinematics.kinematics.refine import refine
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED, RESIDUAL, SOLUTION_WIDTH
 from dq_kinematics.kinematics.starts import BLOCK
+from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import actuator_count
 
 RETRY_BLOCKS = 8  # tried if the first block of starts finds nothing
 _INTERPRETED_STARTS = 4  # custom actuators run in Python, where a full block takes seconds
+_VALLEY = 1.0  # the widest, as a squared unit-free distance
 
 
-@kernel(MATRIX, MATRIX, VECTOR, OUT_MATRIX)
-def appraise(table: Array, solutions: Array, near: Array, out: Array) -> None:
-    """Each solution's holding wrench, then its unit-free distance from `near`."""
-    for i in range(len(out)):
-        frame = frame_of(read_dual(solutions[i]))
-        wrench = platform_wrench(table, frame, (ZERO, ZERO), (ZERO, ZERO))
-        write_screw(out[i], 0, to_platform_axes(frame, wrench))
-        out[i, 6] = math.sqrt(separation(table, frame.pose, read_dual(near)))
+@subroutine
+def _residual(table: Array, lengths: Array, weights: Array, frame: Frame) -> float:
+    cost = used = 0.0
+    for k in range(actuator_count(table)):
+        if weights[k] > 0.0:
+            cost += weights[k] * (lengths[k] - length_and_row(table, k, frame)[0]) ** 2
+            used += 1.0
+    return math.sqrt(cost / used)
 
 
-def _is_rival(best: float, distance: float) -> bool:
-    """A far solution does not compete with one close to where the robot should be.
+@kernel(MATRIX, VECTOR, VECTOR, FLOAT, INT, VECTOR, MATRIX, OUT_VECTOR, OUT_VECTOR, brief=True)
+def _price_distinct(
+    table: Array,
+    lengths: Array,
+    weights: Array,
+    tolerance: float,
+    spare: int,
+    near: Array,
+    results: Array,
+    order: Array,
+    prices: Array,
+) -> int:
+    """Move one index of `order` for each distinct pose to its front, price those, and count them.
 
-    Otherwise every Stewart platform would be ambiguous with its mirror image under the floor.
+    Two results are one pose if the lengths fit as well between them: that is a coordinate which
+    they barely determine, or a search that has not arrived. With no spare actuator two exact
+    poses stay two, as they lie on either side of a singularity.
     """
-    return distance < (math.inf if best > 1.0 else 2.0 * best + 0.5)
+    found = 0
+    for place in range(len(order)):
+        result = results[int(order[place])]
+        frame, new = read_frame(result), result[RESIDUAL] < math.inf
+        level = max(tolerance, 1.01 * result[RESIDUAL])
+        for other in range(found):
+            if not new:
+                break
+            known = read_frame(results[int(order[other])])
+            apart = separation(table, frame.pose, known.pose)
+            new = apart > SAME_POSE**2
+            if new and apart < _VALLEY and (spare > 0 or result[CONVERGED] == 0.0):
+                new = not _residual(table, lengths, weights, between(frame, known, 0.5)) <= level
+        if new:
+            order[found] = order[place]
+            prices[found] = misfit_price(result[RESIDUAL], tolerance, spare)
+            prices[found] += distance_price(table, frame, read_frame(near))
+            found += 1
+    return found
 
 
-def choose(robot: Robot, solutions: Array, near: Array) -> Array:
-    """The most plausible of distinct solutions: an exact one, that can be held, nearest `near`."""
-    appraisals = np.empty((len(solutions), 7))
-    appraise(robot.table, solutions, near, appraisals)
-    distances = appraisals[:, 6].tolist()
-    residuals = solutions[:, RESIDUAL].tolist()
-    # With spare actuators, a local minimum can come within the tolerance.
-    inexact = 10 * min(residuals) + 1e-9
-
-    def can_hold(i: int) -> bool:
-        pose, wrench = DualQuaternion.wrap(solutions[i, :8]), Wrench.wrap(appraisals[i, :6])
-        return robot.platform is None or distribute_forces(robot, pose, wrench).feasible
-
-    held = [can_hold(i) for i in range(len(solutions))]
-    best, *others = sorted(
-        range(len(held)), key=lambda i: (residuals[i] > inexact, not held[i], distances[i])
+def choose(
+    robot: Robot, results: Array, lengths: Array, weights: Array, tolerance: float, near: Array
+) -> Array:
+    """The most plausible of a search's results, whether it has converged or not."""
+    spare = np.count_nonzero(weights) - robot.degrees_of_freedom
+    order = np.lexsort((results[:, RESIDUAL], -results[:, CONVERGED])).astype(float)
+    prices = np.empty(len(order))
+    found = _price_distinct(
+        robot.table, lengths, weights, tolerance, spare, near, results, order, prices
     )
-    rivals = (distances[i] for i in others if held[i] >= held[best])
-    solutions[best, AMBIGUOUS] = _is_rival(distances[best], min(rivals, default=math.inf))
-    return solutions[best]
+    if found < 2:
+        return results[int(order[0])]
+    physics, totals = Physics(robot, near), [(math.inf, 0)]
+    for price, i in sorted(zip(prices[:found].tolist(), map(int, order), strict=False)):
+        if price >= min(totals)[0] + DISMISSED:  # physics can only add to it
+            break
+        totals.append((price + physics.price(results[i]), i))
+    (least, best), (next_least, _), *_ = sorted(totals)
+    results[best, AMBIGUOUS] = results[best, CONVERGED] and next_least < least + DISMISSED
+    return results[best]
 
 
 def search_blocks(
@@ -71,16 +102,11 @@ def search_blocks(
     near: Array,
     solver: Solver = refine,
 ) -> Array:
-    """The row of a Solution for one set of lengths, from the given blocks of starts."""
+    """The row of a Solution for one set of lengths, from `near` and the given blocks of starts."""
     size = _INTERPRETED_STARTS if robot.has_custom_actuators else BLOCK
-    rows = search(
-        robot, lengths, weights, tolerance, size * len(blocks), size * blocks.start, solver
-    )
-    found = keep_distinct(robot.table, rows)
-    if found > 1:
-        row = choose(robot, rows[:found], near)
-    else:
-        row = rows[0 if found else rows[:, RESIDUAL].argmin()]
+    count, first = size * len(blocks), size * blocks.start
+    results = search(robot, lengths, weights, tolerance, count, first, solver, near)
+    row = choose(robot, results, lengths, weights, tolerance, near)
     if row[:4] @ near[:4] < 0:
         row[:8] *= -1
     return row
@@ -89,8 +115,8 @@ def search_blocks(
 def cold_start(robot: Robot, lengths: Array, weights: Array, tolerance: float) -> Array:
     """Rows of a Solution, for checked lengths of any batch shape."""
     out = np.empty((*lengths.shape[:-1], SOLUTION_WIDTH))
-    sets, rows = lengths.reshape(-1, len(weights)), out.reshape(-1, SOLUTION_WIDTH)
-    for each, row in zip(sets, rows, strict=True):
+    sets = np.ascontiguousarray(lengths).reshape(-1, len(weights))
+    for each, row in zip(sets, out.reshape(-1, SOLUTION_WIDTH), strict=True):
         for blocks in range(1), range(1 + RETRY_BLOCKS):
             row[:] = search_blocks(robot, each, weights, tolerance, blocks, robot.home.array)
             if row[CONVERGED] or row[RESIDUAL] == math.inf:

@@ -3,14 +3,24 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
+from dq_kinematics.algebra.components import halves, join
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.arrays import Array, one_or_each
+from dq_kinematics.algebra.quaternions import advance
+from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.arrays import Array, one_or_each, require_type
 from dq_kinematics.errors import GeometryError, InputError
+from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.kinematics.refine import fit_weights
 from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.model.robot import Robot
 
 _ROS_ORDER = [3, 4, 5, 0, 1, 2]
+_MOST_CONDITION = 1e12
+# Where strength² is below this many times noise·length·√n, the lengths' bend can matter.
+_WEAK = 50.0
+_WALL = 50.0  # a χ² that noise does not reach, so no pose beyond it is taken for this one
+_PROBE = 1e-6
+_STEPS = np.sinh(np.linspace(-12.0, 12.0, 601)) * (np.pi / np.sinh(12.0))
 
 
 def as_stddevs(value: ArrayLike, name: str, count: int) -> Array:
@@ -21,33 +31,85 @@ def as_stddevs(value: ArrayLike, name: str, count: int) -> Array:
 
 
 def pose_covariance(
-    robot: Robot, pose: DualQuaternion, length_stddev: ArrayLike, weights: ArrayLike | None = None
+    robot: Robot,
+    pose: DualQuaternion,
+    length_stddev: ArrayLike | None = None,
+    weights: ArrayLike | None = None,
 ) -> Array:
     """(..., 6, 6) in ROS order: x, y, z of the base frame, then rotations about its fixed axes.
 
-    `length_stddev` is one number or one per actuator. `weights` are those of the fit; the default,
-    1/variance, is what PoseTracker uses. Coordinates that cannot move have variance 0.
+    `length_stddev` is one number or one per actuator, by default the robot's. `weights` are those
+    of the fit; the default, 1/variance, is what PoseTracker uses. Coordinates that cannot move
+    have variance 0.
     """
-    rows = base_jacobian(robot, pose)[..., _ROS_ORDER]
-    stddevs = as_stddevs(length_stddev, "length_stddev", len(robot.actuators))
-    free = robot.free[_ROS_ORDER]
-    rows[..., ~free] = 0.0
-    weighted = rows.swapaxes(-1, -2) * fit_weights(
-        robot, stddevs**-2 if weights is None else weights
-    )
-    try:
-        gain = np.linalg.solve(weighted @ rows + np.diag(~free), weighted * stddevs)
-    except np.linalg.LinAlgError:
-        raise GeometryError("the pose is singular, so its covariance is unbounded") from None
-    return gain @ gain.swapaxes(-1, -2)
+    given = require_type(robot, Robot, "robot").length_stddevs
+    if length_stddev is not None:
+        given = as_stddevs(length_stddev, "length_stddev", len(given))
+    return _covariance(robot, pose, given, weights, curved=True)
 
 
 def twist_covariance(
     robot: Robot, pose: DualQuaternion, rate_stddev: ArrayLike, weights: ArrayLike | None = None
 ) -> Array:
     """The same for a twist from measured rates: linear then angular, in the platform's axes."""
-    stddevs = as_stddevs(rate_stddev, "rate_stddev", len(robot.actuators))
-    covariance = pose_covariance(robot, pose, stddevs, weights)
+    count = len(require_type(robot, Robot, "robot").actuators)
+    stddevs = as_stddevs(rate_stddev, "rate_stddev", count)
+    covariance = _covariance(robot, pose, stddevs, weights, curved=False)
     turn = np.zeros_like(covariance)
     turn[..., :3, :3] = turn[..., 3:, 3:] = pose.rotation_matrix
     return turn.swapaxes(-1, -2) @ covariance @ turn
+
+
+def _covariance(
+    robot: Robot, pose: DualQuaternion, stddevs: Array, weights: ArrayLike | None, curved: bool
+) -> Array:
+    """By the singular values of the weighted, unit-free Λ: each is one direction's strength."""
+    roots = np.sqrt(fit_weights(robot, stddevs**-2 if weights is None else weights))
+    units = np.diag(np.repeat([1.0, robot.characteristic_length], 3))[:, robot.free]
+    left, strengths, right = np.linalg.svd(
+        roots[:, None] * base_jacobian(robot, pose) @ units, full_matrices=False
+    )
+    least = strengths[..., :1] / _MOST_CONDITION
+    if not robot.is_bounded_when_singular and (strengths < least).any():
+        raise GeometryError("the pose is singular, so its covariance is unbounded")
+    noise, directions = roots * stddevs, units @ right.swapaxes(-1, -2)
+    gain = left.swapaxes(-1, -2) * noise / np.maximum(strengths, least)[..., None]
+    inner = gain @ gain.swapaxes(-1, -2)
+    if curved:
+        level = float(np.sqrt(np.mean(noise[noise > 0] ** 2)))
+        weak = strengths**2 < _WEAK * level * robot.characteristic_length * len(roots) ** 0.5
+        for item in map(tuple, np.argwhere(weak.any(axis=-1))):
+            bends = roots * _bends(robot, pose.array[item], directions[item].T[weak[item]]) / level
+            _allow_for_bends(inner[item], left[item], strengths[item] / level, weak[item], bends)
+    directions = directions[..., _ROS_ORDER, :]
+    return directions @ inner @ directions.swapaxes(-1, -2)
+
+
+def _bends(robot: Robot, pose: Array, directions: Array) -> Array:
+    """(m, n): the lengths' second derivatives along twists (m, 6) in base axes."""
+    start = DualQuaternion.wrap(pose).normalized()
+    twists = Twist.wrap(directions).rotated(start.conjugate()).array
+    moved = DualQuaternion.wrap(join(*advance(halves(start.array), halves(_PROBE * twists))))
+    change = lie_jacobian(robot, moved) - lie_jacobian(robot, start)
+    return (change @ twists[..., None])[..., 0] / (2 * _PROBE)
+
+
+def _allow_for_bends(
+    inner: Array, left: Array, strengths: Array, weak: Array, bends: Array
+) -> None:
+    """Replace the variance along each `weak` direction by that of the curved valley of the fit.
+
+    A step t there changes the lengths by t·slope + ½t²·bend. Near a singularity the bend limits
+    the error where the slope does not, but it also lets a second pose fit, on the other side.
+    """
+    for j, bend in zip(np.flatnonzero(weak), bends, strict=True):
+        taken_up = ~weak * (bend @ left)
+        errors = np.outer(_STEPS, strengths[j] * left[:, j])
+        errors += np.outer(_STEPS**2 / 2, bend - left @ taken_up)
+        squares = np.sum(errors**2, axis=1)
+        walls = np.cumsum(squares > _WALL)
+        odds = np.exp(-squares / 2) * np.gradient(_STEPS) * (walls == walls[len(walls) // 2])
+        shift = np.divide(taken_up, strengths, where=~weak, out=np.zeros(len(weak))) / 2
+        moves = np.outer(_STEPS, np.arange(len(weak)) == j) - np.outer(_STEPS**2, shift)
+        inner[j], inner[:, j] = 0.0, 0.0
+        inner += moves.T * (odds / odds.sum()) @ moves

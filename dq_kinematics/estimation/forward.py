@@ -4,18 +4,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
+from dq_kinematics.arrays import as_count, as_positive
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.cold_start import cold_start
-from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MISFIT
-from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.refine import (
     MAX_ITERATIONS,
     fit_weights,
+    quick_lengths,
     refine,
     refine_one,
-    stretched_lengths,
+    solver_lengths,
 )
 from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, Solution
 from dq_kinematics.model.robot import Robot
@@ -37,11 +36,11 @@ def forward_kinematics(
     """The pose that explains `lengths` (..., n). Check `.converged` before using it.
 
     With a `guess`, the result is the solution that the iteration reaches from it. With none, a
-    search prefers the solutions that the robot can hold, then the one nearest home.
+    search takes the most plausible one: see docs/trust.md.
 
     tolerance: the largest RMS length error that counts as explained; default `robot.tolerance`.
     forces: the actuators' forces f, to allow for their stretch. NaN means unmeasured.
-    weights: one per actuator, such as 1/variance. An actuator of weight 0 is ignored.
+    weights: one per actuator, by default 1/`length_stddev`². An actuator of weight 0 is ignored.
     method: "newton" adds the second derivatives to the Hessian, which pays for large residuals.
     """
     if (
@@ -58,7 +57,7 @@ def forward_kinematics(
                 robot.unit_weights,
                 robot.tolerance,
                 max_iterations,
-                lengths,
+                quick_lengths(robot, lengths) if robot.is_geared else lengths,
                 guess.array,
                 out,
             ):
@@ -66,11 +65,7 @@ def forward_kinematics(
         except MISFIT:
             pass  # a batch, another type, or wrong input: the general path sorts it out
 
-    table, count = table_of(robot), len(robot.actuators)
-    targets: Array = as_floats(lengths, "lengths", count, finite=False)
-    if forces is not None:
-        loads = as_floats(forces, "forces", count, finite=False)
-        targets = run_batch(stretched_lengths, (table,), count, lengths=targets, forces=loads)
+    targets = solver_lengths(robot, lengths, forces)
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     allowed = robot.tolerance if tolerance is None else as_positive(tolerance, "tolerance")

@@ -7,7 +7,8 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import GeometryError
-from dq_kinematics.estimation.cold_start import RETRY_BLOCKS, choose, search_blocks
+from dq_kinematics.estimation.cold_start import RETRY_BLOCKS, search_blocks
+from dq_kinematics.estimation.plausibility import Physics
 from dq_kinematics.estimation.track_step import (
     GUESS,
     LENGTHS,
@@ -21,6 +22,7 @@ from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.kinematics.refine import refine_in_turn
 from dq_kinematics.kinematics.singularity import jacobian_determinant
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED
+from dq_kinematics.model.actuators.transmission import lengths_from, readings_from
 from dq_kinematics.model.robot import Robot
 
 _WALK_STEPS = 12
@@ -45,12 +47,11 @@ class Track:
         self._in_vain: Array | None = None  # the row of the last search, if it failed
 
     def warm_up(self) -> None:
-        home, lengths = self.robot.home, inverse_kinematics(self.robot, self.robot.home)
-        row = search_blocks(
-            self.robot, lengths, self.weights, 1.0, range(1), home.array, refine_in_turn
-        )
-        choose(self.robot, self.fit(lengths, row)[None], home.array)
-        jacobian_determinant(self.robot, home)
+        robot, home = self.robot, self.robot.home.array
+        lengths = lengths_from(robot, inverse_kinematics(robot, robot.home))
+        row = search_blocks(robot, lengths, self.weights, 1.0, range(1), home, refine_in_turn)
+        Physics(robot, home).price(self.fit(lengths, row))
+        jacobian_determinant(robot, robot.home)
 
     def step(
         self, sample: Array, time: float, guess: Array | None = None, weights: Array | None = None
@@ -64,7 +65,7 @@ class Track:
         return track_step(self.robot.table, settings, self.last, sample, time, out), out
 
     def fit(self, lengths: Array, guess: Array, weights: Array | None = None) -> Array:
-        return self.step(lengths, 0.0, guess, weights)[1]
+        return self.step(readings_from(self.robot, lengths), 0.0, guess, weights)[1]
 
     def accept(self, row: Array, jumped: bool) -> None:
         if jumped and self.started and self.before_jump is None:
@@ -78,7 +79,8 @@ class Track:
         """If the lengths come back after a jump, it was a glitch: go on from before it."""
         if (before := self.before_jump) is None:
             return
-        back, on = (np.abs(readings - row[LENGTHS:]).max() for row in (before, self.last))
+        lengths = lengths_from(self.robot, readings)
+        back, on = (np.abs(lengths - row[LENGTHS:]).max() for row in (before, self.last))
         if back < on:
             self.last, self.before_jump = before, None
         elif not self.is_recent(before, time):
@@ -86,7 +88,8 @@ class Track:
 
     def lengths_at(self, row: Array) -> Array:
         try:
-            return inverse_kinematics(self.robot, DualQuaternion.wrap(row[:8]))
+            readings = inverse_kinematics(self.robot, DualQuaternion.wrap(row[:8]))
+            return lengths_from(self.robot, readings)
         except GeometryError:
             return np.full(len(self.weights), math.nan)
 

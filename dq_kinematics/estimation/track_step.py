@@ -28,10 +28,16 @@ from dq_kinematics.kinematics.solution import (
     write_outcome,
 )
 from dq_kinematics.model.actuators.geometry import length_and_row
-from dq_kinematics.model.actuators.stretch import stretched
-from dq_kinematics.model.table import SPEED_LIMIT, actuator_count, characteristic_length, freedoms
+from dq_kinematics.model.actuators.transmission import is_geared, ratio, to_length
+from dq_kinematics.model.table import (
+    LENGTH_SCALE,
+    SPEED_LIMIT,
+    actuator_count,
+    characteristic_length,
+    freedoms,
+)
 
-# A tracking row is a Solution's row, then these, then the n lengths corrected for stretch. It is
+# A tracking row is a Solution's row, then these, then the n lengths that geometry sees. It is
 # also the state from which the next step starts.
 TWIST = SOLUTION_WIDTH
 TIME, RATE_VARIANCE, GAIN, OVERSPEED, NEAR_SINGULARITY, LENGTHS = range(TWIST + 6, TWIST + 12)
@@ -50,13 +56,16 @@ WRONG_SIZE, ROUTINE, NOTABLE, UNSURE = range(4)
 
 
 @formula
-def _measured_twist(table: Array, fit: Fit, weights: Array, rates: Array) -> Screw:
-    """The least-squares twist for the rates; NaN if one that is needed is unmeasured."""
+def _measured_twist(table: Array, fit: Fit, weights: Array, sample: Array) -> Screw:
+    """The least-squares twist for the sample's rates; NaN if one that is needed is unmeasured."""
     moment = (ZERO, ZERO)
     for k in range(actuator_count(table)):
         if weights[k] > 0.0:
+            rate = sample[actuator_count(table) + k]
+            if is_geared(table, k):
+                rate /= ratio(table, k, sample[k])
             row = length_and_row(table, k, fit.frame)[1]
-            moment = screw_add_scaled(moment, weights[k] * rates[k], row)
+            moment = screw_add_scaled(moment, weights[k] * rate, row)
     return to_platform_axes(fit.frame, solve(factorize(fit.normal, freedoms(table)), moment))
 
 
@@ -92,8 +101,11 @@ def track_step(
     continuous = 0.0 < elapsed <= settings[MAX_GAP]
     out[OVERSPEED] = -1.0
     for k in range(count):
-        lengths[k] = stretched(table, k, sample[k], sample[2 * count + k]) if whole else sample[k]
-        allowed = 2.0 * table[k, SPEED_LIMIT] * elapsed + 4.0 * settings[TOLERANCE]
+        lengths[k], top_speed = sample[k], table[k, SPEED_LIMIT]
+        if whole or is_geared(table, k):
+            lengths[k] = to_length(table, k, sample[k], sample[2 * count + k] if whole else 0.0)
+            top_speed /= table[k, LENGTH_SCALE]
+        allowed = 2.0 * top_speed * elapsed + 4.0 * settings[TOLERANCE]
         if continuous and weights[k] > 0.0 and abs(lengths[k] - last[LENGTHS + k]) > allowed:
             out[OVERSPEED] = k
 
@@ -109,7 +121,7 @@ def track_step(
     out[TIME], out[GAIN], out[RATE_VARIANCE] = time, 0.0, MEASURED
     out[TWIST] = math.nan
     if whole:
-        write_screw(out, TWIST, _measured_twist(table, outcome.fit, weights, sample[count:]))
+        write_screw(out, TWIST, _measured_twist(table, outcome.fit, weights, sample))
     if not math.isfinite(out[TWIST] + out[TWIST + 3]) and continuous:
         _write_differenced_twist(last, elapsed, settings[SMOOTHING], out)
     if not math.isfinite(out[TWIST] + out[TWIST + 3]):

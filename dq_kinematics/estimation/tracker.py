@@ -46,7 +46,7 @@ class PoseTracker:
     """Forward kinematics over time. It keeps its assembly mode, and recovers by itself.
 
     length_stddev: the noise and model error of the lengths, as one number or one per actuator.
-        It weights the fit and sets `tolerance`, unless that is given.
+        It weights the fit and sets `tolerance`, unless that is given. By default, the robot's.
     rate_stddev: the same for measured rates; by default 10/s times `length_stddev`.
     initial_pose: about where the robot is. Without it the first sample starts a search.
     tolerate_faults: go on without an actuator that the data single out as faulty.
@@ -72,12 +72,11 @@ class PoseTracker:
     ) -> None:
         self.robot = require_type(robot, Robot, "robot")
         count = self._count = len(robot.actuators)
-        noise = robot.default_length_stddev if length_stddev is None else length_stddev
+        noise = robot.length_stddevs if length_stddev is None else length_stddev
         self._stddevs = as_stddevs(noise, "length_stddev", count)
         rate_noise = 10 * self._stddevs if rate_stddev is None else rate_stddev
         self._rate_stddevs = as_stddevs(rate_noise, "rate_stddev", count)
-        typical = float(np.mean(self._stddevs**-2) ** -0.5)
-        bound = residual_bound(typical, count, robot.degrees_of_freedom)
+        bound = residual_bound(self._stddevs, robot.degrees_of_freedom)
         self.tolerance = bound if tolerance is None else as_positive(tolerance, "tolerance")
         self._reject_overspeed, self._unmeasured = reject_overspeed, np.full(count, math.nan)
 

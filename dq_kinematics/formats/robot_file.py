@@ -64,6 +64,8 @@ def _word(key: str, value: Any) -> Any:
     """A name is the text that was typed, and a choice may be in any case."""
     if key == "name" and isinstance(value, Number):
         return value.text
+    if key == "motion" and isinstance(value, list):
+        return [each.lower() if isinstance(each, str) else each for each in value]
     return value.lower() if key in ("type", "motion") and isinstance(value, str) else value
 
 

@@ -21,7 +21,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, VECTOR, formula, kernel
 from dq_kinematics.kinematics.inverse import table_of
-from dq_kinematics.kinematics.refine import refine
+from dq_kinematics.kinematics.refine import refine, solver_lengths
 from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
 from dq_kinematics.kinematics.starts import rough_position, start_points, start_pose
 from dq_kinematics.model.robot import Robot
@@ -48,8 +48,10 @@ def keep_distinct(table: Array, solutions: Array) -> int:
     found = 0
     for i in range(len(solutions)):
         new, pose = solutions[i, CONVERGED] > 0.0, read_dual(solutions[i])
+        # A coordinate that the lengths barely determine is found less exactly if they disagree.
+        same = SAME_POSE**2 + 0.01 * solutions[i, RESIDUAL] / characteristic_length(table)
         for j in range(found):
-            new = new and separation(table, pose, read_dual(solutions[j])) > SAME_POSE**2
+            new = new and separation(table, pose, read_dual(solutions[j])) > same
         if new:
             for column in range(solutions.shape[1]):
                 solutions[found, column] = solutions[i, column]
@@ -77,11 +79,17 @@ def search(
     count: int,
     first: int = 0,
     solver: Solver = refine,
+    near: Array | None = None,
 ) -> Array:
-    """Rows of a Solution, (..., count, width), from `count` starts beginning with start `first`."""
+    """Rows of a Solution, (..., count, width), from `count` starts beginning with start `first`.
+
+    `near` takes the place of the first of them.
+    """
     fixed = (robot.table, weights, start_points(first + count), first, count)
     starts = run_batch(spread_starts, fixed, 8 * count, lengths=lengths)
     guesses = starts.reshape(*lengths.shape[:-1], count, 8)
+    if near is not None:
+        guesses[..., 0, :] = near
     return solver(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)
 
 
@@ -91,10 +99,10 @@ def assembly_modes(
     """The distinct poses that explain one set of lengths, best fit or nearest home first.
 
     It is a search from `starts` guesses, not a proof: more starts make a miss less likely.
-    Singular poses are left out, and limits are ignored.
+    Poses that the lengths do not confine are left out, and limits are ignored.
     """
     table = table_of(robot)
-    targets = as_floats(lengths, "lengths", len(robot.actuators))
+    targets = solver_lengths(robot, as_floats(lengths, "lengths", len(robot.actuators)))
     if targets.ndim > 1:
         raise InputError(
             f"lengths must be one set, as the count of poses varies; got {targets.shape}"

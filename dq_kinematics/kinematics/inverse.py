@@ -19,7 +19,7 @@ from dq_kinematics.errors import GeometryError
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
 from dq_kinematics.model.actuators.geometry import length_and_row, row_rate
-from dq_kinematics.model.actuators.stretch import unstretched
+from dq_kinematics.model.actuators.transmission import ratios, reading_accelerations, to_reading
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
 
@@ -39,7 +39,7 @@ def lengths_of(table: Array, poses: Array, forces: Array, out: Array) -> None:
         frame = read_frame(poses[item(poses, i)])
         for k in range(actuator_count(table)):
             length = length_and_row(table, k, frame)[0]
-            out[i, k] = unstretched(table, k, length, forces[item(forces, i), k])
+            out[i, k] = to_reading(table, k, length, forces[item(forces, i), k])
 
 
 @kernel(MATRIX, MATRIX, OUT_MATRIX)
@@ -91,7 +91,9 @@ def _defined(robot: Robot, values: Array, *tail: int) -> Array:
         *batch, k = first_index(~np.isfinite(values))[: values.ndim - len(tail)]
         actuator = robot.actuators[k]
         cause = "its length is zero"
-        if actuator.pulley:
+        if actuator.spool_buildup > 0 and not tail:
+            cause = "it needs more cable than spool_buildup leaves, or reaches into its pulley"
+        elif actuator.pulley:
             cause = "its platform anchor is inside or on its pulley"
         elif actuator.length_function:
             cause = "its length function is undefined there"
@@ -125,12 +127,28 @@ def second_lie_derivative(robot: Robot, pose: DualQuaternion) -> Array:
 
 
 def length_rates(robot: Robot, pose: DualQuaternion, twist: Twist) -> Array:
-    """ℓ̇ = Λφ, (..., n)."""
+    """The readings' rates (..., n): ℓ̇ = Λφ, through the transmission if there is one."""
+    rates = _cable_rates(robot, pose, twist)
+    return rates * ratios(robot, inverse_kinematics(robot, pose)) if robot.is_geared else rates
+
+
+def length_accelerations(
+    robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist
+) -> Array:
+    """The readings' accelerations (..., n): ℓ̈, through the transmission if there is one."""
+    speeding = cable_accelerations(robot, pose, twist, acceleration)
+    if not robot.is_geared:
+        return speeding
+    readings = inverse_kinematics(robot, pose)
+    return reading_accelerations(robot, readings, _cable_rates(robot, pose, twist), speeding)
+
+
+def _cable_rates(robot: Robot, pose: DualQuaternion, twist: Twist) -> Array:
     batch_shape(**state_arrays(pose, twist=twist))
     return (lie_jacobian(robot, pose) @ twist.array[..., None])[..., 0] / 2
 
 
-def length_accelerations(
+def cable_accelerations(
     robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist
 ) -> Array:
     """ℓ̈, (..., n)."""

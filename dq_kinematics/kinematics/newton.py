@@ -30,6 +30,7 @@ from dq_kinematics.algebra.symmetric import (
 )
 from dq_kinematics.algebra.vectors import (
     Screw,
+    dot,
     screw_add_scaled,
     screw_axis,
     screw_dot,
@@ -39,14 +40,17 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.jit.lanes import Condition, Real, any_lane, load, negate, spread, sqrt, where
 from dq_kinematics.model.actuators.geometry import length_and_row, row_rate
-from dq_kinematics.model.motion_kind import constrained
-from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms, home
+from dq_kinematics.model.motion_kind import constrained, on_guides, turning_locks
+from dq_kinematics.model.table import BOUNDED, actuator_count, characteristic_length, freedoms, home
 
 # Convergence is quadratic, so after a unit-free step this small the error is at rounding level,
 # and the lengths need not be evaluated again.
 LAST_STEP = 1e-7
 # A step that promises to remove less than this share of the cost is lost in rounding.
 LAST_GAIN = 1e-10
+# Where the lengths barely determine a coordinate, Gauss-Newton overshoots and never takes so small
+# a step. The best pose that it reaches counts if a lightly damped step once promised this little.
+FLAT_GAIN, LIGHT_DAMPING = 1e-4, 0.2
 # Above this condition number the lengths do not determine the pose.
 SINGULAR = 1e5
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-9, 1e6
@@ -66,7 +70,7 @@ class Outcome(NamedTuple):
     residual: Real  # RMS, or inf
     iterations: Real
     condition: Real
-    settled: Condition  # at a minimum of the cost, and not at a singularity
+    settled: Condition  # at a minimum of the cost, and not where the pose is undetermined
     fit: Fit  # one last step before `pose`
 
 
@@ -114,8 +118,9 @@ def iterate(
     """
     free, lever = freedoms(table), characteristic_length(table)
     fit = linearize(table, lengths, weights, constrained(table, normalize(guess)))
+    guided = max(turning_locks(table)) > 0.0
     damping = iterations = spread(0.0, fit.cost)
-    running = fit.cost < math.inf
+    running, flat = fit.cost < math.inf, fit.cost < 0.0
     while True:
         factor = factorize(shift(fit.normal, damping * trace(fit.normal, free, lever), lever), free)
         step = solve(factor, fit.descent)
@@ -126,8 +131,11 @@ def iterate(
         gain = screw_dot(step, fit.descent)
         small = (unit_free_square(step, lever) < LAST_STEP**2) | (gain < LAST_GAIN * fit.cost)
         trial = advance(fit.frame.pose, to_platform_axes(fit.frame, step))
+        if guided:
+            trial = on_guides(table, trial)
         iterations = iterations + where(running, 1.0, 0.0)
         done = small & undamped
+        flat = flat | ((small | (gain < FLAT_GAIN * fit.cost)) & (damping < LIGHT_DAMPING))
         running = running & negate(done) & (iterations < limit) & (damping < MOST_DAMPING)
         if not any_lane(running):
             break
@@ -137,6 +145,7 @@ def iterate(
         eased = where(small | (damping < LEAST_DAMPING), 0.0, 0.1 * damping)
         raised = where(undamped, FIRST_DAMPING, 10.0 * damping)
         damping = where(running, where(better | small, eased, raised), damping)
+        damping = where(iterations < limit - 1, damping, 0.0)  # the last gives the condition
 
     used = 0
     for k in range(actuator_count(table)):
@@ -147,4 +156,9 @@ def iterate(
     pose = where(done, trial, fit.frame.pose)
     fallback = times_dual_number(spread(1.0, cost), 0.0, home(table))  # for a guess that is no pose
     pose = where(abs(inner(pose[0], pose[1])) < math.inf, pose, fallback)
-    return Outcome(pose, residual, iterations, condition, done & (condition < SINGULAR), fit)
+    settled = done
+    if used > dot(free[0], free[0]) + dot(free[1], free[1]):
+        settled = done | flat
+    if used < actuator_count(table) or table[-1, BOUNDED] == 0.0:
+        settled = settled & (condition < SINGULAR)
+    return Outcome(pose, residual, iterations, condition, settled, fit)

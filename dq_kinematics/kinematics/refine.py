@@ -1,10 +1,12 @@
 """Forward kinematics from a guess: the kernels for one pose and for batches."""
 
+from typing import Any
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.quaternions import read_dual
-from dq_kinematics.arrays import Array, batch_shape, one_or_each
+from dq_kinematics.arrays import Array, as_floats, batch_shape, one_or_each
 from dq_kinematics.errors import InputError
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import (
@@ -19,9 +21,10 @@ from dq_kinematics.jit.kernel import (
     kernel,
 )
 from dq_kinematics.jit.lanes import WIDTH
+from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.newton import iterate
 from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, write_outcome
-from dq_kinematics.model.actuators.stretch import stretched
+from dq_kinematics.model.actuators.transmission import to_length
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
 
@@ -97,12 +100,35 @@ def refine_in_lanes(
 
 
 @kernel(MATRIX, MATRIX, MATRIX, OUT_MATRIX)
-def stretched_lengths(table: Array, readings: Array, forces: Array, out: Array) -> None:
+def lengths_of_readings(table: Array, readings: Array, forces: Array, out: Array) -> None:
     for i in range(len(out)):
         for k in range(actuator_count(table)):
-            out[i, k] = stretched(
+            out[i, k] = to_length(
                 table, k, readings[item(readings, i), k], forces[item(forces, i), k]
             )
+
+
+@kernel(MATRIX, VECTOR, OUT_VECTOR, brief=True)
+def _convert_one(table: Array, readings: Array, out: Array) -> None:
+    for k in range(min(len(out), actuator_count(table))):
+        out[k] = to_length(table, k, readings[k], 0.0)
+
+
+def quick_lengths(robot: Robot, readings: Any) -> Array:
+    """`solver_lengths` for one vector and no forces. Raises MISFIT for anything else."""
+    out = np.empty(len(readings))
+    _convert_one.compiled(robot.table, readings, out)
+    return out
+
+
+def solver_lengths(robot: Robot, readings: ArrayLike, forces: ArrayLike | None = None) -> Array:
+    """The lengths (..., n) that geometry sees: the readings, checked and converted."""
+    table, count = table_of(robot), len(robot.actuators)
+    values = as_floats(readings, "lengths", count, finite=False)
+    if forces is None and not robot.is_geared:
+        return values
+    loads = np.zeros(count) if forces is None else as_floats(forces, "forces", count, finite=False)
+    return run_batch(lengths_of_readings, (table,), count, lengths=values, forces=loads)
 
 
 def fit_weights(robot: Robot, weights: ArrayLike | None) -> Array:

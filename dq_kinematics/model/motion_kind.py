@@ -1,4 +1,4 @@
-"""Keeping poses and twists to what a planar or translating robot can do."""
+"""Keeping poses and twists to the coordinates that a robot's `motion` leaves free."""
 
 from dq_kinematics.algebra.components import halves, join
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
@@ -10,7 +10,7 @@ from dq_kinematics.algebra.quaternions import (
     rigid_motion,
     translation,
 )
-from dq_kinematics.algebra.vectors import Screw, Vector, add, dot, subtract
+from dq_kinematics.algebra.vectors import ZERO, Screw, Vector, add, cross, dot, subtract
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula
 from dq_kinematics.jit.lanes import where
@@ -31,17 +31,45 @@ def free_part(table: Array, screw: Screw) -> Screw:
 
 
 @formula
+def turning_locks(table: Array) -> Vector:
+    """1 for each locked translation whose axis a free rotation can turn.
+
+    With none, a twist that is free stays so as the platform moves, as in a plane. Otherwise a
+    screw motion leaves the guides, as a turn about z does that starts along x in `[x, yaw]`.
+    """
+    (a, b, c), (x, y, z) = freedoms(table)
+    return (1.0 - x) * max(b, c), (1.0 - y) * max(c, a), (1.0 - z) * max(a, b)
+
+
+@formula
+def guided_acceleration(table: Array, twist: Screw) -> Screw:
+    """The acceleration in locked coordinates that keeps the origin on its guides, in base axes.
+
+    Accelerations are rates of platform-frame components, so the origin's own is v̇ + w × v.
+    """
+    spin, velocity = free_part(table, twist)
+    return ZERO, _keep(turning_locks(table), cross(velocity, spin))
+
+
+@formula
+def on_guides(table: Array, pose: Dual) -> Dual:
+    """The unit `pose` with the translations that are locked put back as at home."""
+    origin = translation(home(table))
+    position = add(origin, _keep(freedoms(table)[1], subtract(translation(pose), origin)))
+    return rigid_motion(position, pose[0])
+
+
+@formula
 def constrained(table: Array, pose: Dual) -> Dual:
     """The unit `pose` with the coordinates that cannot move put back as at home."""
     turns, slides = freedoms(table)
-    if dot(turns, turns) == 3.0:
+    if dot(turns, turns) + dot(slides, slides) == 6.0:
         return pose
     rest = home(table)
     w, x, y, z = multiply(pose[0], conjugate(rest[0]))
     x, y, z = _keep(turns, (x, y, z))
-    turn = (where(abs(w) + abs(z) > 1e-9, w, 1.0), x, y, z)
-    origin = translation(rest)
-    position = add(origin, _keep(slides, subtract(translation(pose), origin)))
+    turn = (where(abs(w) + abs(x) + abs(y) + abs(z) > 1e-9, w, 1.0), x, y, z)
+    position = translation(on_guides(table, pose))
     return normalize(rigid_motion(position, multiply(turn, rest[0])))
 
 

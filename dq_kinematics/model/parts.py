@@ -65,14 +65,22 @@ class Actuator:
     reflected_mass: float = 0.0
     axial_stiffness: float | None = None
     dead_length: float = 0.0
-    drum_radius: float | None = None  # metres of length per radian; negative if it winds in
+    drum_radius: float | None = None  # metres of reading per radian; negative if it winds in
     length_function: PoseFunction | None = None
+    length_scale: float = 1.0  # see actuators/transmission.py
+    spool_buildup: float = 0.0
+    length_stddev: float | None = None
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
         settle(self, "type", checks.choice, ("cable", "strut"))
         settle(self, "pulley", checks.instance, Pulley)
-        settle(self, "length_offset", checks.number)
+        for key in "length_offset", "spool_buildup":
+            settle(self, key, checks.number)
+        for key in "length_scale", "length_stddev":
+            settle(self, key, checks.positive)
+        if not 1e-9 <= (self.length_stddev or 1.0) <= 10:
+            raise RobotError("length_stddev", "must be from 1e-9 to 10 m")
         for key in "base_anchor", "platform_anchor":
             settle(self, key, checks.vector)
         for key in "length_limits", "tension_limits", "force_limits":
@@ -94,6 +102,8 @@ class Actuator:
         else:
             self._forbid("a strut has force_limits instead", "tension_limits")
             self._forbid("only a cable runs over a pulley", "pulley")
+            if self.spool_buildup:
+                raise RobotError("spool_buildup", "only a cable winds on a spool")
         if self.length_function is None:
             for key in "base_anchor", "platform_anchor":
                 if getattr(self, key) is None:

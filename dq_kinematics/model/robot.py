@@ -15,17 +15,11 @@ from dq_kinematics.model import checks
 from dq_kinematics.model import table as columns
 from dq_kinematics.model.actuators.custom import CustomTable
 from dq_kinematics.model.checks import Rows, Triple, settle
+from dq_kinematics.model.freedoms import Motion, checked_motion, free_flags, motion_text
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.parts import Actuator, Platform
 
 MAX_ACTUATORS = 256
-
-# Rotations about, then translations along, the base's x, y and z.
-MOTIONS = {
-    "spatial": (1, 1, 1, 1, 1, 1),
-    "planar": (0, 0, 1, 1, 1, 0),
-    "translation": (0, 0, 0, 1, 1, 1),
-}
 
 
 @dataclass(frozen=True, repr=False)
@@ -35,18 +29,19 @@ class Robot:
     name: str
     actuators: tuple[Actuator, ...]
     home: DualQuaternion
-    motion: str = "spatial"
+    motion: Motion = "spatial"
     gravity: Triple = (0.0, 0.0, -9.81)
     platform: Platform | None = None
     actuator_mass_matrix: Rows | None = None
 
     table: Any = field(init=False, compare=False)  # see model/table.py
     tolerance: float = field(init=False, compare=False)  # the default for a pose's RMS residual
-    unit_weights: Array = field(init=False, compare=False)
+    unit_weights: Array = field(init=False, compare=False)  # 1/variance, scaled to a mean of 1
+    is_geared: bool = field(init=False, compare=False)  # some reading is not its length
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
-        settle(self, "motion", checks.choice, tuple(MOTIONS))
+        settle(self, "motion", checked_motion)
         settle(self, "gravity", checks.vector)
         settle(self, "platform", checks.instance, Platform)
         settle(self, "home", _checked_home)
@@ -55,9 +50,12 @@ class Robot:
         settle(self, "actuator_mass_matrix", checks.mass_matrix, count)
         if self.actuator_mass_matrix and any(each.reflected_mass for each in self.actuators):
             raise RobotError("actuator_mass_matrix", "give either this or reflected_mass, not both")
-        tolerance = residual_bound(self.default_length_stddev, count, self.degrees_of_freedom)
-        object.__setattr__(self, "tolerance", tolerance)
-        object.__setattr__(self, "unit_weights", np.ones(count))
+        stddevs = self.length_stddevs
+        weights = (stddevs.min() / stddevs) ** 2
+        geared = any(each.length_scale != 1 or each.spool_buildup for each in self.actuators)
+        object.__setattr__(self, "tolerance", residual_bound(stddevs, self.degrees_of_freedom))
+        object.__setattr__(self, "unit_weights", weights / weights.mean())
+        object.__setattr__(self, "is_geared", geared)
         object.__setattr__(self, "table", _make_table(self))
 
     @cached_property
@@ -67,11 +65,15 @@ class Robot:
     @property
     def free(self) -> Array:
         """Which of the rotations about, and translations along, the base's axes are possible."""
-        return np.array(MOTIONS[self.motion], dtype=bool)
+        return np.array(free_flags(self.motion))
 
     @property
     def degrees_of_freedom(self) -> int:
-        return sum(MOTIONS[self.motion])
+        return sum(free_flags(self.motion))
+
+    @property
+    def motion_text(self) -> str:
+        return motion_text(self.motion)
 
     @cached_property
     def has_custom_actuators(self) -> bool:
@@ -104,6 +106,12 @@ class Robot:
         return 2e-4 * max(1.0, min(self.span / 20.0, self.characteristic_length))
 
     @property
+    def length_stddevs(self) -> Array:
+        """(n,): each actuator's `length_stddev`, or else the default."""
+        usual = self.default_length_stddev
+        return np.array([each.length_stddev or usual for each in self.actuators])
+
+    @property
     def length_limits(self) -> Array:
         """(n, 2), infinite where there is none."""
         return self.table[:-1, [columns.MIN_LENGTH, columns.MAX_LENGTH]]
@@ -122,6 +130,24 @@ class Robot:
         return self.table[:-1, columns.IS_CABLE] > 0
 
     @cached_property
+    def is_bounded_when_singular(self) -> bool:
+        """It has spare actuators, and Λ has full rank at a pose picked at random.
+
+        Its lengths then still confine the pose where Λ is singular, as it is when cables point at
+        the platform's centre: a turn lengthens them all, in the second order.
+        """
+        if len(self.actuators) == self.degrees_of_freedom or self.has_custom_actuators:
+            return False
+        step = self.free * (0.31, -0.23, 0.37, 0.043, 0.059, -0.071)
+        turned = DualQuaternion.from_xyz_rpy((0, 0, 0), step[:3]).rotation_matrix
+        levers = np.array([each.platform_anchor for each in self.actuators])
+        levers = levers @ (turned @ self.home.rotation_matrix).T
+        bases = np.array([each.base_anchor for each in self.actuators])
+        spans = (self.home.xyz + levers - bases) / self.span + step[3:]
+        rows = np.hstack([np.cross(levers / self.characteristic_length, spans), spans])
+        return np.linalg.matrix_rank(rows[:, self.free], 1e-3) == self.degrees_of_freedom
+
+    @cached_property
     def is_elastic(self) -> bool:
         return bool(self.table[:-1, columns.COMPLIANCE].any())
 
@@ -135,7 +161,7 @@ class Robot:
         return self.platform
 
     def __repr__(self) -> str:
-        return f"<Robot '{self.name}': {self.motion}, {len(self.actuators)} actuators>"
+        return f"<Robot '{self.name}': {self.motion_text}, {len(self.actuators)} actuators>"
 
 
 def _checked_home(home: DualQuaternion, key: str) -> DualQuaternion:
@@ -146,13 +172,14 @@ def _checked_home(home: DualQuaternion, key: str) -> DualQuaternion:
     return DualQuaternion.wrap(read_only(array.copy()))
 
 
-def _checked_actuators(value: Any, key: str, motion: str) -> tuple[Actuator, ...]:
+def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, ...]:
     if not isinstance(value, list | tuple):
         raise RobotError(key, "expected a list of actuators")
     actuators = tuple(checks.instance(each, key, Actuator) for each in value)
-    count, needed = len(actuators), sum(MOTIONS[motion])
+    count, needed = len(actuators), sum(free_flags(motion))
     if count < needed:
-        raise RobotError(key, f"{count} are too few: a {motion} robot needs at least {needed}")
+        kind = motion_text(motion)
+        raise RobotError(key, f"{count} are too few: {kind} motion needs at least {needed}")
     if count > MAX_ACTUATORS:
         raise RobotError(key, f"{count} are too many: the limit is {MAX_ACTUATORS}")
     name, uses = Counter(each.name for each in actuators).most_common(1)[0]
@@ -180,6 +207,8 @@ def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
         columns.COMPLIANCE: 1 / (actuator.axial_stiffness or math.inf),
         columns.DEAD_LENGTH: actuator.dead_length,
         columns.REFLECTED_MASS: actuator.reflected_mass,
+        columns.LENGTH_SCALE: actuator.length_scale,
+        columns.BUILDUP: actuator.spool_buildup,
     }
     if pulley := actuator.pulley:
         cells[columns.HAS_PULLEY] = True
@@ -191,10 +220,17 @@ def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
 def _robot_cells(robot: Robot) -> dict[int, Any]:
     cells = {
         columns.HOME: robot.home.array,
-        columns.FREE: MOTIONS[robot.motion],
+        columns.FREE: robot.free,
         columns.LENGTH: robot.characteristic_length,
         columns.GRAVITY: robot.gravity,
+        columns.BOUNDED: robot.is_bounded_when_singular,
     }
+    straight = [each for each in robot.actuators if not each.length_function]
+    levers = np.reshape([each.platform_anchor for each in straight], (-1, 3))
+    bases = np.reshape([each.base_anchor for each in straight], (-1, 3))
+    lengths = np.linalg.norm(robot.home.transform_point(levers) - bases, axis=1)
+    cells[columns.CENTROID] = levers.sum(axis=0) / max(len(levers), 1)
+    cells[columns.REACH] = lengths.mean() if lengths.any() else robot.span
     if platform := robot.platform:
         cells[columns.MASS], cells[columns.INERTIA] = platform.mass, platform.inertia
         cells[columns.CENTER_OF_MASS] = platform.center_of_mass

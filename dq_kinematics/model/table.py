@@ -13,10 +13,13 @@ BASE_ANCHOR, PLATFORM_ANCHOR, LENGTH_OFFSET = 0, 3, 6
 HAS_PULLEY, RADIUS, ARM, SWIVEL = 7, 8, 9, 10
 MIN_LENGTH, MAX_LENGTH, MIN_FORCE, MAX_FORCE, SPEED_LIMIT = 19, 20, 21, 22, 23
 IS_CABLE, COMPLIANCE, DEAD_LENGTH, REFLECTED_MASS = 24, 25, 26, 27
-MASS_ROW = 32  # the actuator's row of a full M₀, if there is one
+LENGTH_SCALE, BUILDUP = 28, 29
+MASS_ROW = 36  # the actuator's row of a full M₀, if there is one
 
 # Columns of the last row. FREE is 1 for each rotation and translation, in base axes, that can move.
 HOME, FREE, LENGTH, MASS, CENTER_OF_MASS, INERTIA, GRAVITY = 0, 8, 14, 15, 16, 19, 28
+# The platform anchors' mean, their mean distance from the base's at home, and Robot's flag.
+CENTROID, REACH, BOUNDED = 31, 34, 35
 
 
 @formula

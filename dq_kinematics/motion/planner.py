@@ -10,6 +10,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import as_floats, require_type
 from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
 from dq_kinematics.motion.blending import eased_out, overlapped
@@ -77,9 +78,10 @@ class Planner:
         return first_violation(self._criteria, require_type(trajectory, Trajectory, "trajectory"))
 
     def move(self, start: Start, goal: DualQuaternion, shape: str = "line") -> Plan:
-        """To `goal`, with the origin on a straight "line", or along one "screw"."""
+        """To `goal`, with the origin on a straight "line", or along one "screw" if guides allow."""
         if shape not in curves.SHAPES:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
+        shape = "line" if any(turning_locks(self.robot.table)) else shape
         goal, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
         brake = self.stop(motion).trajectory
         there = separation(self.robot, brake.end, goal) <= curves.SAME

@@ -63,7 +63,7 @@ def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuatern
         i = int(worst.argmax())
         raise InputError(
             f"{name}{[i] if len(array) > 1 else ''} is {distance[i]:.3f} m and {angle[i]:.3f} rad "
-            f"outside this robot's {robot.motion} motion"
+            f"outside this robot's {robot.motion_text} motion"
         )
     return allowed
 

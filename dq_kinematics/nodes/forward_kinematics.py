@@ -4,9 +4,11 @@ import math
 import time
 from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.estimation.misfit import Misfit
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.health import ERROR, WARN
@@ -16,9 +18,10 @@ from dq_kinematics.ros.planned_forces import PlannedForces
 from dq_kinematics.ros.pose_output import PoseOutput
 from dq_kinematics.ros.runner import run
 
+_KEPT = 0.9  # of the residuals' weight at each check, so about a second counts
 _ADVICE = {
     "unmeasured": "check the driver",
-    "inconsistent": "check the homing and the robot file, calibrate, or raise length_stddev",
+    "inconsistent": "check the homing and the robot file",
     "singular": "move the platform away by hand or by joint commands",
     "overspeed": "check the encoder and the driver's stamps",
 }
@@ -33,21 +36,29 @@ class ForwardKinematicsNode(RobotNode):
         self._use_rates = self.flag("use_rates", True, "Take the twist from measured velocities")
         self._result: TrackedPose | None = None
         self._solve_time = math.nan
+        self._misfit = Misfit(self.robot, self._tracker.tolerance)
+        self._missed: list[float] = []  # since the last check: residuals, and a count of the others
+        self._met = 0
         self._output = PoseOutput(self, self._tracker)
         self._joints = JointInput(self, self._on_sample, depth=200)
         self._planned = PlannedForces(self) if stretch and self.robot.is_elastic else None
         self.listen(PoseStamped, "initial_pose", self._on_initial_pose)
 
     def _make_tracker(self) -> PoseTracker:
-        noise = self.robot.default_length_stddev
+        stddevs = self.robot.length_stddevs
+        noise = stddevs if np.ptp(stddevs) else stddevs[0]
         about = "standard deviation, one number or one per actuator"
         return PoseTracker(
             self.robot,
             self.numbers(
-                "length_stddev", noise, f"Lengths' noise and model error (m): {about}", 1e-9, 10
+                "length_stddev",
+                noise.tolist(),
+                f"Lengths' noise and model error (m): {about}",
+                1e-9,
+                10,
             ),
             rate_stddev=self.numbers(
-                "rate_stddev", 10 * noise, f"Velocities' noise (m/s): {about}", 1e-9, 100
+                "rate_stddev", (10 * noise).tolist(), f"Velocities' noise (m/s): {about}", 1e-9, 100
             ),
             tolerance=self.number(
                 "tolerance", 0.0, "Largest RMS residual (m); 0 takes it from the noise", 0, 10
@@ -78,6 +89,9 @@ class ForwardKinematicsNode(RobotNode):
         self._solve_time = time.perf_counter() - began
         if converged := result.converged:
             self._output.publish(sample.stamp, result)
+            self._met += 1
+        else:
+            self._missed.append(result.residual)
         if fault := result.fault:
             state = "degraded" if result.degraded else "suspect pose" if converged else "no pose"
             message = f"{state}: {fault}; {_ADVICE.get(fault.kind, 'stop and inspect it')}"
@@ -89,6 +103,11 @@ class ForwardKinematicsNode(RobotNode):
 
     def check_inputs(self) -> None:
         self._joints.check()
+        self._misfit.fade(_KEPT)
+        self._misfit.add(np.array(self._missed), self._met)
+        advice = None if self._met > len(self._missed) else self._misfit.advice("tolerance")
+        self.health.warn_while(bool(advice), "misfit", advice or "")
+        self._missed, self._met = [], 0
         if (result := self._result) is None or not result.converged:
             return
         self.health.warn_while(

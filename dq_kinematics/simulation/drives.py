@@ -1,6 +1,6 @@
 """The actuator model: a servo, the inertia that it drives, and the cable or strut beyond it.
 
-    M₀ẍ = motor force − f                          x is the encoder's reading
+    M₀ẍ = motor force − f                          x is the length paid out
     motor force = feed-forward + PID(reference − x)
     f·compliance = −(e + damping time·ė)           e = ℓ − x; a cable's f is never positive
 

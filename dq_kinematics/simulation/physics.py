@@ -10,6 +10,7 @@ from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters.engines import solid_platform
+from dq_kinematics.model.actuators.transmission import lengths_from, ratios, readings_from
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
 from dq_kinematics.simulation.plant import ABSURD, AT_REST, COMMAND_TIMEOUT, Plant, Reading
@@ -23,7 +24,7 @@ from dq_kinematics.simulation.stepping import (
     WXYZ,
     run_steps,
 )
-from dq_kinematics.simulation.tuning import Tuning, drives_at_home
+from dq_kinematics.simulation.tuning import Tuning, drives_at_home, top_speeds
 
 _AVERAGING = 0.02  # seconds over which commanded rates are differenced
 _TOP_ACCELERATION = 10.0  # m/s²; more is taken for a jump in the commanded rates
@@ -54,11 +55,21 @@ class PhysicsPlant(Plant):
             i = int(beyond.argmax())
             name, length = self.robot.names[actuators[i]], command.lengths[i]
             raise InputError(f"the position of {name}, {length:.5g} m, is beyond its travel")
+        if self.robot.is_geared:
+            command = self._of_cables(actuators, command)
         drives = self._drives[actuators]
         _retarget(drives, command, age, self.command_timeout)
         # With none given, the last one stays, so that the load does not sag.
         np.copyto(drives[:, columns.FEED_FORWARD], command.forces, where=~np.isnan(command.forces))
         self._drives[actuators] = drives
+
+    def _of_cables(self, actuators: Array, command: Reading) -> Reading:
+        """The drives work in lengths of cable, so the transmission is passed on the way in."""
+        robot, readings = self.robot, self.reading.lengths
+        self._drives[:, columns.TOP_SPEED] = top_speeds(robot, readings)
+        readings[actuators] = command.lengths
+        lengths, slopes = lengths_from(robot, readings), ratios(robot, readings)
+        return Reading(lengths[actuators], command.rates / slopes[actuators], command.forces)
 
     def disturb(self, wrench: Wrench, in_base_axes: bool = False) -> None:
         load = as_floats(require_type(wrench, Wrench, "wrench").array, "wrench", 6)
@@ -100,7 +111,9 @@ class PhysicsPlant(Plant):
 
     @property
     def reading(self) -> Reading:
-        return Reading(*self._drives.T[[columns.LENGTH, columns.RATE, columns.MOTOR_FORCE]])
+        lengths, rates, forces = self._drives.T[[columns.LENGTH, columns.RATE, columns.MOTOR_FORCE]]
+        readings = readings_from(self.robot, lengths)
+        return Reading(readings, rates * ratios(self.robot, readings), forces)
 
     @property
     def forces(self) -> Array:
@@ -165,4 +178,9 @@ def _travel(robot: Robot) -> Array:
     travel = limits + _OVERTRAVEL * np.abs(limits) * (-1, 1)
     empty = [-math.inf if each.length_function else each.length_offset for each in robot.actuators]
     travel[:, 0] = np.maximum(travel[:, 0], empty)
+    for ends, each in zip(travel, robot.actuators, strict=True):
+        if each.spool_buildup > 0:  # its radius shrinks to nothing there
+            ends[1] = min(
+                ends[1], each.length_offset + 0.99 * each.length_scale / each.spool_buildup
+            )
     return travel

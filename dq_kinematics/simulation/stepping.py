@@ -10,7 +10,7 @@ from dq_kinematics.algebra.quaternions import (
     to_base_axes,
 )
 from dq_kinematics.algebra.vectors import (
-    ZERO,
+    add,
     add_scaled,
     cross,
     read_screw,
@@ -24,6 +24,7 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.rigid_body import platform_wrench
 from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
+from dq_kinematics.model.motion_kind import guided_acceleration
 from dq_kinematics.simulation.drives import linearize, move_drives, move_reference, solve_forces
 
 # Places in `body`. Screws are about the platform's origin, and in base axes but for OWN_LOAD.
@@ -43,9 +44,10 @@ def run_steps(
         frame = frame_of(normalize(rigid_motion(position, turn)))
         outside = to_base_axes(frame, read_screw(body, OWN_LOAD))
         outside = screw_add_scaled(outside, 1.0, read_screw(body, BASE_LOAD))
-        load = screw_add_scaled(outside, -1.0, platform_wrench(table, frame, twist, (ZERO, ZERO)))
-        # At zero acceleration the velocity turns with the platform.
-        coasting = twist[0], add_scaled(twist[1], step, cross(twist[0], twist[1]))
+        guided = guided_acceleration(table, twist)
+        load = screw_add_scaled(outside, -1.0, platform_wrench(table, frame, twist, guided))
+        # At zero acceleration the velocity turns with the platform, as far as its guides allow.
+        coasting = twist[0], add_scaled(twist[1], step, add(cross(twist[0], twist[1]), guided[1]))
 
         move_reference(drives, timeout, catch_up, step)
         linearize(table, drives, frame, damping_time, step)

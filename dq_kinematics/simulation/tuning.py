@@ -15,6 +15,7 @@ from dq_kinematics.formats.exporters.engines import (
     starting_forces,
 )
 from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.actuators.transmission import lengths_from, ratios
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
 
@@ -33,16 +34,22 @@ class Tuning:
             as_positive(getattr(self, field.name), field.name)
 
 
+def top_speeds(robot: Robot, readings: Array) -> Array:
+    """Of the lengths. A `speed_limit` is of the reading."""
+    limits = robot.speed_limits / ratios(robot, readings)
+    return np.where(np.isfinite(limits), limits, 10 * robot.span)
+
+
 def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     """The matrix of simulation/drives.py for a robot that hangs still at home."""
     drives = np.zeros((len(robot.actuators), columns.DRIVE_WIDTH))
     forces = starting_forces(robot)
-    lengths = inverse_kinematics(robot, robot.home, forces)
+    readings = inverse_kinematics(robot, robot.home, forces)
+    lengths = lengths_from(robot, readings)
     drives[:, [columns.LENGTH, columns.TARGET, columns.REFERENCE]] = lengths[:, None]
     drives[:, [columns.MOTOR_FORCE, columns.FORCE, columns.FEED_FORWARD]] = forces[:, None]
     drives[:, columns.SILENCE] = math.inf
-    limits = robot.speed_limits
-    drives[:, columns.TOP_SPEED] = np.where(np.isfinite(limits), limits, 10 * robot.span)
+    drives[:, columns.TOP_SPEED] = top_speeds(robot, readings)
     drives[:, columns.INERTIA] = np.abs(no_load_mass_matrix(robot)).sum(axis=1)
     # Critically damped for the heaviest mode at home. The integral is slow enough to stay stable
     # where the platform seems 30 times heavier.

@@ -54,4 +54,4 @@ def test_a_wrong_robot_is_named():
 
 @pytest.mark.parametrize("count", [7, 8, 12, 80])
 def test_noise_exceeds_the_residual_bound_once_in_a_billion(count):
-    assert 1e-14 < chi2.sf(count * residual_bound(1.0, count, 6) ** 2, count - 6) < 1e-9
+    assert 1e-14 < chi2.sf(count * residual_bound(np.ones(count), 6) ** 2, count - 6) < 1e-9

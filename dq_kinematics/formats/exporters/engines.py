@@ -9,6 +9,7 @@ from dq_kinematics.arrays import Array, require_type
 from dq_kinematics.dynamics.distribution import distribute_forces
 from dq_kinematics.dynamics.equations import holding_wrench, mass_matrix
 from dq_kinematics.kinematics.inverse import lie_jacobian
+from dq_kinematics.model.freedoms import COORDINATES
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
 
@@ -19,10 +20,10 @@ _LEAST_GYRATION = 0.01  # of the characteristic length
 
 
 class Guide(NamedTuple):
-    """A joint of the chain that keeps a planar or translating platform to its motion."""
+    """A joint of the chain that keeps the platform to its motion."""
 
     name: str
-    turns: bool
+    kind: str  # "slide", "hinge" or "ball"
     axis: Array  # in the platform's frame at home
 
 
@@ -31,8 +32,9 @@ def guides(robot: Robot) -> list[Guide]:
     if robot.motion == "spatial":
         return []
     axes = robot.home.rotation_matrix
-    slides = [Guide("xyz"[i], False, axes[i]) for i in np.flatnonzero(robot.free[3:])]
-    return [*slides, Guide("yaw", True, axes[2])] if robot.free[2] else slides
+    slides = [Guide("xyz"[i], "slide", axes[i]) for i in np.flatnonzero(robot.free[3:])]
+    hinges = [Guide(COORDINATES[i], "hinge", axes[i]) for i in np.flatnonzero(robot.free[:3])]
+    return slides + (hinges if len(hinges) < 3 else [Guide("ball", "ball", axes[2])])
 
 
 def solid_platform(robot: Robot) -> Platform:

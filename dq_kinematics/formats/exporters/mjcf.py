@@ -15,6 +15,7 @@ from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.cable_path import cable_paths
 from dq_kinematics.model.actuators.stretch import elastic_length
+from dq_kinematics.model.actuators.transmission import lengths_from, ratios
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
 
@@ -34,6 +35,7 @@ def mujoco_model(robot: Robot, actuators: str = "position") -> str:
     - "none": no tendons, for a program that applies their wrench, as `hardware:=mujoco` does.
 
     MuJoCo has no swivelling pulley: a tendon starts where the cable leaves its pulley at home.
+    Nor has it build-up: a spool keeps the radius that it has at home.
     """
     if actuators not in ACTUATORS:
         raise InputError(f"actuators is {actuators!r}; {suggest(actuators, ACTUATORS)}")
@@ -69,8 +71,7 @@ def _add_body(world: Element, robot: Robot, platform: Platform) -> Element:
     center = platform.center_of_mass
     add(body, "inertial", pos=center, quat=turn, mass=platform.mass, diaginertia=moments)
     for guide in engines.guides(robot):
-        kind = "hinge" if guide.turns else "slide"
-        add(body, "joint", name=guide.name, type=kind, axis=guide.axis)
+        add(body, "joint", name=guide.name, type=guide.kind, axis=guide.axis)
     if robot.motion == "spatial":
         add(body, "freejoint", name="platform")
     return body
@@ -120,19 +121,21 @@ def _add_servos(root: Element, robot: Robot, spans: Array) -> None:
     readings = inverse_kinematics(robot, robot.home, forces)
     masses = np.diag(no_load_mass_matrix(robot)) + engines.apparent_mass(robot)
     servo_stiffnesses = masses * (2 * math.pi * engines.SERVO_BANDWIDTH) ** 2
-    travels = np.clip(robot.length_limits - readings[:, None], -spans[:, None], spans[:, None])
+    lengths, slopes = lengths_from(robot, readings), ratios(robot, readings)
+    reach = (spans * slopes)[:, None]
+    travels = np.clip(robot.length_limits - readings[:, None], -reach, reach)
     servos = add(root, "actuator")
     for k, actuator in enumerate(robot.actuators):
         stiffness = servo_stiffnesses[k]
         if actuator.axial_stiffness:
-            material = elastic_length(robot.table, k, readings[k])
+            material = elastic_length(robot.table, k, lengths[k])
             stiffness = min(stiffness, actuator.axial_stiffness / material)
         add(
             servos,
             "general",
             name=actuator.name,
             tendon=actuator.name,
-            gainprm=stiffness,
+            gainprm=stiffness / slopes[k],
             biastype="affine",
             biasprm=(
                 forces[k] + stiffness * spans[k],

@@ -9,7 +9,7 @@ from dq_kinematics.arrays import as_count
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.formats.exporters.urdf import add
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.model.actuators.drums import metres_per_unit
+from dq_kinematics.model.actuators.transmission import metres_per_unit
 from dq_kinematics.model.robot import Robot
 
 MOCK_PLUGIN = "mock_components/GenericSystem"

@@ -28,6 +28,7 @@ _SYSTEMS = {
     "user-commands": "UserCommands",
     "scene-broadcaster": "SceneBroadcaster",
 }
+_JOINTS = {"slide": "prismatic", "hinge": "revolute", "ball": "ball"}
 _CARRIAGE_SHARE = 1e-4  # of the platform's mass and inertia; a link must have some
 
 
@@ -152,9 +153,8 @@ def _add_guides(model: Element, robot: Robot, platform: Platform) -> None:
         child = PLATFORM_LINK if guide is guides[-1] else f"carriage_{guide.name}"
         if child != PLATFORM_LINK:
             _fill(_add_link(model, child, carriage), gravity="false")
-        joint = add(
-            model, "joint", name=guide.name, type="revolute" if guide.turns else "prismatic"
-        )
+        joint = add(model, "joint", name=guide.name, type=_JOINTS[guide.kind])
         _fill(joint, parent=parent, child=child)
-        _fill(add(joint, "axis"), xyz=guide.axis)
+        if guide.kind != "ball":
+            _fill(add(joint, "axis"), xyz=guide.axis)
         parent = child

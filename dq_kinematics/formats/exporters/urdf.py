@@ -10,7 +10,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError, RobotError
 from dq_kinematics.model import appearance
-from dq_kinematics.model.actuators.drums import metres_per_unit
+from dq_kinematics.model.actuators.transmission import metres_per_unit
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
 
@@ -96,7 +96,8 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
     """ros2_control refuses a joint that the URDF lacks. Each gets an empty link to move."""
     scales = np.abs(metres_per_unit(robot))
     speeds = np.minimum(robot.speed_limits / scales, _NO_LIMIT)
-    efforts = np.minimum(np.abs(robot.force_limits).max(axis=1) * scales, _NO_LIMIT)
+    levers = scales / [each.length_scale for each in robot.actuators]
+    efforts = np.minimum(np.abs(robot.force_limits).max(axis=1) * levers, _NO_LIMIT)
     for actuator, speed, effort in zip(robot.actuators, speeds, efforts, strict=True):
         link = f"{base_frame}/{actuator.name}"
         add(root, "link", name=link)

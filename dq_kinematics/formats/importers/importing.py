@@ -19,6 +19,7 @@ from dq_kinematics.formats.robot_file import doubtful_name, robot_from_document
 from dq_kinematics.formats.text.files import PathLike, decode, read_bytes
 from dq_kinematics.formats.text.xml_file import Element, declared_encoding, parse_xml
 from dq_kinematics.formats.text.yaml_file import parse_yaml
+from dq_kinematics.model.freedoms import Motion
 from dq_kinematics.model.robot import Robot
 
 _YAML = re.compile(r"""^[ \t{]*["']?(points|actuators)["']? *:""", re.MULTILINE | re.IGNORECASE)
@@ -43,7 +44,7 @@ class _Source(NamedTuple):
 def import_robot(
     *paths: PathLike,
     name: str | None = None,
-    motion: str | None = None,
+    motion: Motion | None = None,
     home: DualQuaternion | None = None,
     mass: float | None = None,
     cable_set: str | None = None,
@@ -155,7 +156,7 @@ def _likely_home(robot: Robot) -> list[float]:
     platforms = np.array([each.platform_anchor for each in robot.actuators])
     position, extent = (bases - platforms).mean(axis=0), np.ptp(bases, axis=0)
     width, height = max(extent[:2]), bases[:, 2].mean()
-    if robot.motion != "planar" and extent[2] < 0.1 * width:
+    if robot.free[5] and extent[2] < 0.1 * width:
         strokes = robot.length_limits.sum(axis=1, where=np.isfinite(robot.length_limits).all()) / 2
         reach = np.linalg.norm(position + platforms - bases, axis=1)
         if robot.is_cable.any():

@@ -12,6 +12,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, require_type
 from dq_kinematics.errors import FileError, GeometryError
+from dq_kinematics.estimation.misfit import Misfit, fit_by_chance
 from dq_kinematics.formats.logs.bags import bag_samples, is_bag
 from dq_kinematics.formats.logs.pose_table import (
     POSE_ALIASES,
@@ -33,6 +34,7 @@ from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 
 FK_COLUMNS = (*POSITION, *QUATERNION, "converged", "residual", "ambiguous")
+_BY_CHANCE = "the lengths fit only by chance, since those of most other rows are far off"
 
 
 class _Output:
@@ -121,12 +123,16 @@ def forward_kinematics_table(
     else:
         blocks, place = table_samples(robot, source, encoding, length_unit), "line"
     allowed, written = tolerance or robot.tolerance, _Output(output, FK_COLUMNS)
+    misfit = Misfit(robot, allowed)
     with RowReport(source, place, listener) as report:
         for block in blocks:
             block.lengths[list(block.problems)] = math.nan
             found = solver.solve(block.lengths, _seconds(block), block.forces)
             converged, residual = found.converged, found.residual
             residual[list(block.problems)] = math.nan
+            misfit.add(residual)
+            by_chance = converged & fit_by_chance(robot, residual, allowed)
+            converged &= ~by_chance
             poses = np.hstack([found.pose.xyz, found.pose.xyzw]) + 0.0
             poses[~converged] = math.nan
             ambiguous = found.ambiguous & converged
@@ -134,8 +140,10 @@ def forward_kinematics_table(
             written.write(block.times, [column.tolist() for column in (*poses.T, *flags)])
             failed = np.flatnonzero(~converged).tolist()
             failures = {i: _failure(residual[i], allowed) for i in failed}
+            failures |= dict.fromkeys(np.flatnonzero(by_chance).tolist(), _BY_CHANCE)
             report.counts.ambiguous += int(ambiguous.sum())
             report.add(block.places, block.problems, failures, {}, block.fraction_read)
+    report.counts.advice = misfit.advice("--tolerance")
     return report.counts
 
 

@@ -98,5 +98,5 @@ def poses_of(
     if robot.motion != "spatial" and not measured:
         distance, angle = poses.distance(constrain_pose(robot, poses))
         off = np.maximum(distance / robot.characteristic_length, angle) > _OFF_MOTION
-        refuse(off, f"the robot's motion is {robot.motion}, which cannot take this pose")
+        refuse(off, f"the robot's motion is {robot.motion_text}, which cannot take this pose")
     return poses

@@ -1,7 +1,7 @@
 """Telling which rows of a long file went wrong."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Protocol
 
 from dq_kinematics.errors import FileError
@@ -20,6 +20,7 @@ class RowCounts:
     bad: int = 0  # could not be read
     failed: int = 0  # were read, but have no solution
     ambiguous: int = 0  # have another plausible solution
+    advice: str | None = field(default=None, compare=False)  # what to do, if most have failed
 
 
 class RowReport:

@@ -13,10 +13,13 @@ from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED, SOLUTION_WID
 from dq_kinematics.model.robot import Robot
 
 ROWS = ("auto", "continuous", "independent")
+# In a timed log a row follows from the last within this many seconds, unless the lengths change by
+# more spans than this, or by more spans a second.
+_LONGEST_GAP, _LONGEST_STEP, _TOP_SPEED = 1.0, 0.25, 3.0
 
 
 class RowSolver:
-    """Tracks from row to row while the lengths change little, and searches afresh after a jump.
+    """Tracks from row to row while a machine could have moved so, and searches afresh after a jump.
 
     `rows` may instead say that all rows are "continuous", as `initial_pose` implies, or that all
     are "independent". A track is as ambiguous as the search that started it.
@@ -37,19 +40,25 @@ class RowSolver:
         self._tracker = PoseTracker(robot, tolerance=tolerance, initial_pose=initial_pose)
         self._continuous = rows == "continuous" or initial_pose is not None
         small = min(0.1 * robot.characteristic_length, 0.02 * robot.span)
-        self._small_step = -1.0 if rows == "independent" else small
+        self._small_step, self._independent = small, rows == "independent"
         self._redundant = len(robot.names) > robot.degrees_of_freedom
-        self._lengths: list[float] | None = None  # of the last row that had a pose
+        # The lengths and time of the last row that had a pose, and of the last that was tracked.
+        self._ends: list[tuple[list[float], float]] = []
         self._found: Solution | None = None  # by a search, and not yet handed to the tracker
         self._doubt = False
         self._told = initial_pose is not None
 
-    def _continues(self, lengths: list[float]) -> bool:
-        if self._lengths is None:
+    def _continues(self, lengths: list[float], time: float) -> bool:
+        if self._independent or not self._ends:
             return self._told
-        if self._doubt and self._redundant:  # moving on may rule out the rival
+        if self._continuous or (self._doubt and self._redundant):  # moving may rule out the rival
             return self._continuous
-        return self._continuous or math.dist(lengths, self._lengths) <= self._small_step
+        for before, then in reversed(self._ends):
+            step, elapsed = math.dist(lengths, before), time - then
+            reach = min(_TOP_SPEED * elapsed, _LONGEST_STEP) * (elapsed <= _LONGEST_GAP)
+            if step <= self._small_step or step <= reach * self._robot.span:
+                return True
+        return False
 
     def solve(self, lengths: Array, times: list[float], forces: Array | None) -> Solution:
         """The next rows. Equal times mean that they are unknown."""
@@ -57,7 +66,7 @@ class RowSolver:
         out = np.empty((len(lengths), SOLUTION_WIDTH))
         for i, (row, listed) in enumerate(zip(lengths, lengths.tolist(), strict=True)):
             loads = None if forces is None else forces[i]
-            if self._continues(listed):
+            if tracked := self._continues(listed, times[i]):
                 if self._found is not None:
                     self._tracker.reset(self._found.pose)
                     self._found = None
@@ -72,5 +81,7 @@ class RowSolver:
                 if found.converged:
                     self._found, self._doubt = found, found.ambiguous
             if out[i, CONVERGED]:
-                self._lengths = listed
+                self._ends = [(listed, times[i])]
+            elif tracked and self._ends:
+                self._ends[1:] = [(listed, times[i])]
         return Solution.wrap(out)

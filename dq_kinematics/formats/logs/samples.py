@@ -1,13 +1,18 @@
 """Actuators' lengths from a table or a recording, block by block."""
 
+import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
+
+import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.formats.logs.pose_table import TIME_ALIASES, timed_blocks
 from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import open_table
+from dq_kinematics.formats.text.tables import Table, open_table
 from dq_kinematics.model.robot import Robot
+
+_FORCE_SIGNS = {"tension": -1.0, "effort": 1.0}
 
 
 class Samples(NamedTuple):
@@ -19,16 +24,48 @@ class Samples(NamedTuple):
     fraction_read: float | None
 
 
+def actuator_units(robot: Robot) -> dict[str, str]:
+    forces = [f"{name}_{kind}" for name in robot.names for kind in _FORCE_SIGNS]
+    return dict.fromkeys(forces, "N") | dict.fromkeys(robot.names, "m")
+
+
+def drums_of(robot: Robot) -> dict[str, float | None]:
+    return {each.name: each.drum_radius for each in robot.actuators}
+
+
+class ForceColumns:
+    """For each actuator NAME_tension, or else NAME_effort, if the table has either."""
+
+    def __init__(self, robot: Robot, table: Table) -> None:
+        self._count, self._owners, self._signs = len(robot.names), [], []
+        self.names: list[str] = []
+        for k, name in enumerate(robot.names):
+            for kind, sign in _FORCE_SIGNS.items():
+                if table.has(title := f"{name}_{kind}") and title not in robot.names:
+                    self.names.append(title)
+                    self._owners.append(k)
+                    self._signs.append(sign)
+                    break
+
+    def forces(self, values: Array) -> Array | None:
+        """(rows, n), from the values of `names`. NaN means unmeasured."""
+        if not self.names:
+            return None
+        forces = np.full((len(values), self._count), math.nan)
+        forces[:, self._owners] = values * self._signs
+        return forces
+
+
 def table_samples(
     robot: Robot, path: PathLike, encoding: str | None, length_unit: str
 ) -> Iterator[Samples]:
-    """Lengths are in columns named after the actuators, and forces, if any, in NAME_effort."""
-    count, efforts = len(robot.names), [f"{name}_effort" for name in robot.names]
-    units = {"time": "s", **dict.fromkeys(efforts, "N"), **dict.fromkeys(robot.names, "m")}
+    """Readings are in columns named after the actuators. Forces are read if anything stretches."""
+    count, units = len(robot.names), {"time": "s", **actuator_units(robot)}
     aliases = {} if "time" in robot.names else TIME_ALIASES
-    with open_table(path, units, encoding, aliases, length_unit) as table:
-        if not any(map(table.has, efforts)):
-            efforts = []
-        for block, times in timed_blocks(table, [*robot.names, *efforts], efforts):
-            lengths, forces = block.values[:, :count], block.values[:, count:] if efforts else None
+    with open_table(path, units, encoding, aliases, length_unit, drums_of(robot)) as table:
+        loads = ForceColumns(robot, table)
+        names = loads.names if robot.is_elastic else []
+        for block, times in timed_blocks(table, [*robot.names, *names], names):
+            lengths, values = np.hsplit(block.values, [count])
+            forces = loads.forces(values) if names else None
             yield Samples(block.lines, times, lengths, forces, block.problems, table.fraction_read)

@@ -55,7 +55,9 @@ class Table:
         units: Mapping[str, str],
         aliases: Mapping[str, str],
         length_unit: str,
+        drums: Mapping[str, float | None],
     ) -> None:
+        self._drums = drums
         self.path, self._stream, self._units, self._length_unit = path, stream, units, length_unit
         guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
         self._titles = cells.Titles(units, aliases, guessed)
@@ -70,6 +72,22 @@ class Table:
         self.ignored: list[str] = []
         self._match_titles(self._take_unit_row())
 
+    def _scales(self, name: str) -> dict[str, float]:
+        """The units that a column may have, and their sizes."""
+        scales = cells.UNITS.get(self._units[name], {})
+        if radius := self._drums.get(name):
+            return scales | {unit: radius * size for unit, size in cells.UNITS["rad"].items()}
+        return scales
+
+    def _unit(self, name: str) -> str:
+        if (unit := self._found[name][0][1]) or self._units[name] != "m":
+            return unit
+        turns = self._length_unit in cells.UNITS["rad"]
+        return "m" if turns and name not in self._drums else self._length_unit
+
+    def holds_angles(self, name: str) -> bool:
+        return self._unit(name) in cells.UNITS["rad"]
+
     def _match_titles(self, unit_row: dict[int, str]) -> None:
         """Of several titles for one column, "x" wins over "x [m/s]", and "time" over "T"."""
         ranks: dict[str, tuple[bool, bool]] = {}
@@ -77,7 +95,7 @@ class Table:
             if title := self._titles.read(cell):
                 name, unit = title.name, title.unit or unit_row.get(place, "")
                 rank = (
-                    not unit or unit in cells.UNITS.get(self._units[name], ()),
+                    not unit or unit in self._scales(name),
                     not title.is_alias,
                 )
                 if name not in ranks or rank > ranks[name]:
@@ -143,17 +161,16 @@ class Table:
         return self._stream.buffer.tell() / max(os.fstat(self._stream.fileno()).st_size, 1)
 
     def _column(self, name: str) -> _Column:
-        (place, unit), *others = self._found[name]
+        (place, _), *others = self._found[name]
         if others:
             raise self.error(f"columns {place + 1} and {others[0][0] + 1} are both '{name}'")
-        si_unit = self._units[name]
-        scales = cells.UNITS.get(si_unit, {})
-        if not unit and si_unit == "m":
-            unit = self._length_unit
+        si_unit, unit, scales = self._units[name], self._unit(name), self._scales(name)
         if unit and unit not in scales:
+            if name in self._drums and self.holds_angles(name):
+                raise self.error(f"{name} holds angles, but the robot gives no drum_radius")
             raise self.error(f"{name}: unknown unit '{unit}'; expected one of {', '.join(scales)}")
         scale = scales.get(unit, 1.0)
-        return _Column(name, place, scale, si_unit in ("N", "s", "kg") or scale <= 1e-2)
+        return _Column(name, place, scale, si_unit in ("N", "s", "kg") or abs(scale) <= 1e-2)
 
     def _decimal_mark(self, columns: list[_Column]) -> str | None:
         """By the votes of the first rows; None if all are like 1,234, which leaves it open."""
@@ -260,15 +277,17 @@ def open_table(
     encoding: str | None = None,
     aliases: Mapping[str, str] | None = None,
     length_unit: str = "m",
+    drums: Mapping[str, float | None] | None = None,
 ) -> Iterator[Table]:
     """Open a table, or standard input for "-".
 
     `units` maps each column that may be asked for to its SI unit: a key of `cells.UNITS`, with ""
     for plain numbers and text. Titles such as "x [mm]" are converted, and lengths with no unit
     are in `length_unit`. `aliases` maps other titles to those of `units`. The rest is ignored.
+    Lengths that are named in `drums` may be angles instead, at so many metres per radian.
     """
     with open_text(path, encoding) as stream:
-        yield Table(path, stream, units, aliases or {}, length_unit)
+        yield Table(path, stream, units, aliases or {}, length_unit, drums or {})
 
 
 class TableWriter:

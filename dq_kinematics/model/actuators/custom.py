@@ -13,6 +13,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model.actuators import geometry
 from dq_kinematics.model.parts import Actuator
+from dq_kinematics.model.table import LENGTH_OFFSET
 
 
 class CustomTable:
@@ -43,7 +44,7 @@ class CustomTable:
     def length_and_row(self, k: int, frame: Frame) -> tuple[Any, Screw]:
         if (result := self._derivatives(k, frame)) is None:
             return geometry.length_and_row(self._table, k, frame)
-        length = result.value + self._actuators[k].length_offset
+        length = result.value + self._table[k, LENGTH_OFFSET]
         return length, to_base_axes(frame, halves(result.first / 2))
 
     def row_rate(self, k: int, frame: Frame, twist: Screw) -> Screw:
@@ -51,3 +52,8 @@ class CustomTable:
             return geometry.row_rate(self._table, k, frame, twist)
         rate = np.ravel(to_platform_axes(frame, twist)) @ result.second / 4
         return to_base_axes(frame, halves(rate))
+
+
+def with_values(table: Any, values: Array) -> Any:
+    """A table of the same kind that holds `values`: an edited copy of `table[:]`."""
+    return CustomTable(values, table._actuators) if isinstance(table, CustomTable) else values
