@@ -11,6 +11,7 @@ from dq_kinematics.analysis.feasibility import (
 from dq_kinematics.analysis.grid import Grid, orientation_range
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.analysis.plot import plot_workspace
+from dq_kinematics.analysis.residual_plot import plot_residuals
 from dq_kinematics.analysis.stiffness import platform_stiffness
 from dq_kinematics.analysis.survey import survey_workspace
 from dq_kinematics.analysis.workspace import Workspace

@@ -1,40 +1,33 @@
-"""The two phases of a calibration.
+"""The phases of a fit.
 
 The search uses Cauchy's loss, which outliers hardly affect, and a weak pull towards the file's
-values, which keeps what is undetermined from drifting. The final fit is plain least squares,
-without the outliers and within what is determined, so its covariance is the usual one.
+values, which keeps what is undetermined from drifting. The final fit is least squares, without the
+outliers and within what is determined, so its covariance is the usual one.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.freedom import (
-    ROUNDING,
-    candidates,
-    covariance_within,
-    determined,
-    turned_axes,
-)
-from dq_kinematics.calibration.model import OFFSET, WIDTH, Model
-from dq_kinematics.calibration.noise import (
-    Noise,
-    NoiseEstimator,
-    cauchy_weights,
-    plausible,
-)
+from dq_kinematics.calibration.freedom import ROUNDING, covariance_within, determined, turned_axes
+from dq_kinematics.calibration.measurements import Measurements
+from dq_kinematics.calibration.model import Model
+from dq_kinematics.calibration.noise import Noise, NoiseEstimator, cauchy_weights, plausible
+from dq_kinematics.calibration.parameters import COMPLIANCE, GEOMETRY, OFFSET, with_parameters
+from dq_kinematics.calibration.priors import Prior
 from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.model.checks import LARGEST
 
 MAX_STEPS, MAX_ROUNDS = 100, 8
+RESTART = 3  # steps of a search between fresh starts of the poses
+RETURNS, RETURN_DAMPING = 3, 30.0
 # A search whose noise is still excessive after this many steps gives up.
-PATIENCE = 12
+PATIENCE = 25
 # Iterations end when a step promises less than this in χ²: 0.3 and 0.01 standard deviations.
 SEARCH_GAIN, FINAL_GAIN = 0.1, 1e-4
-# How well a file's anchors are taken to be known, in spans, until the search shows them worse.
-USUAL_ERROR = 0.002
+CREEP, CREEPING = 10, 0.97  # a search ends if so many steps leave this share of the variance
 # The search trusts anchors to no less than this many times the noise, and offsets as much less.
 SLACK = 30.0
 
@@ -45,8 +38,11 @@ class Fit:
     noise: Noise
     kept: Array  # the groups that are no outliers
     turned: Array  # see turned_axes
+    prior: Prior
     free: Array  # the basis of what was fitted
-    settled: bool
+    pulled: bool = False  # towards the file's values, by the prior
+    rows_per_sample: float = 1.0
+    settled: bool = False
 
     @property
     def unexplained(self) -> Array:
@@ -54,25 +50,87 @@ class Fit:
         return self.noise.excessive | (self.kept.mean(axis=0) <= 0.5)
 
     @property
+    def weights(self) -> Array:
+        return self.kept / (self.noise.variance * self.rows_per_sample)
+
+    @property
+    def pull(self) -> Array:
+        return self.prior.precision * self.pulled
+
+    @property
     def information(self) -> Array:
-        return self.model.information(self.kept / self.noise.variance)
+        return self.model.information(self.weights)
+
+
+def _step(model: Model, basis: Array, weights: Array, pull: Array, enough: float) -> Model | None:
+    """One Gauss-Newton step, damped if need be; None if no step gains `enough`.
+
+    The cost is Σ weights·residual² + changeᵀ·pull·change, for the change from the file.
+    """
+
+    def cost(model: Model) -> float:
+        return np.sum(weights * model.squares) + model.change @ pull @ model.change
+
+    def descent(model: Model) -> Array:
+        return (model.descent(weights) - pull @ model.change) @ axes
+
+    values, vectors = np.linalg.eigh(basis.T @ (model.information(weights) + pull) @ basis)
+    values, axes = np.maximum(values, ROUNDING * values.sum()), basis @ vectors
+    along, damping = descent(model), 0.0
+    while (step := along / (values + damping)) @ along > enough:
+        # A straight step leaves a curved valley. Each further one, more damped, leads back in.
+        trial, change, curvature = model, step, step @ along / (step @ step)
+        for _ in range(RETURNS):
+            if not np.abs(trial.parameters).max() + np.abs(change).max() < LARGEST:
+                break
+            trial = trial.moved(axes @ change)
+            if cost(trial) < cost(model):
+                return trial
+            change = descent(trial) / (values + damping + RETURN_DAMPING * curvature)
+        damping = 2 * damping + curvature  # which about halves the step
+    return None
+
+
+def _within(model: Model, basis: Array) -> Model:
+    return model.moved(basis @ (basis.T @ model.change) - model.change)
+
+
+def restarted(model: Model) -> Model | None:
+    """With new poses where a fresh start fits clearly better, if it does anywhere.
+
+    While the parameters are far off, a row's pose can fall into a local minimum, and stay there.
+    """
+    if not model.data.by_rows:
+        return None
+    other = Model(model.data, model.parameters, model.data.poses)
+    better = other.squares < 0.9 * model.squares - 0.1 * np.median(model.squares)
+    poses = DualQuaternion.wrap(np.where(better, other.poses.array, model.poses.array))
+    return Model(model.data, model.parameters, poses) if better.any() else None
 
 
 class Fitter:
-    """Fits the `chosen` parameters (n, 7), starting from the file's model."""
+    """Fits the `chosen` parameters (n, width)."""
 
     def __init__(
-        self, start: Model, chosen: Array, length_stddev: float | None, max_stddev: float | None
+        self, chosen: Array, length_stddev: float | None, max_stddev: float | None
     ) -> None:
-        self._start, self._data, self._chosen = start, start.data, chosen
-        self._estimator, self._max_stddev = NoiseEstimator(length_stddev), max_stddev
+        self.chosen, self._max_stddev = chosen, max_stddev
+        self.estimator = NoiseEstimator(length_stddev)
 
-    def run(self) -> Fit:
-        model, turned = self._with_rough_offsets(), np.zeros((3, 0))
+    def fits(self, column: int) -> bool:
+        return bool(self.chosen[:, column : column + 1].any())
+
+    def start(self, data: Measurements) -> Model:
+        """The file's model."""
+        return Model(data, data.coordinates.start[:, : self.chosen.shape[1]], data.poses)
+
+    def search(self, model: Model) -> Fit:
+        turned = np.zeros((3, 0))
+        model = self._with_rough_offsets(model)
         while True:  # each pass frees more of the platform anchors, as the noise found falls
-            basis = candidates(self._chosen, turned)
-            model = self._search(model, basis)
-            noise = self._estimator.robust(model, basis.shape[1])
+            prior = Prior.of(model.data, self.chosen, turned)
+            model = self._descend(model, prior)
+            noise = self.estimator.robust(model, len(prior.keys))
             kept = plausible(model, noise)
             usable = np.count_nonzero(kept, axis=1) > 0
             model = self._with_other_modes(model, noise, ~usable)
@@ -80,110 +138,95 @@ class Fitter:
             if axes.shape[1] <= turned.shape[1]:
                 break
             turned = axes
-        found = Fit(model, noise, kept, axes, basis, settled=False)
-        return found if found.unexplained.any() else self._finish(model, noise, axes)
+        prior = Prior.of(model.data, self.chosen, axes).widened(model.change)
+        prior = prior.limited(self._max_stddev)
+        return Fit(model, noise, plausible(model, noise), axes, prior, prior.basis)
 
-    def _change(self, model: Model) -> Array:
-        return (model.parameters - self._start.parameters).ravel()
-
-    def _anchor_error(self, model: Model) -> float:
-        """How far off the file's anchors seem to be."""
-        moves = self._change(model).reshape(-1, WIDTH)[:, :OFFSET]
-        return max(USUAL_ERROR * self._data.robot.span, float(np.sqrt(np.mean(moves**2))))
-
-    def _with_rough_offsets(self) -> Model:
-        """The file's model, or one with new offsets if the encoders' zeros are far from it."""
-        data, start = self._data, self._start
-        parameters = start.parameters.copy()
-        typical = np.median(data.residuals(data.robot, data.poses.array), axis=0)
-        parameters[:, OFFSET] += self._chosen[:, OFFSET] * typical
+    def _with_rough_offsets(self, start: Model) -> Model:
+        """`start`, or a model with new offsets if the encoders' zeros are far from it."""
+        data, parameters = start.data, start.parameters.copy()
+        posed = Model(replace(data, unknown=np.zeros(6, dtype=bool)), parameters, data.poses)
+        parameters[:, OFFSET] += self.chosen[:, OFFSET] * np.median(posed.residuals, axis=0)
         shifted = Model(data, parameters, data.poses)
-        return shifted if np.median(shifted.squares) < np.median(start.squares) / 10 else start
+        gain = 10 if data.log.seen is None else 2
+        return shifted if np.median(shifted.squares) < np.median(start.squares) / gain else start
 
     def _with_other_modes(self, model: Model, noise: Noise, rejected: Array) -> Model:
         """Give rejected rows another start: their poses may be caught in a local minimum."""
-        if not len(self._data.unknown) or not 0 < rejected.mean() < 0.5 or noise.excessive.any():
+        if not model.data.by_rows or not 0 < rejected.mean() < 0.5 or noise.excessive.any():
             return model
-        data, tolerance = self._data[rejected], 5 * noise.stddev[0]
-        found = forward_kinematics(
-            model.robot, data.lengths, tolerance=tolerance, forces=data.forces
-        ).pose
-        retried = Model(data, model.parameters, data.nearest(found))
+        data, tolerance = model.data[rejected], 5 * noise.stddev[0]
+        values = data.coordinates.values(model.parameters)[:, :COMPLIANCE]
+        if not (np.isfinite(values).all() and (values[:, OFFSET + 1] > 0).all()):
+            return model
+        robot = with_parameters(data.robot, values)
+        found = forward_kinematics(robot, data.lengths, tolerance=tolerance, forces=data.forces)
+        retried = Model(data, model.parameters, found.pose)
         better = retried.squares < model.squares[rejected] / 2
         poses = model.poses.array.copy()
         poses[rejected] = np.where(better, retried.poses.array, poses[rejected])
-        return Model(self._data, model.parameters, DualQuaternion.wrap(poses))
+        return Model(model.data, model.parameters, DualQuaternion.wrap(poses))
 
-    def _step(
-        self, model: Model, basis: Array, weights: Array, pull: Array, enough: float
-    ) -> Model | None:
-        """One Gauss-Newton step, damped if need be; None if no step gains `enough`.
-
-        The cost is Σ weights·residual² + Σ pull·(change from the file)².
-        """
-
-        def cost(model: Model) -> float:
-            return np.sum(weights * model.squares) + pull @ self._change(model) ** 2
-
-        normal = basis.T @ (model.information(weights) + np.diag(pull)) @ basis
-        descent = basis.T @ (model.descent(weights) - pull * self._change(model))
-        values, vectors = np.linalg.eigh(normal)
-        values, along = np.maximum(values, ROUNDING * values.sum()), vectors.T @ descent
-        damping = 0.0
-        while (step := along / (values + damping)) @ along > enough:
-            change = basis @ vectors @ step
-            if np.abs(model.parameters.ravel() + change).max() < LARGEST:
-                trial = model.moved(change)
-                if cost(trial) < cost(model):
-                    return trial
-            # The curvature along the failed step: this much damping about halves it.
-            damping = 2 * damping + step @ along / (step @ step)
-        return None
-
-    def _search(self, model: Model, basis: Array) -> Model:
+    def _descend(self, model: Model, prior: Prior) -> Model:
+        history: list[float] = []
         for count in range(MAX_STEPS):
-            noise = self._estimator.robust(model, basis.shape[1])
-            if count >= PATIENCE and noise.excessive.any():
+            noise = self.estimator.robust(model, len(prior.keys))
+            history.append(noise.variance.sum())
+            creeping = count >= CREEP and history[-1] > CREEPING * history[-1 - CREEP]
+            if creeping or (count >= PATIENCE and noise.excessive.any()):
                 break
-            widths = np.full(model.parameters.shape, self._anchor_error(model))
-            widths = np.maximum(widths, SLACK * noise.stddev[:, None])
-            widths[:, OFFSET] *= SLACK
-            weights, pull = cauchy_weights(model, noise), widths.ravel() ** -2
-            if (better := self._step(model, basis, weights, pull, SEARCH_GAIN)) is None:
+            least = noise.stddev.max() * np.where(np.isin(prior.keys, GEOMETRY), SLACK, 1.0)
+            widths = np.maximum(prior.widened(model.change).widths, least)
+            widths[prior.keys == "length_offset"] *= SLACK
+            weights, pull = cauchy_weights(model, noise), replace(prior, widths=widths).precision
+            better = _step(model, prior.basis, weights, pull, SEARCH_GAIN)
+            if better is None or count % RESTART == 0:
+                better = restarted(better or model) or better
+            if better is None:
                 break
             model = better
         return model
 
-    def _least_squares(self, model: Model, free: Array, weights: Array) -> tuple[Model, bool]:
-        change = self._change(model)
-        model = model.moved(free @ (free.T @ change) - change)
+    def learn(self, fit: Fit, prior: Prior) -> Fit:
+        """Fit the terms of `prior` to the kept groups, and learn its widths and the noise too."""
+        model = _within(fit.model, prior.basis)
+        fit = replace(fit, free=prior.basis, pulled=True)
         for _ in range(MAX_STEPS):
-            if (better := self._step(model, free, weights, 0 * change, FINAL_GAIN)) is None:
-                return model, True
-            model = better
-        return model, False
+            weights = fit.weights
+            prior = prior.learned(model.information(weights), model.descent(weights), model.change)
+            prior = prior.limited(self._max_stddev)
+            better = _step(model, prior.basis, weights, prior.precision, SEARCH_GAIN)
+            model, before = better or model, fit.noise.variance
+            spent = min(len(prior.keys) / fit.kept.sum(), model.data.group_freedom.min() / 2)
+            noise = self.estimator.unbiased(model, fit.kept, spent)
+            fit = replace(fit, model=model, noise=noise, prior=prior)
+            if better is None and np.allclose(noise.variance, before, rtol=0.05, atol=0):
+                break
+        return fit
 
-    def _finish(self, model: Model, noise: Noise, turned: Array) -> Fit:
-        basis, limit = (
-            candidates(self._chosen, turned),
-            self._max_stddev or self._anchor_error(model),
-        )
-        verdict = plausible(model, noise)
+    def finish(self, fit: Fit) -> Fit:
+        """Least squares within what is determined, until it is clear which groups are outliers."""
+        freedom, verdict = fit.model.data.group_freedom, fit.kept
         # A few rows with fitted poses barely tell the offsets apart: those would have to go far
         # to take up the anchors' errors too.
-        offsets_first = noise.is_estimated or not len(self._data.unknown)
+        offsets_first = fit.noise.is_estimated or not fit.model.data.by_rows
         for round_ in range(MAX_ROUNDS):
-            kept, weights = verdict, verdict / noise.variance
-            free = determined(model.information(weights), basis, limit, offsets_first)
-            model, settled = self._least_squares(model, free, weights)
-            covariance = covariance_within(model.information(weights), free)
-            leverage = model.variances(covariance) / noise.variance
-            noise = self._estimator.unbiased(model, kept, leverage)
+            fit = replace(fit, kept=verdict)
+            free = determined(fit.information, fit.prior, offsets_first)
+            model, weights, settled = _within(fit.model, free), fit.weights, False
+            for _ in range(MAX_STEPS):
+                if settled := (better := _step(model, free, weights, fit.pull, FINAL_GAIN)) is None:
+                    break
+                model = better or model
+            covariance = covariance_within(model.information(weights) + fit.pull, free)
+            leverage = model.variances(covariance) / (fit.noise.variance * fit.rows_per_sample)
+            noise = self.estimator.unbiased(model, fit.kept, leverage)
+            fit = replace(fit, model=model, noise=noise, free=free, settled=settled)
             if not noise.is_estimated:
                 break
             # A fit draws near to what it was given, and is less sure of what it was not.
-            drawn = np.maximum(1 - leverage / self._data.group_freedom, 0.01)
-            verdict = plausible(model, noise, np.where(kept, drawn, 1 + leverage))
-            if not settled or (round_ and np.array_equal(verdict, kept)):
+            drawn = np.maximum(1 - leverage / freedom, 0.01)
+            verdict = plausible(model, noise, np.where(fit.kept, drawn, 1 + leverage))
+            if not settled or (round_ and np.array_equal(verdict, fit.kept)):
                 break
-        return Fit(model, noise, kept, turned, free, settled)
+        return fit

@@ -1,24 +1,17 @@
-"""Which combinations of parameters the measurements determine, and words for the others.
-
-A basis is a matrix (7n, count) whose orthonormal columns are changes of the parameters.
-"""
+"""Which combinations of parameters the measurements determine, and words for the others."""
 
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.model import (
-    BASE,
-    LABELS,
-    OFFSET,
-    PLATFORM,
-    WIDTH,
-    Model,
-)
+from dq_kinematics.calibration.model import Model
+from dq_kinematics.calibration.parameters import BASE, LABELS, PLATFORM
+from dq_kinematics.calibration.priors import Prior
 
 # Information below this share of the largest is rounding error.
 ROUNDING = 1e-13
 # A turn counts if it is this large in radians, or moves the anchors by this many times the noise.
 CLEAR_TURN, TURN_OVER_NOISE = 0.05, 20.0
+SMOOTH = 5.0  # a turn's variance over that of its steps; noise is then under a tenth of it
 
 
 def turned_axes(model: Model, rows: Array, stddev: float) -> Array:
@@ -33,8 +26,12 @@ def turned_axes(model: Model, rows: Array, stddev: float) -> Array:
         return np.zeros((3, 0))
     swings = (rotations - rotations.mean(axis=0)).reshape(-1, 3)
     squares, axes = np.linalg.eigh(swings.T @ swings / len(rotations))
-    least = min(CLEAR_TURN, TURN_OVER_NOISE * stddev / model.robot.characteristic_length)
-    turned = squares > least**2
+    lever = model.data.robot.characteristic_length
+    least = min(CLEAR_TURN, TURN_OVER_NOISE * stddev / lever)
+    # Noise changes from row to row, so in a log a smaller turn counts if it is smooth.
+    steps = np.mean(np.sum((np.diff(rotations, axis=0) @ axes) ** 2, axis=1), axis=0)
+    smooth = (squares > SMOOTH * steps) & (squares > (stddev / lever) ** 2)
+    turned = (squares > least**2) | (smooth & model.data.log.oriented)
     if turned.sum() in (0, 3):
         return np.eye(3)[:, turned]
     # An axis of rotation that is nearly a coordinate axis is that axis, measured with noise.
@@ -43,33 +40,33 @@ def turned_axes(model: Model, rows: Array, stddev: float) -> Array:
     return np.eye(3)[:, shares > 0.5] if aligned else axes[:, turned]
 
 
-def candidates(chosen: Array, turned: Array) -> Array:
-    """The basis of the `chosen` parameters (n, 7), with platform anchors along `turned` only."""
-    own = np.eye(WIDTH)
-    own = np.hstack([own[:, BASE], own[:, PLATFORM] @ turned, own[:, OFFSET:]])
-    basis = np.kron(np.eye(len(chosen)), own)
-    return basis[:, ~basis[~chosen.ravel()].any(axis=0)]
-
-
 def covariance_within(information: Array, basis: Array) -> Array:
     return basis @ np.linalg.solve(basis.T @ information @ basis, basis.T)
 
 
-def determined(information: Array, basis: Array, max_stddev: float, offsets_first: bool) -> Array:
-    """The part of `basis` that the measurements fix to within `max_stddev`.
+def orthonormal(columns: Array) -> Array:
+    """A basis of their span. Unlike QR, this keeps a row of zeros exact."""
+    columns = columns / np.linalg.norm(columns, axis=0)
+    for _ in range(2):  # the second pass clears the first's rounding
+        columns = np.linalg.solve(np.linalg.cholesky(columns.T @ columns), columns.T).T
+    return columns
+
+
+def determined(information: Array, prior: Prior, offsets_first: bool) -> Array:
+    """The part of the prior's basis that the measurements fix better than the prior does.
 
     With `offsets_first`, the offsets take up all that they can: a file's anchors are usually near
     the truth, while its offsets may be anything.
     """
-    least = max(max_stddev**-2, ROUNDING * np.trace(information))
-    basis = basis[:, np.sum(basis * (information @ basis), axis=0) > least]
-    is_offset = basis[OFFSET::WIDTH].any(axis=0) & offsets_first
-    free = basis[:, :0]
-    for tier in basis[:, is_offset], basis[:, ~is_offset]:
+    steps = prior.basis * np.minimum(prior.widths, (ROUNDING * np.trace(information)) ** -0.5)
+    useful = np.sum(steps * (information @ steps), axis=0) > 1
+    first = (prior.keys == "length_offset") & offsets_first
+    free = steps[:, :0]
+    for tier in steps[:, useful & first], steps[:, useful & ~first]:
         left = information - information @ covariance_within(information, free) @ information
         values, vectors = np.linalg.eigh(tier.T @ left @ tier)
-        free = np.hstack([free, tier @ vectors[:, values > least]])
-    return free
+        free = np.hstack([free, tier @ vectors[:, values > 1]])
+    return orthonormal(free)
 
 
 def complement(basis: Array, within: Array) -> Array:
@@ -91,10 +88,10 @@ def _frame_motions(parameters: Array, anchors: slice, basis: Array) -> Array:
 
 
 def _names(model: Model, marked: Array) -> str:
-    """The parameters (7n,) that are marked, in few words."""
+    """The flattened parameters that are marked, in few words."""
     names: list[str] = []
-    for label, column in zip(LABELS, marked.reshape(-1, WIDTH).T, strict=True):
-        owners = np.array(model.robot.names)[column]
+    for label, column in zip(LABELS, marked.reshape(model.parameters.shape).T, strict=False):
+        owners = np.array(model.data.robot.names)[column]
         names += [f"every {label}"] if column.all() else [f"{each}.{label}" for each in owners]
     return ", ".join(names[:6]) + (f" and {len(names) - 6} more" if len(names) > 6 else "")
 
@@ -103,10 +100,12 @@ def _combinations(basis: Array) -> str:
     return f"{basis.shape[1]} combination{'s' * (basis.shape[1] > 1)}"
 
 
-def describe_held(model: Model, chosen: Array, turned: Array, free: Array) -> list[str]:
-    """A sentence for each kind of change in `chosen` that `free` leaves out."""
+def describe_held(
+    model: Model, anchors_fitted: bool, turned: Array, basis: Array, free: Array
+) -> tuple[str, ...]:
+    """A sentence for each kind of change that `turned` kept out of `basis`, or `free` lacks."""
     sentences = []
-    if turned.shape[1] < 3 and chosen[:, PLATFORM].any():
+    if turned.shape[1] < 3 and anchors_fitted:
         still = complement(turned, np.eye(3))
         if still.shape[1] == 1:
             axis = np.round(still[:, 0] * np.sign(still[np.abs(still).argmax(), 0]), 3) + 0.0
@@ -119,17 +118,13 @@ def describe_held(model: Model, chosen: Array, turned: Array, free: Array) -> li
                 "the platform anchors: the platform hardly turned, so the base anchors take up "
                 "their error"
             )
-    basis = candidates(chosen, turned)
     idle = np.sum((free.T @ basis) ** 2, axis=0) == 0
     if idle.any():
         names = _names(model, np.count_nonzero(basis[:, idle], axis=1) > 0)
         sentences.append(f"{names}: too little effect on these lengths")
     held = complement(free, basis[:, ~idle])
     for frame, anchors in ("base", BASE), ("platform", PLATFORM):
-        if (
-            len(model.data.unknown)
-            and (rigid := _frame_motions(model.parameters, anchors, held)).size
-        ):
+        if model.data.by_rows and (rigid := _frame_motions(model.parameters, anchors, held)).size:
             sentences.append(
                 f"where the {frame} frame lies among its anchors ({_combinations(rigid)}): "
                 "only measured poses can tell, so the anchors keep their mean place"
@@ -141,4 +136,4 @@ def describe_held(model: Model, chosen: Array, turned: Array, free: Array) -> li
             f"{_combinations(held)}, mostly of {_names(model, shares > shares.max() / 2)}: "
             "measure more poses, further apart and more tilted"
         )
-    return sentences
+    return tuple(sentences)

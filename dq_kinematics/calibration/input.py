@@ -1,7 +1,6 @@
 """Checking the arguments of `calibrate`."""
 
 import reprlib
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -9,15 +8,19 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.arrays import Array, as_floats, first_index, require_type
-from dq_kinematics.calibration.model import KEYS, OFFSET, WIDTH, Measurements
+from dq_kinematics.calibration.delay import Drift
+from dq_kinematics.calibration.measurements import Log
+from dq_kinematics.calibration.parameters import BUILDUP, COMPLIANCE, DELAY, KEYS, OFFSET
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.model.checks import LARGEST
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 
-# Further out of a planar or translating robot's reach than this, in radians and in spans, poses
+# Further out of a robot's `motion` than this, in radians and in spans, poses
 # were not measured in the robot's frames.
 OUT_OF_MOTION = 0.05
+AUTO = "auto"
+_NEEDS = {"axial_stiffness": "measured forces", "delay": "the times and poses of a moving robot"}
 
 
 def _table(value: ArrayLike, name: str, width: int, finite: bool = True) -> Array:
@@ -60,61 +63,75 @@ def _marker_poses(robot: Robot, poses: Any, lengths: Array) -> tuple[DualQuatern
     return DualQuaternion.from_xyz_xyzw(positions, robot.home.xyzw), False
 
 
-def _within_motion(robot: Robot, poses: DualQuaternion) -> DualQuaternion:
-    allowed = constrain_pose(robot, poses)
-    distance, angle = map(np.median, allowed.distance(poses))
-    if max(distance / robot.span, angle) > OUT_OF_MOTION:
-        raise InputError(
-            f"poses are typically {distance:.3g} m and {angle:.3g} rad from any that this "
-            f"{robot.motion_text} robot can take; are they measured in its base frame?"
-        )
-    return allowed
+def off_motion(robot: Robot, log: Log) -> str | None:
+    """Why the measured poses are none that `robot` can take, if so."""
+    poses = log.poses(robot)
+    distance, angle = map(np.median, constrain_pose(robot, poses).distance(poses))
+    if max(distance / robot.span, angle) <= OUT_OF_MOTION:
+        return None
+    return (
+        f"poses are typically {distance:.3g} m and {angle:.3g} rad from any that "
+        f"{robot.motion_text} motion allows; are they measured in its base frame?"
+    )
 
 
-def _twists(robot: Robot, marker: Array) -> Array:
-    """Turns about the marker, then slides, along the base's axes: twists in the platform's frame.
+def _drift(times: ArrayLike | None, lengths: Array, seen: DualQuaternion | None) -> Drift | None:
+    if times is None:
+        return None
+    seconds = _table(as_floats(times, "times")[..., None], "times", 1)
+    seconds = _one_per_row(seconds, "times", lengths)[:, 0]
+    return None if seen is None else Drift(seconds, seen)
 
-    A robot that cannot move every way keeps those axes, or their plane, fixed in its platform.
-    """
-    axes = robot.home.rotation_matrix
-    return np.block([[axes, np.cross(marker, axes)], [np.zeros((3, 3)), axes]])
 
-
-def measurements(
-    robot: Robot, lengths: ArrayLike, poses: Any, forces: ArrayLike | None, marker: ArrayLike
-) -> Measurements:
+def checked_log(
+    robot: Robot,
+    lengths: ArrayLike,
+    poses: Any,
+    forces: ArrayLike | None,
+    times: ArrayLike | None,
+    marker: ArrayLike,
+) -> Log:
     count = len(require_type(robot, Robot, "robot").actuators)
     readings, point = _table(lengths, "lengths", count), _table(marker, "marker", 3)
     if len(point) > 1:
         raise InputError(f"marker must be one point, got shape {point.shape}")
-    unknown = robot.free
-    if poses is None:
-        if count == robot.degrees_of_freedom:
-            raise InputError(
-                f"robot '{robot.name}' has no more actuators than its {count} degrees of freedom, "
-                "so any geometry explains its lengths; measure poses or positions too"
-            )
-        start = DualQuaternion.wrap(np.tile(robot.home.array, (len(readings), 1)))
-    else:
-        measured, oriented = _marker_poses(robot, poses, readings)
-        start = _within_motion(robot, measured * DualQuaternion.from_xyz_xyzw(-point[0]))
-        travel = np.ptp(start.xyz, axis=0).max()
-        if travel > 0.01 * robot.span and not np.ptp(readings, axis=0).any():
-            raise InputError(f"the positions differ by {travel:.3g} m, but no length ever changes")
-        unknown &= np.repeat([not oriented, False], 3)
-    loads, twists = _forces(robot, forces, readings), _twists(robot, point[0])[unknown]
-    return Measurements(robot, readings, loads, start, twists, point[0])
+    seen, oriented = (None, False) if poses is None else _marker_poses(robot, poses, readings)
+    if seen is None and count == robot.degrees_of_freedom:
+        raise InputError(
+            f"robot '{robot.name}' has no more actuators than its {count} degrees of freedom, "
+            "so any geometry explains its lengths; measure poses or positions too"
+        )
+    travel = 0.0 if seen is None else np.ptp(seen.xyz, axis=0).max()
+    if travel > 0.01 * robot.span and not np.ptp(readings, axis=0).any():
+        raise InputError(f"the positions differ by {travel:.3g} m, but no length ever changes")
+    loads = _forces(robot, forces, readings)
+    return Log(readings, loads, seen, oriented, point[0], _drift(times, readings, seen))
 
 
-def chosen_parameters(robot: Robot, fit: Iterable[str] | str) -> Array:
-    """Which of the parameters (n, 7) the keys in `fit` name."""
-    keys = list(fit) if isinstance(fit, Iterable) and not isinstance(fit, str) else [fit]
-    chosen = np.zeros((len(robot.actuators), WIDTH), dtype=bool)
-    for key in keys:
-        if not isinstance(key, str) or key not in KEYS:
-            raise InputError(f"cannot fit {reprlib.repr(key)}; {suggest(key, KEYS)}")
-        chosen[:, KEYS[key]] = True
-    chosen[[each.length_function is not None for each in robot.actuators], :OFFSET] = False
+def _possible(robot: Robot, log: Log) -> Array:
+    """Which parameters (n, 11) the robot has, and the log can show."""
+    possible = np.ones((len(robot.actuators), DELAY + 1), dtype=bool)
+    straight = np.array([each.length_function is None for each in robot.actuators])
+    possible[:, :OFFSET], possible[:, BUILDUP] = straight[:, None], robot.is_cable
+    possible[:, COMPLIANCE] = straight & np.nan_to_num(log.forces).any(axis=0)
+    possible[:, DELAY] = log.drift is not None and log.drift.speed > 0
+    return possible
+
+
+def chosen_parameters(robot: Robot, log: Log, keys: list[Any]) -> Array:
+    """Which parameters (n, width) the `keys` of `fit` name. Trailing terms of none are left off."""
+    chosen = _possible(robot, log)
+    if keys != [AUTO]:
+        named = np.zeros(DELAY + 1, dtype=bool)
+        for key in keys:
+            if key == AUTO:
+                raise InputError(f"'{AUTO}' chooses among all terms, so it goes alone; got {keys}")
+            if not isinstance(key, str) or key not in KEYS:
+                raise InputError(f"cannot fit {reprlib.repr(key)}; {suggest(key, [AUTO, *KEYS])}")
+            if key in _NEEDS and not chosen[:, KEYS[key]].any():
+                raise InputError(f"fitting {key} needs {_NEEDS[key]}")
+            named[KEYS[key]] = True
+        chosen &= named
     if not chosen.any():
         raise InputError(f"fit names nothing that robot '{robot.name}' has, got {keys}")
-    return chosen
+    return chosen[:, : max(OFFSET, np.flatnonzero(chosen.any(axis=0))[-1]) + 1]

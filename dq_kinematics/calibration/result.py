@@ -4,12 +4,13 @@ import math
 import textwrap
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.model import WIDTH
+from dq_kinematics.calibration.parameters import COMPLIANCE, SCALE, parameters_of
 from dq_kinematics.model.robot import Robot
 
 HEADINGS = ("base x", "base y", "base z", "platform x", "platform y", "platform z", "offset")
@@ -18,6 +19,13 @@ LISTED_OUTLIERS = 20
 
 def millimetres(metres: float) -> str:
     return f"{1e3 * metres:.3f} mm"
+
+
+def _with_error(value: float, stddev: float) -> str:
+    if not math.isfinite(stddev):
+        return "unchanged"
+    digits = int(np.clip(1 - math.floor(math.log10(stddev)), 0, 9))
+    return f"{value:.{digits}f} ±{stddev:.{digits}f}"
 
 
 def _aligned(rows: list[list[str]]) -> list[str]:
@@ -36,11 +44,19 @@ def _bullets(title: str, sentences: Sequence[str]) -> list[str]:
     return ["", title, *items] if items else []
 
 
+class LeftOut(NamedTuple):
+    """RMS errors on rows left out of the fit that predicts them: the accuracy to expect."""
+
+    length: float
+    position: float  # of forward kinematics, against the measured positions; NaN if there are none
+
+
 @dataclass(frozen=True, eq=False, repr=False)
 class Calibration:
     """A calibrated robot, and how far to trust it. `print` gives the report. Units are metres.
 
-    Arrays (n, 7) have a row per actuator: base anchor x, y, z, platform anchor x, y, z, offset.
+    Arrays (n, width) have a row per actuator: base anchor x, y, z, platform anchor x, y, z and
+    offset. If `fit` goes beyond those, they go on with `length_scale`, `spool_buildup` and 1/EA.
     """
 
     robot: Robot
@@ -50,17 +66,22 @@ class Calibration:
     residuals_after: Array
     rejected: Array  # (rows, n): the readings that were left out as outliers
     length_stddev: Array  # (n,): the readings' noise
-    changes: Array  # (n, 7): new less old
-    covariance: Array  # (7n, 7n), of the flattened parameters, given that `held` is right
-    determined: Array  # (n, 7): fitted, and next to independent of `held`
-    held: Array  # (count, n, 7): orthonormal changes that the measurements cannot determine
+    changes: Array  # (n, width): new less old
+    covariance: Array  # of the flattened parameters, given that `held` is right
+    determined: Array  # (n, width): fitted, and next to independent of `held`
+    held: Array  # (count, n, width): orthonormal changes that the measurements cannot determine
     undetermined: tuple[str, ...]  # `held`, in words
     warnings: tuple[str, ...]
+    terms: tuple[str, ...] = ()  # the keys of `fit` that were fitted
+    left_out: LeftOut | None = None  # None if the rows are too few
+    delay: float = 0.0  # seconds by which the readings lag the poses
+    delay_stddev: float = math.inf
+    pose_stddev: tuple[float, ...] = (0.0, 0.0)  # the measured poses' noise: metres, radians
 
     @property
     def stddev(self) -> Array:
-        """(n, 7): each parameter's standard deviation; inf if it was not fitted."""
-        variances = np.diag(self.covariance).reshape(-1, WIDTH)
+        """(n, width): each parameter's standard deviation; inf if it was not fitted."""
+        variances = np.diag(self.covariance).reshape(self.changes.shape)
         return np.sqrt(np.where(variances > 0, variances, math.inf))
 
     @property
@@ -89,8 +110,8 @@ class Calibration:
         return ["", "RMS length error in mm, outliers aside", *_aligned(rows)]
 
     def _parameter_table(self) -> list[str]:
-        fitted = np.isfinite(self.stddev)
-        typical = np.median(self.stddev[fitted]) if fitted.any() else 1.0
+        fitted = np.isfinite(self.stddev[:, :SCALE])
+        typical = np.median(self.stddev[:, :SCALE][fitted]) if fitted.any() else 1.0
         digits = int(np.clip(-np.floor(np.log10(1e3 * typical)), 1, 4))
 
         def cell(change: float, stddev: float, determined: bool) -> str:
@@ -100,12 +121,46 @@ class Calibration:
                 f"{1e3 * change:+.{digits}f} ±{1e3 * stddev:.{digits}f}{' ' if determined else '*'}"
             )
 
-        columns = zip(self.robot.names, self.changes, self.stddev, self.determined, strict=True)
+        arrays = (each[:, :SCALE] for each in (self.changes, self.stddev, self.determined))
+        columns = zip(self.robot.names, *arrays, strict=True)
         rows = [[name, *map(cell, *values)] for name, *values in columns]
         lines = ["", "Change ± standard deviation in mm"]
         lines += _aligned([["", *(f"{each} " for each in HEADINGS)], *rows])
-        if (fitted & ~self.determined).any():
+        if (fitted & ~self.determined[:, :SCALE]).any():
             lines.append("  * also carries the old values' error in what is not determined")
+        return lines
+
+    def _winch_table(self) -> list[str]:
+        values = parameters_of(self.robot, self.changes.shape[1])[:, SCALE:]
+        stddevs, headings = self.stddev[:, SCALE:], ["length_scale", "spool_buildup (1/m)"]
+        if values.shape[1] > COMPLIANCE - SCALE:
+            headings.append("axial_stiffness (kN)")
+            with np.errstate(all="ignore"):
+                values[:, -1] = 1e-3 / values[:, -1]
+                stddevs[:, -1] *= 1e3 * values[:, -1] ** 2
+        shown = np.flatnonzero(np.isfinite(stddevs).any(axis=0))
+        rows = [["", *(headings[j] for j in shown)]]
+        for name, own, errors in zip(self.robot.names, values, stddevs, strict=True):
+            rows.append([name, *(_with_error(own[j], errors[j]) for j in shown)])
+        return ["", "New value ± standard deviation", *_aligned(rows)] if len(shown) else []
+
+    @property
+    def summary(self) -> list[str]:
+        """What was fitted, and the accuracy to expect."""
+        lines = [f"Fitted: {', '.join(self.terms) or 'nothing'}"]
+        if unseen := self.left_out:
+            line = f"Expect, from rows left out: {millimetres(unseen.length)} RMS in the lengths"
+            posed = math.isfinite(unseen.position)
+            lines.append(f"{line}, {millimetres(unseen.position)} in position" if posed else line)
+        if math.isfinite(self.delay_stddev):
+            delay = _with_error(1e3 * abs(self.delay), 1e3 * self.delay_stddev)
+            lines.append(
+                f"The lengths {'lag' if self.delay > 0 else 'lead'} the poses by {delay} ms"
+            )
+        if any(self.pose_stddev):
+            position, angle = self.pose_stddev
+            turned = f" and {math.degrees(angle):.2g}°" if angle else ""
+            lines.append(f"The measured poses scatter by {millimetres(position)}{turned} an axis")
         return lines
 
     def _outlier(self, row: int, label: str) -> str:
@@ -131,9 +186,9 @@ class Calibration:
         outliers = [self._outlier(row, names[row]) for row in self.outliers[:LISTED_OUTLIERS]]
         if rest := [names[row] for row in self.outliers[LISTED_OUTLIERS:]]:
             outliers.append(f"also {', '.join(rest)}")
-        lines = [self.headline, *self._residual_table()]
+        lines = [self.headline, *self.summary * self.converged, *self._residual_table()]
         if self.converged:
-            lines += self._parameter_table()
+            lines += self._parameter_table() + self._winch_table()
             lines += _bullets("Outliers, left out", outliers)
             lines += _bullets("Not determined, and left unchanged", self.undetermined)
         return "\n".join(lines)

@@ -1,19 +1,33 @@
 """dq-kinematics calibrate: a new robot file, fitted to measurements, and a report on the fit."""
 
 import argparse
+import os
 import sys
+from contextlib import nullcontext
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.residual_plot import plot_residuals
 from dq_kinematics.calibration.calibrate import calibrate
-from dq_kinematics.calibration.model import KEYS, parameters_of, with_parameters
+from dq_kinematics.calibration.input import AUTO, checked_log
+from dq_kinematics.calibration.outcome import with_noise
+from dq_kinematics.calibration.parameters import (
+    COMPLIANCE,
+    KEYS,
+    SCALE,
+    parameters_of,
+    with_parameters,
+)
 from dq_kinematics.calibration.result import Calibration
-from dq_kinematics.cli.streaming import add_file_arguments, open_output
+from dq_kinematics.calibration.rough import with_rough_drums
+from dq_kinematics.cli.streaming import add_file_arguments, open_output, picture_kind
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.logs.calibration_table import CalibrationTable, read_calibration_table
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.robot_text import robot_text
+from dq_kinematics.formats.text.files import open_atomically
+from dq_kinematics.model.actuators.transmission import metres_per_unit
 
 DECIMALS = 8  # of a fitted value in the file: 10 nm
 
@@ -23,14 +37,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "measurements",
         help="a table with a column per actuator; optionally x y z, then qx qy qz qw or roll pitch "
-        "yaw, and forces in NAME_effort; - for standard input",
+        "yaw, NAME_tension or NAME_effort, and time; - for standard input",
     )
     parser.add_argument(
         "poses", nargs="?", help="the poses, row for row, if in a table of their own"
     )
-    add_file_arguments(parser)
+    add_file_arguments(parser, readings=True)
     parser.add_argument(
-        "--fit", nargs="+", choices=list(KEYS), default=list(KEYS), help="default: all three"
+        "--fit", nargs="+", choices=[AUTO, *KEYS], default=[AUTO], help="default: auto"
     )
     parser.add_argument(
         "--marker",
@@ -47,7 +61,14 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "--max-stddev",
         type=float,
         metavar="METRES",
-        help="leave unchanged what the data fix less well; default: 0.2%% of the robot's size",
+        help="leave unchanged what the data fix less well; default: the data tell",
+    )
+    parser.add_argument(
+        "--plot",
+        nargs="?",
+        const="",
+        metavar="FILE",
+        help="draw the residuals, as .png, .svg or .pdf; default: the output's name, as .png",
     )
 
 
@@ -56,18 +77,35 @@ def _source(table: CalibrationTable) -> str:
     known = "lengths alone" if table.poses is None else "positions and lengths"
     if isinstance(table.poses, DualQuaternion):
         known = "poses and lengths"
-    return known if table.forces is None else f"{known}, with forces"
+    extras = {"forces": table.forces, "times": None if table.poses is None else table.times}
+    given = " and ".join(name for name, values in extras.items() if values is not None)
+    return f"{known}, with {given}" if given else known
 
 
 def _file_text(result: Calibration, comment: str) -> str:
-    values = parameters_of(result.robot)
-    rounded = np.where(result.changes == 0, values, values.round(DECIMALS))
-    return robot_text(with_parameters(result.robot, rounded), comment)
+    values = parameters_of(result.robot, result.changes.shape[1])
+    rounded = np.hstack([values[:, :SCALE].round(DECIMALS), values[:, SCALE:].round(DECIMALS + 2)])
+    rounded[:, COMPLIANCE:] = values[:, COMPLIANCE:]
+    robot = with_parameters(result.robot, np.where(result.changes == 0, values, rounded))
+    if result.left_out:
+        robot = with_noise(robot, result.length_stddev)
+    return robot_text(robot, comment)
+
+
+def _picture_path(arguments: argparse.Namespace) -> str | None:
+    output = None if arguments.output == "-" else arguments.output
+    if arguments.plot != "":
+        return arguments.plot
+    return f"{os.path.splitext(output)[0]}.png" if output else "residuals.png"
 
 
 def run(arguments: argparse.Namespace) -> None:
     robot, paths = load_robot(arguments.robot), [arguments.measurements, arguments.poses]
     inputs = [robot_path(arguments.robot), *("/dev/stdin" if p == "-" else p for p in paths if p)]
+    picture = _picture_path(arguments)
+    kind = picture and picture_kind(picture)
+    if picture and os.path.realpath(picture) == os.path.realpath(arguments.output or "-"):
+        raise InputError(f"the robot file and the picture would both be '{picture}'")
     table = read_calibration_table(
         robot, arguments.measurements, arguments.poses, arguments.encoding, arguments.unit or "m"
     )
@@ -75,23 +113,34 @@ def run(arguments: argparse.Namespace) -> None:
         print(
             f"warning: ignored the columns {', '.join(map(repr, table.ignored))}", file=sys.stderr
         )
+    lengths, warnings = table.lengths, []
+    if table.uncounted.any():
+        log = checked_log(robot, lengths, table.poses, None, None, arguments.marker)
+        robot = with_rough_drums(robot, log, table.uncounted)
+        lengths = lengths * np.where(table.uncounted, metres_per_unit(robot), 1.0)
+        warnings = ["the log holds angles, so drum_radius was added: drivers must count radians"]
     with open_output(arguments.output, inputs) as output:
-        result = calibrate(
-            robot,
-            table.lengths,
-            table.poses,
-            forces=table.forces,
-            marker=arguments.marker,
-            fit=arguments.fit,
-            length_stddev=arguments.length_stddev,
-            max_stddev=arguments.max_stddev,
-        )
+        with open_atomically(picture, inputs, True) if picture else nullcontext() as image:
+            result = calibrate(
+                robot,
+                lengths,
+                table.poses,
+                forces=table.forces,
+                times=table.times,
+                marker=arguments.marker,
+                fit=arguments.fit,
+                length_stddev=arguments.length_stddev,
+                max_stddev=arguments.max_stddev,
+            )
+            if image:  # also for a refusal, whose cause it may show
+                plot_residuals(result, lengths, table.times).savefig(image, format=kind)
         if not result.converged:
             raise InputError(f"{arguments.measurements}: {result.warnings[0]}")
-        summary = f"Calibrated from {_source(table)}."
-        notes = [f"warning: {each}" for each in result.warnings]
-        output.write(_file_text(result, "\n".join([summary, result.headline, *notes])))
+        source = f"Calibrated from {_source(table)}."
+        notes = [f"warning: {each}" for each in (*warnings, *result.warnings)]
+        comment = "\n".join([source, result.headline, *result.summary, *notes])
+        output.write(_file_text(result, comment))
     report = result.report([f"line {line}" for line in table.lines])
-    print(summary, report, sep="\n", file=sys.stderr if output is sys.stdout else sys.stdout)
+    print(source, report, sep="\n", file=sys.stderr if output is sys.stdout else sys.stdout)
     for note in notes:
         print(note, file=sys.stderr)

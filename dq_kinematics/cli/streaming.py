@@ -1,4 +1,4 @@
-"""What ik, fk and import share: options about tables and poses, the output, the exit status."""
+"""What the commands share: options about tables and poses, the output, the exit status."""
 
 import argparse
 import contextlib
@@ -6,9 +6,11 @@ import io
 import math
 import sys
 from collections.abc import Iterable
+from pathlib import Path
 from typing import IO, Any
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.plot import require_matplotlib
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.logs.row_report import RowCounts
 from dq_kinematics.formats.text.files import PathLike, open_atomically
@@ -48,6 +50,14 @@ def open_output(
             sys.stdout.reconfigure(encoding="utf-8")
         return contextlib.nullcontext(sys.stdout)
     return open_atomically(path, inputs)
+
+
+def picture_kind(path: str) -> str:
+    """The format for `--plot`. Raises unless such a picture can be drawn."""
+    if (kind := Path(path).suffix[1:].lower()) not in ("png", "svg", "pdf"):
+        raise InputError(f"--plot must end in .png, .svg or .pdf, got '{path}'")
+    require_matplotlib()
+    return kind
 
 
 def summarize(counts: RowCounts) -> int:

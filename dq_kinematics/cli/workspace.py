@@ -5,7 +5,6 @@ import contextlib
 import os
 import re
 import sys
-from pathlib import Path
 from typing import IO, Any
 
 import numpy as np
@@ -21,12 +20,12 @@ from dq_kinematics.analysis.wrench_box import AXES, WrenchBox
 from dq_kinematics.arrays import as_positive
 from dq_kinematics.cli.check import add_robot_arguments, robot_of
 from dq_kinematics.cli.progress import Progress
+from dq_kinematics.cli.streaming import picture_kind
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.formats.robot_file import robot_path
 from dq_kinematics.formats.text.files import open_atomically
 from dq_kinematics.model.robot import Robot
 
-_PICTURES = ("png", "svg", "pdf")
 _ANGLES = ("roll", "pitch", "yaw")
 _FORCES, _TORQUES = ("fx", "fy", "fz"), ("tx", "ty", "tz")
 
@@ -161,16 +160,10 @@ def _picture_path(table: str, grid: Grid, arguments: argparse.Namespace) -> str 
     elif len(grid.varying) < 2:
         raise InputError("--plot needs a range along at least two of x, y and z")
     path: str = arguments.plot or f"{os.path.splitext(table)[0]}.png"
-    if _kind(path) not in _PICTURES:
-        raise InputError(f"--plot must end in .png, .svg or .pdf, got '{path}'")
+    picture_kind(path)
     if not arguments.no_table and os.path.realpath(path) == os.path.realpath(table):
         raise InputError(f"the table and the picture would both be '{path}'")
-    require_matplotlib()
     return path
-
-
-def _kind(path: str) -> str:
-    return Path(path).suffix[1:].lower()
 
 
 def _draw(survey: Survey, file: IO[bytes], kind: str) -> None:
@@ -206,7 +199,7 @@ def run(arguments: argparse.Namespace) -> None:
             survey = survey_workspace(workspace, grid, csv, progress.update)
         print(survey, file=sys.stderr if table == "-" else sys.stdout, flush=True)
         if picture and image:
-            _draw(survey, image, _kind(picture))
+            _draw(survey, image, picture_kind(picture))
             written.append(picture)
     if arguments.maps is None and not has_stiffness(robot):
         print("A map of stiffness needs axial_stiffness, or --axial-stiffness.", file=sys.stderr)

@@ -179,7 +179,7 @@ def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, 
     count, needed = len(actuators), sum(free_flags(motion))
     if count < needed:
         kind = motion_text(motion)
-        raise RobotError(key, f"{count} are too few: {kind} motion needs at least {needed}")
+        raise RobotError(key, f"{count} are too few: a {kind} robot needs at least {needed}")
     if count > MAX_ACTUATORS:
         raise RobotError(key, f"{count} are too many: the limit is {MAX_ACTUATORS}")
     name, uses = Counter(each.name for each in actuators).most_common(1)[0]

@@ -1,7 +1,8 @@
 """Measurements for calibration: lengths and forces, with poses in the same table or a second."""
 
-from collections.abc import Mapping
 from typing import NamedTuple
+
+import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
@@ -16,6 +17,7 @@ from dq_kinematics.formats.logs.pose_table import (
     pose_columns,
     poses_of,
 )
+from dq_kinematics.formats.logs.samples import ForceColumns, actuator_units, drums_of
 from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.tables import Block, Table, open_table
 from dq_kinematics.model.robot import Robot
@@ -31,6 +33,8 @@ class CalibrationTable(NamedTuple):
     poses: DualQuaternion | Array | None  # poses, positions or neither
     forces: Array | None
     ignored: list[str]  # the titles of columns that were not used
+    times: Array | None
+    uncounted: Array  # (n,): the columns that hold radians, since they have no drum_radius
 
 
 def _pose_columns(robot: Robot, table: Table) -> list[str]:
@@ -56,22 +60,21 @@ def read_calibration_table(
     encoding: str | None = None,
     length_unit: str = "m",
 ) -> CalibrationTable:
-    """Lengths are in columns named after the actuators, and forces, if any, in NAME_effort."""
-    count, efforts = len(robot.names), [f"{name}_effort" for name in robot.names]
-    units: Mapping[str, str] = {
-        **_UNITS,
-        **dict.fromkeys(efforts, "N"),
-        **dict.fromkeys(robot.names, "m"),
-    }
-    with open_table(path, units, encoding, _ALIASES, length_unit) as table:
+    """Readings are in columns named after the actuators, as lengths or as the motors' angles."""
+    count, units, drums = len(robot.names), _UNITS | actuator_units(robot), drums_of(robot)
+    radii = {name: radius or 1.0 for name, radius in drums.items()}
+    with open_table(path, units, encoding, _ALIASES, length_unit, radii) as table:
         posed = any(table.has(name) for name in POSE_UNITS if name not in robot.names)
         if posed and poses_path is not None:
             raise table.error(f"has pose columns, and so has {poses_path}; give only one of them")
         names = _pose_columns(robot, table) if posed else []
         if shared := set(names) & set(robot.names):
             raise table.error(f"'{min(shared)}' names an actuator; give the poses in a second file")
-        efforts = efforts if any(map(table.has, efforts)) else []
-        block = table.read([*names, *robot.names, *efforts], optional=efforts, limit=MAX_ROWS)
+        loads = ForceColumns(robot, table)
+        timed = "time" not in robot.names and table.has("time") and table.holds_numbers("time")
+        optional = loads.names + ["time"] * timed
+        block = table.read([*names, *robot.names, *optional], optional=optional, limit=MAX_ROWS)
+        uncounted = np.array([not drums[name] and table.holds_angles(name) for name in robot.names])
         poses, ignored = _poses(robot, table, names, block) if posed else None, table.ignored
     if poses_path is not None:
         with open_table(poses_path, _UNITS, encoding, _ALIASES, length_unit) as table:
@@ -82,6 +85,9 @@ def read_calibration_table(
                 f"{path} has {len(block.lines)} rows, but {poses_path} has {len(poses)}"
             )
         ignored = ignored + table.ignored
-    values = block.values[:, len(names) :]
-    forces = values[:, count:] if efforts else None
-    return CalibrationTable(block.lines, values[:, :count], poses, forces, ignored)
+    lengths, loaded, clock = np.hsplit(
+        block.values[:, len(names) :], [count, count + len(loads.names)]
+    )
+    times = clock[:, 0] if timed and np.isfinite(clock).all() else None
+    forces = loads.forces(loaded)
+    return CalibrationTable(block.lines, lengths, poses, forces, ignored, times, uncounted)

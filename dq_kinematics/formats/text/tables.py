@@ -55,9 +55,9 @@ class Table:
         units: Mapping[str, str],
         aliases: Mapping[str, str],
         length_unit: str,
-        drums: Mapping[str, float | None],
+        drums: Mapping[str, float | None] | None = None,
     ) -> None:
-        self._drums = drums
+        self._drums = drums or {}
         self.path, self._stream, self._units, self._length_unit = path, stream, units, length_unit
         guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
         self._titles = cells.Titles(units, aliases, guessed)
@@ -287,7 +287,7 @@ def open_table(
     Lengths that are named in `drums` may be angles instead, at so many metres per radian.
     """
     with open_text(path, encoding) as stream:
-        yield Table(path, stream, units, aliases or {}, length_unit, drums or {})
+        yield Table(path, stream, units, aliases or {}, length_unit, drums)
 
 
 class TableWriter:

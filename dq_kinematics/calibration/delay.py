@@ -1,0 +1,75 @@
+"""The poses of a timed log, as they were a moment earlier."""
+
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array
+
+_DEGREE, _FEWEST_ROWS = 5, 12
+_KNOT_ROWS, _KNOT_SECONDS = 3, 0.03  # the least between knots
+_GAP = 5.0  # usual intervals, after which a log starts a new piece
+_SLOWEST = 1.0  # seconds between rows, beyond which they show no motion
+_WILD = 6.0  # times the usual deviation
+
+
+def _smooth(times: Array, values: Array, rows_per_knot: int) -> Any:
+    """A least-squares spline that wrong values do not bend."""
+    from scipy.interpolate import make_lsq_spline
+    from scipy.ndimage import median_filter
+
+    ends = [[end] * (_DEGREE + 1) for end in times[[0, -1]]]
+    margin = rows_per_knot + 2
+    knots = np.r_[ends[0], times[margin:-margin:rows_per_knot], ends[1]]
+    expected = median_filter(values, (5, 1), mode="mirror")
+    bound = _WILD * np.quantile(np.abs(np.diff(expected, axis=0)), 0.9, axis=0)
+    for _ in range(5):
+        cleaned = np.where(np.abs(values - expected) > bound, expected, values)
+        spline = make_lsq_spline(times, cleaned, knots, _DEGREE)
+        expected = spline(times)
+        bound = _WILD * np.median(np.abs(cleaned - expected), axis=0)
+    return spline
+
+
+class Drift:
+    """How far the measured poses move in a given time, as x y z and a quaternion's x y z w.
+
+    Only their smooth part is shifted. Interpolating the poses themselves would average their
+    noise, and a fit would then prefer half a sample's delay to none.
+    """
+
+    def __init__(self, times: Array, poses: DualQuaternion) -> None:
+        turns = poses.xyzw
+        flips = np.sum(turns[1:] * turns[:-1], axis=1) < 0
+        turns[1:] *= np.where(flips.cumsum() % 2, -1.0, 1.0)[:, None]
+        self._values, self._pieces = np.hstack([poses.xyz, turns]), []
+        steps = np.diff(times)
+        usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
+        breaks = 1 + np.flatnonzero((steps < 0) | (steps > _GAP * usual))
+        for rows in np.split(np.arange(len(times)), breaks) if usual <= _SLOWEST else []:
+            own = times[rows] - times[rows[0]]
+            distinct = np.r_[True, np.diff(own) > 0]
+            if distinct.sum() >= _FEWEST_ROWS:
+                spacing = max(_KNOT_ROWS, round(_KNOT_SECONDS / usual))
+                spline = _smooth(own[distinct], self._values[rows[distinct]], spacing)
+                self._pieces.append((rows, own, spline, spline(own)))
+        self._latest: tuple[float, DualQuaternion, Array] | None = None
+        twists = self.earlier(0.0)[1]
+        self.speed = float(np.sqrt(np.mean(twists**2)))  # in m/s or rad/s; 0 if unknown
+
+    def earlier(self, delay: float) -> tuple[DualQuaternion, Array]:
+        """The poses `delay` seconds before each row, and their twists (rows, 6) in base axes."""
+        if self._latest is None or self._latest[0] != delay:
+            values, rates = self._values.copy(), np.zeros_like(self._values)
+            for rows, times, spline, now in self._pieces:
+                within = np.clip(times - delay, 0, times[-1])
+                rates[rows] = spline(within, 1)
+                beyond = (times - delay - within)[:, None]
+                values[rows] += spline(within) + beyond * rates[rows] - now
+            turn, rate = values[:, 3:], rates[:, 3:]
+            spin = turn[:, 3:] * rate[:, :3] - rate[:, 3:] * turn[:, :3]
+            spin += np.cross(turn[:, :3], rate[:, :3])
+            poses = DualQuaternion.from_xyz_xyzw(values[:, :3], turn)
+            self._latest = delay, poses, np.hstack([2 * spin, rates[:, :3]])
+        return self._latest[1:]

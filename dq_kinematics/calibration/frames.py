@@ -1,0 +1,165 @@
+"""Measurements in other frames than the file's: finding those, and moving the robot into them."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.measurements import Log
+from dq_kinematics.calibration.parameters import BASE, PLATFORM, parameters_of
+from dq_kinematics.calibration.priors import USUAL_ERROR
+from dq_kinematics.kinematics.singularity import base_jacobian
+from dq_kinematics.model.freedoms import COORDINATES
+from dq_kinematics.model.robot import Robot
+
+SAME = DualQuaternion.identity()
+# Radians by which the mean orientation may be from home's. Beyond, the platform's frame differs.
+_USUAL_TURN = 0.6
+_CHANCE = 1e-3  # that anchors which are off at random seem to have moved together
+_CLEAR = 4.0  # standard deviations of a tilt
+
+
+def _rigid(rotation: Array, position: Array | float = 0.0) -> DualQuaternion:
+    matrix = np.eye(4)
+    matrix[:3, :3], matrix[:3, 3] = rotation, position
+    return DualQuaternion.from_matrix(matrix)
+
+
+def _nearest_rotation(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix + 1e-12 * np.abs(matrix).max() * np.eye(3))
+    return left * (1, 1, np.linalg.det(left @ right)) @ right
+
+
+def _laid(rotation: Array, direction: Array, onto: Array | None = None) -> Array:
+    """The rotation nearest to this that lays `direction` along `onto`, or else along an axis."""
+    turned = rotation @ direction
+    if onto is None:
+        onto = np.sign(turned) * (np.arange(3) == np.abs(turned).argmax())
+    half = DualQuaternion.from_xyz_xyzw((0, 0, 0), np.r_[np.cross(turned, onto), 1 + turned @ onto])
+    return half.rotation_matrix @ rotation
+
+
+def _keeping_motion(robot: Robot, rotation: Array) -> Array:
+    """The nearest rotation after which `motion` can still name the free coordinates."""
+    for free in robot.free.reshape(2, 3):
+        if free.sum() in (1, 2):
+            rotation = _laid(rotation, np.eye(3)[np.argmax(free == (free.sum() == 1))])
+    return rotation
+
+
+def _tidy(values: Array) -> Any:
+    """Without the last digits' noise, so that an axis which was [0, 0, 1] reads [0, 1, 0]."""
+    return (np.round(values, 12) + 0.0).tolist()
+
+
+def moved(robot: Robot, base: DualQuaternion, platform: DualQuaternion = SAME) -> Robot:
+    """The same machine, with `base` and `platform` taking points to their new coordinates."""
+    if base is SAME and platform is SAME:
+        return robot
+    actuators = [
+        replace(
+            each,
+            base_anchor=_tidy(base.transform_point(each.base_anchor or (0, 0, 0))),
+            platform_anchor=_tidy(platform.transform_point(each.platform_anchor or (0, 0, 0))),
+            pulley=each.pulley
+            and replace(each.pulley, axis=_tidy(base.transform_direction(each.pulley.axis))),
+        )
+        for each in robot.actuators
+    ]
+    if body := robot.platform:
+        turn, center = platform.rotation_matrix, platform.transform_point(body.center_of_mass)
+        inertia = turn @ body.inertia @ turn.T
+        body = replace(body, center_of_mass=_tidy(center), inertia=_tidy((inertia + inertia.T) / 2))
+    free = (robot.free.reshape(2, 3) @ base.rotation_matrix.T**2).ravel() > 0.5
+    return replace(
+        robot,
+        actuators=tuple(actuators),
+        home=base * robot.home * platform.conjugate(),
+        motion=tuple(np.array(COORDINATES)[free].tolist()),
+        gravity=_tidy(base.transform_direction(robot.gravity)),
+        platform=body,
+    )
+
+
+def _with_platform_frame(robot: Robot, log: Log, base: DualQuaternion) -> Robot:
+    """Moved by `base`. A tracker's body frame may be turned too, as the mean orientation shows."""
+    robot = moved(robot, base)
+    if log.seen is None or not log.oriented:
+        return robot
+    mean = _nearest_rotation(log.seen.rotation_matrix.mean(axis=0))
+    turn = _rigid(mean.T @ robot.home.rotation_matrix)
+    locked = _rigid(mean @ robot.home.rotation_matrix.T).primary[1:] * ~robot.free[:3]
+    differs = turn.distance(SAME)[1] > _USUAL_TURN or 2 * np.linalg.norm(locked) > 0.05
+    return moved(robot, SAME, turn) if differs else robot
+
+
+def guessed_frame(robot: Robot, log: Log, rows: Array) -> Robot:
+    """Roughly in the frame of the log's `rows`, with home amid them.
+
+    A reading grows along its actuator, so its gradient over the positions gives that direction.
+    """
+    assert log.seen is not None
+    seen, lengths = log.seen[rows], log.lengths[rows]
+    turns = seen.rotation_matrix.reshape(-1, 9)[:, : 9 * (log.oriented and len(rows) > 30)]
+    causes = np.hstack([seen.xyz, robot.characteristic_length * turns])
+    gradients = np.linalg.lstsq(causes - causes.mean(axis=0), lengths - lengths.mean(axis=0), 0.03)[
+        0
+    ]
+    gradients = gradients[:3] / np.linalg.norm(gradients[:3], axis=0).clip(1e-300)
+    directions = base_jacobian(robot, robot.home)[:, 3:] * robot.free[3:]
+    rotation = _keeping_motion(robot, _nearest_rotation(gradients @ directions + 1e-9 * np.eye(3)))
+    placed = _with_platform_frame(robot, log, _rigid(rotation))
+    shift = np.median(log.poses(placed)[rows].xyz, axis=0) - placed.home.xyz
+    return moved(placed, DualQuaternion.from_xyz_xyzw(shift))
+
+
+def _common_motion(old: Array, new: Array, size: float) -> tuple[Array, float] | None:
+    """The points' rotation and its standard deviation, if they moved together beyond doubt."""
+    from scipy.special import fdtri
+
+    arms, count = old - old.mean(axis=0), len(old)
+    rotation = _nearest_rotation((new - new.mean(axis=0)).T @ arms + 1e-9 * size**2 * np.eye(3))
+    carried = arms @ rotation.T + new.mean(axis=0)
+    together, apart = np.sum((carried - old) ** 2), np.sum((carried - new) ** 2)
+    spare = max(3 * count - 6, 1)
+    least = max(count * (USUAL_ERROR * size) ** 2, 6 * fdtri(6, spare, 1 - _CHANCE) * apart / spare)
+    leverage = np.linalg.eigvalsh(arms.T @ arms)[:2].sum() + 1e-12 * size**2
+    return (rotation, float(np.sqrt(apart / spare / leverage))) if together > least else None
+
+
+def fitted_frame(robot: Robot, start: Robot, log: Log, values: Array, turned_freely: bool) -> Robot:
+    """`robot` in the frames that the anchors' fitted `values` show; itself if those are its own.
+
+    The fit began at `start`, whose frames hold where anchors are too far off to show any.
+    """
+    old, new = parameters_of(robot)[:, BASE], values[:, BASE]
+    placed = robot
+    if common := _common_motion(old, new, robot.span):
+        rotation, stddev = common
+        # Errors of the anchors must not tilt gravity: a frame that may be level is taken to be.
+        if (down := np.array(robot.gravity)).any():
+            down /= np.linalg.norm(down)
+            for level in _laid(rotation, down), _laid(rotation, down, down):
+                if np.linalg.norm(level @ down - rotation @ down) < min(_CLEAR * stddev, 0.35):
+                    rotation = level
+        if _rigid(rotation).distance(SAME)[1] < _CLEAR * stddev:
+            rotation = np.eye(3)
+        rotation = _keeping_motion(robot, rotation)
+        shift = new.mean(axis=0) - rotation @ old.mean(axis=0)
+        placed = _with_platform_frame(robot, log, _rigid(rotation, shift))
+    elif start is not robot:
+        far = np.linalg.norm(new - old) > 2 * np.linalg.norm(new - parameters_of(start)[:, BASE])
+        placed = start if far else _with_platform_frame(robot, log, SAME)
+    old, new = parameters_of(placed)[:, PLATFORM], values[:, PLATFORM]
+    if turned_freely and (common := _common_motion(old, new, robot.span)):
+        # Positions alone say nothing of how the platform's frame is turned.
+        rotation = common[0] if log.oriented else np.eye(3)
+        shift = new.mean(axis=0) - rotation @ old.mean(axis=0)
+        if log.oriented or np.linalg.norm(shift) > USUAL_ERROR * robot.span:
+            placed = moved(placed, SAME, _rigid(rotation, shift))
+    if placed is robot or robot.free[3:].all():
+        return placed
+    off_plane = np.median(log.poses(placed).xyz, axis=0) - placed.home.xyz
+    return moved(placed, DualQuaternion.from_xyz_xyzw(off_plane * ~placed.free[3:]))

@@ -1,0 +1,113 @@
+"""What calibration can change, and the coordinates in which it does so.
+
+Parameters are a matrix with a row per actuator. The file states a transmission where no cable is
+paid out, far from any measurement, so its three values are nearly dependent. The fit uses instead
+the reading, slope and bend at a typical length. Every coordinate is in metres of typical effect.
+"""
+
+import dataclasses
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.custom import with_values
+from dq_kinematics.model.robot import Robot
+
+BASE, PLATFORM = slice(0, 3), slice(3, 6)
+OFFSET, SCALE, BUILDUP, COMPLIANCE, DELAY = range(6, 11)
+KEYS = {
+    "base_anchor": BASE,
+    "platform_anchor": PLATFORM,
+    "length_offset": slice(OFFSET, SCALE),
+    "length_scale": slice(SCALE, BUILDUP),
+    "spool_buildup": slice(BUILDUP, COMPLIANCE),
+    "axial_stiffness": slice(COMPLIANCE, DELAY),
+    "delay": slice(DELAY, DELAY + 1),
+}
+GEOMETRY = tuple(KEYS)[:3]
+LABELS = (*(f"{key}.{axis}" for key in GEOMETRY[:2] for axis in "xyz"), *tuple(KEYS)[2:])
+
+_IN_TABLE = [
+    *range(columns.BASE_ANCHOR, columns.LENGTH_OFFSET + 1),
+    columns.LENGTH_SCALE,
+    columns.BUILDUP,
+    columns.COMPLIANCE,
+]
+
+
+def parameters_of(robot: Robot, width: int = SCALE) -> Array:
+    """The file's values (n, width): anchors, offset, then scale, build-up and 1/EA."""
+    return robot.table[:-1, _IN_TABLE[:width]]
+
+
+def with_parameters(robot: Robot, values: Array) -> Robot:
+    """The reverse of `parameters_of`."""
+    every = parameters_of(robot, DELAY)
+    unchanged = every[:, COMPLIANCE].copy()
+    every[:, : values.shape[1]] = values
+    actuators = [
+        dataclasses.replace(
+            each,
+            base_anchor=each.base_anchor and row[BASE],
+            platform_anchor=each.platform_anchor and row[PLATFORM],
+            length_offset=row[OFFSET],
+            length_scale=row[SCALE],
+            spool_buildup=row[BUILDUP],
+            axial_stiffness=each.axial_stiffness if row[COMPLIANCE] == old else 1 / row[COMPLIANCE],
+        )
+        for each, row, old in zip(robot.actuators, every.tolist(), unchanged, strict=True)
+    ]
+    return dataclasses.replace(robot, actuators=tuple(actuators))
+
+
+class Coordinates:
+    """Between the fit's coordinates and the values of a file like `robot`'s, which is `start`.
+
+    `typical` holds a geometric length for each actuator. `force` and `speed` are typical too.
+    """
+
+    def __init__(self, robot: Robot, typical: Array, force: float, speed: float) -> None:
+        self.robot, self.typical, self._values = robot, typical, parameters_of(robot, DELAY)
+        self.size = size = float(np.abs(typical).mean()) or robot.span
+        offset, scale, buildup, compliance = self._values[:, OFFSET:].T
+        radius = np.sqrt(1 - 2 * buildup * typical)  # over that of the full spool
+        self.gears = scale / radius  # residuals are divided by these, to be metres of cable
+        self.units = np.array([1.0] * SCALE + [size, size**2 / 2, force * size, speed])
+        middle = (offset + scale * 2 * typical / (1 + radius)) / self.gears - typical
+        rest = [middle, 1 + 0 * middle, buildup / radius**2, compliance, 0 * middle]
+        self.start = np.column_stack([self._values[:, :OFFSET], *rest]) * self.units
+        self._rounding = self._values - self._converted(self.start)
+
+    def plain(self, parameters: Array) -> Array:
+        """(n, 11) in SI units, from the leading columns (n, width). The slope is over `gears`."""
+        return np.hstack([parameters, self.start[:, parameters.shape[1] :]]) / self.units
+
+    def _converted(self, parameters: Array) -> Array:
+        values, typical = self.plain(parameters)[:, :DELAY], self.typical
+        middle, slope, bend = values[:, OFFSET:COMPLIANCE].T.copy()
+        with np.errstate(invalid="ignore", divide="ignore"):
+            radius = (1 + 2 * bend * typical) ** -0.5
+        values[:, SCALE], values[:, BUILDUP] = self.gears * slope * radius, bend * radius**2
+        travel = 2 * typical / (1 + radius)
+        values[:, OFFSET] = self.gears * (middle + typical - slope * radius * travel)
+        return values
+
+    def values(self, parameters: Array) -> Array:
+        """As `parameters_of` gives them, (n, 10). What did not change keeps every bit."""
+        values = self._converted(parameters)
+        return np.where(values + self._rounding == self._values, self._values, values)
+
+    def derivatives(self, parameters: Array) -> Array:
+        """(n, width, width): those of the leading `values` by the parameters."""
+        # A step along the imaginary axis gives a derivative that is exact to the last digit.
+        steps = 1e-20j * np.eye(parameters.shape[1])
+        slopes = [self._converted(parameters + step).imag * 1e20 for step in steps]
+        return np.stack(slopes, axis=2)[:, : len(steps)]
+
+    def table(self, parameters: Array) -> Any:
+        """For kernels. Unlike a Robot it may hold what no file can, such as a negative 1/EA."""
+        table = np.array(self.robot.table[:])
+        table[:-1, _IN_TABLE] = self.values(parameters)
+        return with_values(self.robot.table, table)

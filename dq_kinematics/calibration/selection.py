@@ -1,0 +1,105 @@
+"""Cross-validation: how a fit does on rows that it has not seen, and which terms earn a place."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.fit import Fit, Fitter
+from dq_kinematics.calibration.freedom import covariance_within
+from dq_kinematics.calibration.model import Model
+from dq_kinematics.calibration.noise import rows_alike
+from dq_kinematics.calibration.parameters import GEOMETRY
+from dq_kinematics.calibration.priors import Prior
+
+FOLDS, FEW_ROWS = 10, 40  # up to so many rows are left out one at a time
+# The share of the squares that a term must take off. With lengths alone and more than noise left
+# in them, a term can mimic what the model lacks and bend the robot unseen, so it must do more.
+SOME_GAIN, CLEAR_GAIN = 1e-3, 0.35
+_HOPELESS = 10.0  # times the squares
+_MOST_SQUARE = 30.0  # of one equation, in variances, so that a few rows cannot decide
+
+
+def folds(fit: Fit) -> list[Array]:
+    """Blocks of neighbours, since a row says much about the next: in the log, or else in space."""
+    data, order = fit.model.data, np.arange(len(fit.kept))
+    if fit.rows_per_sample == 1 and not data.log.drift and len(order) <= FEW_ROWS:
+        return np.array_split(order, len(order))
+    if fit.rows_per_sample > 1 and not data.log.drift and rows_alike(fit.model, fit.kept) == 1:
+        order = np.argsort(data.lengths[:, 0])
+    return np.array_split(order, min(FOLDS, len(order)))
+
+
+def left_out(fit: Fit, blocks: list[Array]) -> list[Model]:
+    """For each block, its rows under the parameters that the other rows give."""
+    model, weights, models = fit.model, fit.weights, []
+    whole = fit.information + fit.prior.precision
+    for rows in blocks:
+        others = covariance_within(whole - model.information(weights, rows), fit.free)
+        change = (others @ model.descent(weights, rows)).reshape(model.parameters.shape)
+        models.append(Model(model.data[rows], model.parameters - change, model.poses[rows]))
+    return models
+
+
+def position_errors(models: list[Model]) -> Array:
+    """For each row, how far forward kinematics puts the marker from where it was measured."""
+    errors = []
+    for model in models:
+        data, marker = model.data, model.data.log.marker
+        found = Model(data.unposed(), model.parameters, model.poses).poses
+        measured = data.earlier(model.delay)
+        errors.append(found.transform_point(marker) - measured.transform_point(marker))
+    return np.linalg.norm(np.vstack(errors), axis=1)
+
+
+def _surprise(fit: Fit) -> float:
+    """The χ² of the changes, against the errors that files usually have."""
+    return float(np.sum((fit.prior.basis.T @ fit.model.change / fit.prior.usual) ** 2))
+
+
+def _may_do(fit: Fit, prior: Prior) -> bool:
+    """Whether the linearized problem is far from ruling out the simpler `prior`."""
+    information, change = fit.information + fit.pull, fit.model.change
+    left = covariance_within(information, prior.basis) @ information @ change - change
+    return left @ information @ left < _HOPELESS * (np.sum(fit.weights * fit.model.squares) + 5)
+
+
+def _best_pulled(fitter: Fitter, fit: Fit, blocks: list[Array]) -> Fit:
+    """Neighbours repeat only the slow part of an error, so they may be worth more than it says."""
+    whole = (fit.kept & (fit.model.data.weights > 0))[np.concatenate(blocks)].all(axis=1)
+    counts = fit.rows_per_sample**0.5, 1.0
+    fits = [fit, *(fitter.learn(replace(fit, rows_per_sample=each), fit.prior) for each in counts)]
+    return min(fits, key=lambda each: np.sum(position_errors(left_out(each, blocks))[whole] ** 2))
+
+
+def select(fitter: Fitter, fit: Fit) -> Fit:
+    """Drop terms from `fit` while the rows left out do not miss them.
+
+    Of the simpler fits that suffice, the one that asks for the likeliest errors goes on.
+    """
+    weights, blocks = fit.kept / fit.noise.variance, folds(fit)
+    most = _MOST_SQUARE * fit.model.data.group_freedom
+    posed, systematic = fit.model.data.log.seen is not None, fit.rows_per_sample > 1
+    wary = systematic and not posed
+
+    def scores(fit: Fit) -> Array:
+        pairs = zip(blocks, left_out(fit, blocks), strict=True)
+        return np.array([np.minimum(weights[at] * m.squares, most[at]).sum() for at, m in pairs])
+
+    def suffices(score: Array) -> bool:
+        loss, least = score - best, score.sum() * (CLEAR_GAIN if wary else SOME_GAIN)
+        return loss.sum() <= max(least, np.std(loss) * len(loss) ** 0.5)
+
+    if systematic and posed:
+        fit = _best_pulled(fitter, fit, blocks)
+    best = scores(fit)
+    while True:
+        priors = [fit.prior.without(key) for key in fit.prior.terms if wary or key not in GEOMETRY]
+        priors += fit.prior.with_less_variety() if wary else []
+        simpler = [fitter.learn(fit, each) for each in priors if _may_do(fit, each)]
+        for candidate in sorted(simpler, key=_surprise):
+            if suffices(score := scores(candidate)):
+                fit, best = candidate, min(best, score, key=np.sum)
+                break
+        else:
+            return fit
