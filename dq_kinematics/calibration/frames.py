@@ -141,7 +141,8 @@ def fitted_frame(robot: Robot, start: Robot, log: Log, values: Array, turned_fre
         # Errors of the anchors must not tilt gravity: a frame that may be level is taken to be.
         if (down := np.array(robot.gravity)).any():
             down /= np.linalg.norm(down)
-            for level in _laid(rotation, down), _laid(rotation, down, down):
+            upright = down if down @ rotation @ down > 0 else None
+            for level in _laid(rotation, down), _laid(rotation, down, upright):
                 if np.linalg.norm(level @ down - rotation @ down) < min(_CLEAR * stddev, 0.35):
                     rotation = level
         if _rigid(rotation).distance(SAME)[1] < _CLEAR * stddev:

@@ -51,6 +51,7 @@ LAST_GAIN = 1e-10
 # Where the lengths barely determine a coordinate, Gauss-Newton overshoots and never takes so small
 # a step. The best pose that it reaches counts if a lightly damped step once promised this little.
 FLAT_GAIN, LIGHT_DAMPING = 1e-4, 0.2
+NEAR, LEAP = 0.2, 0.5  # a residual and a step, in characteristic lengths and radians
 # Above this condition number the lengths do not determine the pose.
 SINGULAR = 1e5
 FIRST_DAMPING, LEAST_DAMPING, MOST_DAMPING = 1e-3, 1e-9, 1e6
@@ -118,18 +119,24 @@ def iterate(
     """
     free, lever = freedoms(table), characteristic_length(table)
     fit = linearize(table, lengths, weights, constrained(table, normalize(guess)))
+    used = 0
+    for k in range(actuator_count(table)):
+        used += weights[k] > 0.0
+    redundant = used > dot(free[0], free[0]) + dot(free[1], free[1])
     guided = max(turning_locks(table)) > 0.0
     damping = iterations = spread(0.0, fit.cost)
     running, flat = fit.cost < math.inf, fit.cost < 0.0
     while True:
-        factor = factorize(shift(fit.normal, damping * trace(fit.normal, free, lever), lever), free)
+        unit = trace(fit.normal, free, lever)
+        factor = factorize(shift(fit.normal, damping * unit, lever), free)
         step = solve(factor, fit.descent)
         undamped = damping <= 0.0
         if full_newton is not None:  # noqa: SIM102 (Numba prunes only a test that stands alone)
             if full_newton:
                 step = where(undamped, _full_newton_step(table, lengths, weights, fit, step), step)
         gain = screw_dot(step, fit.descent)
-        small = (unit_free_square(step, lever) < LAST_STEP**2) | (gain < LAST_GAIN * fit.cost)
+        size = unit_free_square(step, lever)
+        small = (size < LAST_STEP**2) | (gain < LAST_GAIN * fit.cost)
         trial = advance(fit.frame.pose, to_platform_axes(fit.frame, step))
         if guided:
             trial = on_guides(table, trial)
@@ -140,16 +147,21 @@ def iterate(
         if not any_lane(running):
             break
         candidate = linearize(table, lengths, weights, trial)
-        better = candidate.cost < fit.cost
+        gained = fit.cost - candidate.cost
+        near = fit.cost < redundant * (NEAR * lever) ** 2
+        # From a pose that nearly fits, a leap can only land in another assembly mode.
+        better = (gained > 0.0) & negate(near & (size > LEAP**2))
         fit = where(running & better, candidate, fit)
         eased = where(small | (damping < LEAST_DAMPING), 0.0, 0.1 * damping)
         raised = where(undamped, FIRST_DAMPING, 10.0 * damping)
-        damping = where(running, where(better | small, eased, raised), damping)
+        usual = where(better | small, eased, raised)
+        # Near the minimum, the curvature that the step missed is the damping that suits it.
+        missed = damping + (gain - gained) / (size * lever * lever * unit)
+        near = near & (missed > 0.0) & negate(small)
+        near = near & (negate(undamped) | (gained < 0.5 * gain)) & (better | (missed > 2 * damping))
+        damping = where(running, where(near & (missed < LIGHT_DAMPING), missed, usual), damping)
         damping = where(iterations < limit - 1, damping, 0.0)  # the last gives the condition
 
-    used = 0
-    for k in range(actuator_count(table)):
-        used += weights[k] > 0.0
     cost = where(done, fit.cost - gain, fit.cost)
     residual = where(cost < math.inf, sqrt(where(cost > 0.0, cost, 0.0) / used), math.inf)
     condition = where(undamped, frobenius_condition(fit.normal, factor, free, lever), math.inf)
@@ -157,7 +169,7 @@ def iterate(
     fallback = times_dual_number(spread(1.0, cost), 0.0, home(table))  # for a guess that is no pose
     pose = where(abs(inner(pose[0], pose[1])) < math.inf, pose, fallback)
     settled = done
-    if used > dot(free[0], free[0]) + dot(free[1], free[1]):
+    if redundant:
         settled = done | flat
     if used < actuator_count(table) or table[-1, BOUNDED] == 0.0:
         settled = settled & (condition < SINGULAR)

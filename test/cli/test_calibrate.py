@@ -5,8 +5,10 @@ import dq_kinematics as dq
 from dq_kinematics.calibration.parameters import parameters_of
 from dq_kinematics.cli.main import execute
 from dq_kinematics.formats.robot_file import robot_path
-from support.calibration import NOISE, Survey
-from support.foreign import saved, saved_table, words
+from support.calibration import NOISE, Survey, rms
+from support.foreign import command, numbers, saved, saved_table, words
+from support.machines import FLAWS, Machine
+from support.robots import changed
 
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 
@@ -128,3 +130,67 @@ def test_bad_input_gives_one_message_and_keeps_the_old_output(
     assert (status, out, err.count("\n")) == (2, "", 1) and message in err
     assert earlier.read_text() == "an earlier result"
     assert sorted(tmp_path.iterdir()) == [table, earlier]
+
+
+def logged(folder, machine, titles, lengths, log):
+    names = machine.robot.names
+    header = ["time", *"xyz", *titles, *(f"{each}_tension" for each in names)]
+    rows = np.column_stack([log["times"], log["poses"], lengths, -log["forces"]])
+    return saved_table(folder, header, rows)
+
+
+@pytest.mark.parametrize(
+    ("radius", "unit", "options"),
+    [(-0.04, " [rad]", []), (0.04, "", ["--unit", "deg"]), (None, " [deg]", [])],
+)
+def test_from_a_log_of_motor_angles_to_poses_with_no_further_option(
+    run, tmp_path, capsys, radius, unit, options
+):
+    machine = Machine("hangprinter", *FLAWS)
+    dq.save_robot(changed(machine.robot, drum_radius=radius), tmp_path / "old.yaml")
+    titles, size = [name + unit for name in machine.robot.names], radius or -0.03
+
+    def table(log):
+        angles = (log["lengths"] - 1.5) / size
+        return logged(
+            tmp_path, machine, titles, angles if "rad" in unit else np.degrees(angles), log
+        )
+
+    status, out, err = run(tmp_path / "old.yaml", table(machine.log(600, "positions")), *options)
+    assert status == 0 and "ignored" not in err and ("block and tackle" in err) == bool(radius)
+    assert (
+        "Fitted: base_anchor, length_offset, length_scale, spool_buildup, axial_stiffness, delay"
+        in out
+    )
+    assert "Expect, from rows left out" in out and ("drum_radius was added" in err) == (not radius)
+
+    machine.flaws, machine.delay = ["stretch"], 1e-9
+    new = machine.log(200, "positions")
+    status, columns, _ = command(capsys, "fk", tmp_path / "new.yaml", table(new), *options)
+    assert status == 0 and rms(numbers(columns, "xyz") - new["poses"]) < 2 * NOISE
+
+
+def test_angles_with_nothing_to_size_them_by(run, tmp_path, capsys):
+    titles = [f"{name} [deg]" for name in dq.load_robot("cogiro").names]
+    path = saved_table(tmp_path, titles, Survey("cogiro").lengths)
+    assert "give its drum_radius" in run("cogiro", path)[2]
+    assert "gives no drum_radius" in command(capsys, "fk", "cogiro", path)[2]
+
+
+def test_the_plot_is_written_beside_the_robot_and_for_a_refusal(run, tmp_path):
+    survey = Survey("cogiro")
+    survey.lengths[3, 2] += 1e6
+    assert run("cogiro", table := full_table(tmp_path, survey), "--plot")[0] == 0
+    assert (tmp_path / "new.png").read_bytes().startswith(b"\x89PNG")
+    assert run("cogiro", table, "--unit", "mm", "--plot", tmp_path / "why.svg")[0] == 2
+    assert (tmp_path / "why.svg").stat().st_size > 1000
+    assert "must end in .png" in run("cogiro", table, "--plot", tmp_path / "plot.doc")[2]
+
+    result = dq.calibrate(survey.robot, survey.lengths, survey.poses)
+    panels = dq.plot_residuals(result, survey.lengths, times := np.arange(60) / 10).axes
+    for panel, x, y in (
+        (panels[0], survey.lengths[:, 0], result.residuals_before),
+        (panels[3], times, result.residuals_after),
+    ):
+        np.testing.assert_array_equal(panel.lines[0].get_data(), [x, 1e3 * y[:, 0]])
+    assert max(np.abs(panels[3].get_ylim())) < 2

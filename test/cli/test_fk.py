@@ -1,4 +1,5 @@
 import io
+import re
 import subprocess
 import sys
 
@@ -9,7 +10,9 @@ import dq_kinematics as dq
 from dq_kinematics.formats.logs.conversions import forward_kinematics_table
 from dq_kinematics.formats.text.tables import BLOCK_ROWS
 from support.foreign import columns_of, command, numbers, saved_table
+from support.machines import Machine
 from support.reference import ROBOTS, Cases, pose_error
+from support.robots import changed
 
 COGIRO = dq.load_robot("cogiro")
 AT_HOME = dq.inverse_kinematics(COGIRO, COGIRO.home)
@@ -71,3 +74,40 @@ def test_standard_input():
     words = [sys.executable, "-m", "dq_kinematics", "fk", "cogiro", "-"]
     done = subprocess.run(words, input=text.encode("utf-16"), capture_output=True, check=True)
     assert pose_error(poses_in(columns_of(done.stdout.decode())), COGIRO.home) < 1e-9
+
+
+def uncalibrated_log(folder, seed):
+    machine = Machine("hangprinter", "scale", seed=seed)
+    poses = machine.path(np.arange(400) * 0.05)
+    return saved_table(folder, machine.robot.names, machine.readings(poses, 0.0))
+
+
+def test_the_advice_for_an_uncalibrated_robot_works(tmp_path, capsys):
+    path = uncalibrated_log(tmp_path, 0)
+    status, columns, err = command(capsys, "fk", "hangprinter", path)
+    typical = float(re.search(r"typically ([\d.]+) mm", err)[1])
+    assert typical == pytest.approx(1e3 * np.median(numbers(columns, ["residual"])), rel=0.15)
+    assert status == 1 and "dq-kinematics calibrate" in err
+    tolerance, stddev = re.search(r"--tolerance ([\d.]+) or length_stddev ([\d.]+)", err).groups()
+    assert command(capsys, "fk", "hangprinter", path, "--tolerance", tolerance)[0] == 0
+    robot = changed(dq.load_robot("hangprinter"), length_stddev=float(stddev))
+    dq.save_robot(robot, tmp_path / "loose.yaml")
+    assert command(capsys, "fk", tmp_path / "loose.yaml", path)[0] == 0
+    assert "units, order and zero" in command(capsys, "fk", "hangprinter", path, "--unit", "mm")[2]
+
+
+def test_rows_where_a_wrong_files_errors_cancel_give_no_pose(tmp_path, capsys):
+    lucky = 0
+    for seed in range(8):
+        _, columns, err = command(capsys, "fk", "hangprinter", uncalibrated_log(tmp_path, seed))
+        met = np.sum(numbers(columns, ["residual"]) < dq.load_robot("hangprinter").tolerance)
+        assert set(columns["converged"]) == {"0"} and ("by chance" in err) == bool(met)
+        lucky += met
+    assert lucky > 10
+
+
+def test_the_rows_before_a_cable_slipped_keep_their_poses(tmp_path, capsys):
+    lengths = AT_HOME + np.random.default_rng(0).normal(0, 2e-4, (200, 8))
+    lengths[30:, 2] += 0.1
+    _, columns, _ = command(capsys, "fk", "cogiro", saved_table(tmp_path, COGIRO.names, lengths))
+    assert list(columns["converged"]) == ["1"] * 30 + ["0"] * 170

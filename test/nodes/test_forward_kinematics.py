@@ -1,4 +1,5 @@
 import math
+import re
 import signal
 import time
 
@@ -15,6 +16,7 @@ import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose, read_twist, time_message, write_pose
 from support.messages import joint_state
 from support.reference import PUBLISHED, Cases, assert_close, pose_error
+from support.robots import changed
 
 NODE = "forward_kinematics"
 
@@ -200,3 +202,19 @@ def test_stretch_comes_from_measured_efforts_or_else_from_planned_ones(graph):
     assert graph.until(
         lambda: pose_error(read_pose(driver.poses[-1].pose), cases.pose[1]) < 1e-9, repeat=send
     )
+
+
+def test_an_uncalibrated_robot_gets_advice_that_works(graph, tmp_path):
+    robot = dq.load_robot("cogiro")
+    lengths = dq.inverse_kinematics(robot, robot.home) + np.random.default_rng(0).normal(0, 0.02, 8)
+    first = graph.start(NODE, robot="cogiro")
+    driver = Driver(graph, robot.names)
+    advice = graph.diagnostic(NODE, "dq-kinematics calibrate", lambda: driver.send(lengths)).message
+    typical = float(re.search(r"typically ([\d.]+) mm", advice)[1])
+    assert typical == pytest.approx(1e3 * dq.forward_kinematics(robot, lengths).residual, rel=0.15)
+    assert not driver.poses
+    first.kill()
+    stddev = float(re.search(r"length_stddev ([\d.]+)", advice)[1])
+    dq.save_robot(changed(robot, length_stddev=stddev), tmp_path / "loose.yaml")
+    graph.start(NODE, robot=str(tmp_path / "loose.yaml"))
+    assert read_pose(driver.answer(lengths).pose).distance(robot.home)[0] < 0.1

@@ -8,8 +8,11 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 
+import dq_kinematics as dq
 from dq_kinematics.ros.messages import nanoseconds, read_pose
 from support.motion import ENDINGS, Client, at, gap
+from support.reference import Cases
+from support.robots import geared
 from support.ros import Graph
 
 CHAIN = ("mock_hardware", "forward_kinematics", "inverse_kinematics", "trajectory")
@@ -17,9 +20,9 @@ SPEED = 0.08
 
 
 class System(Client):
-    def __init__(self, graph, robot, nodes, model):
+    def __init__(self, graph, robot, nodes, model, file=None):
         super().__init__(graph, robot)
-        self.robot, self._model = robot, model
+        self.robot, self._model, self._file = robot, model, str(file or robot)
         self._truths = graph.record(PoseStamped, f"{robot}/ground_truth", 1)
         self.commands = graph.record(JointState, f"{robot}/joint_commands")
         self.readings = graph.record(JointState, f"{robot}/joint_states")
@@ -30,7 +33,7 @@ class System(Client):
         options["trajectory"] = {"max_speed": SPEED, "rate": 50}
         frames = {"base_frame": f"{self.robot}/base", "platform_frame": f"{self.robot}/platform"}
         return self.graph.start(
-            node, self.robot, robot=self.robot, **frames, **options.get(node, {})
+            node, self.robot, robot=self._file, **frames, **options.get(node, {})
         )
 
     def truth(self):
@@ -109,6 +112,17 @@ def test_two_robots_in_two_namespaces(crane):
         assert {each.header.frame_id for each in system.setpoints} == {f"{system.robot}/base"}
     for process in table.processes.values():
         process.kill()
+
+
+@pytest.mark.parametrize(
+    ("name", "goal"), [("polargraph", at(0.1, 0, 0.9)), ("facade", at(0.1, 0, 2.1, pitch=0.05))]
+)
+def test_a_robot_in_an_upright_plane_on_geared_winches(graph, tmp_path, name, goal):
+    dq.save_robot(geared(Cases(name).robot), tmp_path / "robot.yaml")
+    system = System(graph, name, CHAIN, "physics", tmp_path / "robot.yaml")
+    system.until_all_is_well()
+    system.arrive(goal)
+    assert system.ending(system.go(at(0, 0.1, 0) * goal)).message.startswith("refused")
 
 
 @pytest.mark.parametrize(

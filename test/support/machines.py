@@ -1,5 +1,7 @@
 """Machines with the flaws of real ones, and their logs. The winches are modelled apart here."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 import dq_kinematics as dq
@@ -9,6 +11,14 @@ from support.calibration import NOISE, rms
 from support.robots import changed
 
 FLAWS = ["scale", "buildup", "stretch", "delay", "far anchors", "tackle", "noisy poses"]
+
+
+class Trial(NamedTuple):
+    """The errors are RMS, over what the noise alone leaves on the true robot."""
+
+    found: float
+    position: float
+    residual: float
 
 
 class Machine:
@@ -59,8 +69,8 @@ class Machine:
         forces = -tensions if "stretch" in self.flaws else None
         return {"lengths": lengths, "poses": known, "forces": forces, "times": times}
 
-    def excess(self, calibrated, into=None):
-        """Forward kinematics' position error on new poses, over what the noise alone leaves."""
+    def trial(self, calibrated, into=None):
+        """Forward kinematics on new poses. `into` takes a pose to the frame of `calibrated`."""
         poses = random_poses(self.robot, 500, self.rng)
         tensions = self.rng.uniform(20, 200, (500, len(self.scale)))
         truth = into(poses) if into else poses
@@ -70,8 +80,5 @@ class Machine:
         exact = dq.inverse_kinematics(self.geometry, poses)
         noisy = exact + self.rng.normal(0, self.noise, exact.shape)
         best = dq.forward_kinematics(self.geometry, noisy, poses)
-        self.found, self.residual_excess = (
-            found.converged.mean(),
-            rms(found.residual) / rms(best.residual),
-        )
-        return rms(found.pose.distance(truth)[0]) / rms(best.pose.distance(poses)[0])
+        position = rms(found.pose.distance(truth)[0]) / rms(best.pose.distance(poses)[0])
+        return Trial(found.converged.mean(), position, rms(found.residual) / rms(best.residual))

@@ -9,18 +9,20 @@ import dq_kinematics as dq
 
 FOLDER = Path(__file__).parents[1] / "reference"
 ROBOTS = ["cable8", "cogiro", "ipanema2", "stewart"]
+PLANE_ROBOTS = ["facade", "polargraph"]
 PUBLISHED = json.loads((FOLDER / "published.json").read_text())
 
 
 class Cases:
-    """A robot's twelve reference states as a batch. `cases[key]` is an array over them."""
+    """A robot's reference states as a batch. `cases[key]` is an array over them."""
 
     def __init__(self, name):
-        self.robot = dq.load_robot(name)
+        self.robot = dq.load_robot(FOLDER / f"{name}.yaml" if name in PLANE_ROBOTS else name)
         self.rows = json.loads((FOLDER / f"{name}.json").read_text())
         self.pose = dq.DualQuaternion.from_xyz_xyzw(self["xyz"], self["xyzw"])
-        self.twist = dq.Twist.from_array(self["twist"])
-        self.acceleration = dq.Twist.from_array(self["acceleration"])
+        if "twist" in self.rows[0]:
+            self.twist = dq.Twist.from_array(self["twist"])
+            self.acceleration = dq.Twist.from_array(self["acceleration"])
 
     def __getitem__(self, key):
         return np.array([row[key] for row in self.rows])

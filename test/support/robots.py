@@ -49,3 +49,32 @@ def paper_length(actuator):
         return span + p * angle + actuator.length_offset
 
     return length
+
+
+def planar_robot(base, carriage, **fields):
+    """Four cables in an upright plane, from the corners (±x, ±y) of a frame to a carriage's.
+
+    A negative `carriage` coordinate takes each cable to the far side.
+    """
+    corners = np.array([(1, 1, 0), (1, -1, 0), (-1, -1, 0), (-1, 1, 0)])
+    actuators = [
+        dq.Actuator(f"cable_{k}", "cable", corner * (*base, 0), corner * (*carriage, 0))
+        for k, corner in enumerate(corners)
+    ]
+    home = dq.DualQuaternion.identity()
+    return dq.Robot("upright", actuators, home, "planar", (0, -9.81, 0), **fields)
+
+
+def geared(robot):
+    """With a different scale on each actuator, and build-up on each cable's spool."""
+    actuators = [
+        dataclasses.replace(
+            each,
+            length_scale=(0.93, 2.0, 1.07)[k % 3],
+            spool_buildup=each.is_cable * (1 + k % 2) * 0.1 / robot.span,
+            length_offset=0.1 * k,
+            length_limits=None,
+        )
+        for k, each in enumerate(robot.actuators)
+    ]
+    return dataclasses.replace(robot, actuators=actuators)

@@ -10,6 +10,7 @@ import pytest
 
 import dq_kinematics as dq
 from dq_kinematics.formats.exporters.sdf import sdf_world
+from dq_kinematics.model.freedoms import COORDINATES
 from support.moves import MASSIVE
 
 STEWART = dq.load_robot("stewart")
@@ -29,6 +30,9 @@ def platform_model(robot):
 @pytest.mark.skipif(not SDFORMAT, reason="needs Debian's libsdformat12-12")
 def test_sdformat_accepts_every_world(tmp_path):
     robots = [*map(dq.load_robot, MASSIVE), *(replace(STEWART, name=name) for name in ODD_NAMES)]
+    robots += [
+        replace(STEWART, motion=each) for each in (["x", "z", "pitch"], ["z", *COORDINATES[:3]])
+    ]
     worlds = [*map(sdf_world, robots), sdf_world(STEWART).replace("<mass>25", "<mass>-25")]
     files = [tmp_path / f"{i}.sdf" for i in range(len(worlds))]
     for file, world in zip(files, worlds, strict=True):
