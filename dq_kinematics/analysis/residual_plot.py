@@ -46,6 +46,7 @@ def plot_residuals(result: Calibration, lengths: ArrayLike, times: ArrayLike | N
             across, up = panel.get_xlim(), panel.get_ylim()
             errors = np.clip(1e3 * residuals[rows, owners], *up)
             (crosses,) = panel.plot(np.clip(places, *across), errors, "kx", ms=4, clip_on=False)
+            crosses.set_in_layout(False)
             panel.set(xlim=across, ylim=up)
             panel.grid(alpha=0.3)
     panels[-1, 0].set_xlabel("reading (m)")

@@ -162,10 +162,11 @@ def iterate(
         damping = where(running, where(near & (missed < LIGHT_DAMPING), missed, usual), damping)
         damping = where(iterations < limit - 1, damping, 0.0)  # the last gives the condition
 
-    cost = where(done, fit.cost - gain, fit.cost)
+    taken = done & (size < LAST_STEP)  # at a singularity, a huge step can promise nothing
+    cost = where(taken, fit.cost - gain, fit.cost)
     residual = where(cost < math.inf, sqrt(where(cost > 0.0, cost, 0.0) / used), math.inf)
     condition = where(undamped, frobenius_condition(fit.normal, factor, free, lever), math.inf)
-    pose = where(done, trial, fit.frame.pose)
+    pose = where(taken, trial, fit.frame.pose)
     fallback = times_dual_number(spread(1.0, cost), 0.0, home(table))  # for a guess that is no pose
     pose = where(abs(inner(pose[0], pose[1])) < math.inf, pose, fallback)
     settled = done
