@@ -1,6 +1,15 @@
 """`make bench`: every speed figure in docs/performance.md but the paper's and the soak's."""
 
-from benchmarks import algebra, dynamics, kinematics, nodes, simulation, tables, workspace
+from benchmarks import (
+    algebra,
+    calibration,
+    dynamics,
+    kinematics,
+    nodes,
+    simulation,
+    tables,
+    workspace,
+)
 from benchmarks.timing import heading, machine
 
 if __name__ == "__main__":
@@ -10,6 +19,7 @@ if __name__ == "__main__":
     dynamics.against_daqp()
     dynamics.against_pinocchio()
     algebra.against_peers()
-    for section in kinematics.growth, workspace.speed, simulation.speed, tables.main, nodes.main:
+    growths = kinematics.growth, calibration.growth
+    for section in *growths, workspace.speed, simulation.speed, tables.main, nodes.main:
         print()
         section()

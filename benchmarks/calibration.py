@@ -1,11 +1,18 @@
 """How accurate calibration is, and whether the uncertainty that it reports is true."""
 
+import sys
+import time
+from pathlib import Path
+
 import numpy as np
 
 import dq_kinematics as dq
 from dq_kinematics.calibration.calibrate import calibrate
 from dq_kinematics.calibration.parameters import parameters_of, with_parameters
 from dq_kinematics.kinematics.sampling import random_poses
+
+sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support.machines import FLAWS, Machine
 
 ERROR, NOISE = 0.03, 2e-4
 ROWS = {"poses": 60, "positions": 60, "lengths alone": 200}
@@ -64,6 +71,33 @@ def outliers(robot, kind, share=0.1, seeds=50):
     print(f"  {kind}: {found} of {count * seeds} named, and {wrongly} good rows")
 
 
+def flaws(seeds=20):
+    names = "cable8", "hangprinter", "kntu_planar", "stewart"
+    print(f"| Flaw | {' | '.join(f'`{name}`' for name in names)} |\n|---|---|---|---|---|")
+    for label, kinds in {"none": [], **{each: [each] for each in FLAWS}, "all": FLAWS}.items():
+        cells = []
+        for name in names:
+            own = [each for each in kinds if (name, each) != ("stewart", "buildup")]
+            errors = []
+            for machine in (Machine(name, *own, seed=seed) for seed in range(seeds)):
+                result = calibrate(machine.robot, **machine.log(600), fit="auto")
+                errors.append(machine.trial(result.robot).position)
+            cells.append(f"{np.median(errors):.2f}, {max(errors):.2f}" if own or not kinds else "")
+        print(f"| {label} | {' | '.join(cells)} |", flush=True)
+
+
+def growth():
+    """Seconds for `cable8` with wrong scales, fitting "auto"."""
+    counts = 1000, 10_000, 100_000
+    for kind in "poses", "positions", "lengths":
+        machine, seconds = Machine("cable8", "scale"), []
+        for rows in (100, *counts):  # the first warms up
+            log, began = machine.log(rows, kind), time.perf_counter()
+            assert calibrate(machine.robot, **log, fit="auto").converged
+            seconds.append(f"{time.perf_counter() - began:.2g} s")
+        print(f"Calibration from {kind}, 10³, 10⁴ and 10⁵ rows: {', '.join(seconds[1:])}")
+
+
 def main():
     robot = dq.load_robot("cable8")
     unseen_error(robot)
@@ -73,6 +107,8 @@ def main():
     print("One reading off by 5 mm to 1 m in a tenth of the rows")
     for kind in ROWS:
         outliers(robot, kind)
+    print("Position error over what the noise alone leaves: median, worst")
+    flaws()
 
 
 if __name__ == "__main__":

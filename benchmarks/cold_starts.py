@@ -12,6 +12,7 @@ from dq_kinematics.kinematics.sampling import random_poses
 ANCHOR_ERROR, NOISE = 0.003, 2e-4  # the most in each coordinate; a standard deviation
 MODEL_ERROR = ANCHOR_ERROR * (2 / 3) ** 0.5  # of a length, from both its anchors
 PER_BUILD = 500
+SHORT_STROKE = 0.07  # of the usual box: about ±20 mm and 1° for a hexapod that aligns a mirror
 # A pose is wrong if it is off by this many radians or spans, and by this many of its own σ.
 FAR, SIGMAS = (0.05, 0.01), 6.0
 
@@ -29,11 +30,11 @@ def built(robot, rng):
     return dataclasses.replace(robot, actuators=actuators)
 
 
-def workspace_poses(robot, count, rng):
-    """From the robot's box, those within reach, on home's side and that can be held."""
+def workspace_poses(robot, count, share, rng):
+    """From a `share` of the robot's box, those within reach, on home's side and that can be held."""
     kept = np.empty((0, 8))
     while len(kept) < count:
-        poses = random_poses(robot, count, rng)
+        poses = robot.home.interpolate(random_poses(robot, count, rng), share)
         usable = dq.is_reachable(robot, poses) & is_on_home_side(robot, poses)
         if robot.platform:
             usable &= dq.is_wrench_feasible(robot, poses)
@@ -49,11 +50,11 @@ def count_wrong(robot, found, truth):
     return np.count_nonzero((distance[far] > shift) | (angle[far] > turn))
 
 
-def trial(robot, starts, rng):
+def trial(robot, starts, share, rng):
     """The counts of starts that converged, were ambiguous and were wrong with confidence."""
     counts = np.zeros(3, dtype=int)
     for _ in range(starts // PER_BUILD):
-        poses = workspace_poses(robot, PER_BUILD, rng)
+        poses = workspace_poses(robot, PER_BUILD, share, rng)
         lengths = dq.inverse_kinematics(built(robot, rng), poses)
         result = dq.forward_kinematics(robot, lengths + rng.normal(0, NOISE, lengths.shape))
         sure = result.converged & ~result.ambiguous
@@ -65,17 +66,19 @@ def trial(robot, starts, rng):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("starts", type=int, nargs="?", default=1_000_000)
-    names = dq.example_robots()
-    starts = PER_BUILD * -(-parser.parse_args().starts // (2 * len(names) * PER_BUILD))
+    cases = sorted(
+        [*((name, 1.0) for name in dq.example_robots()), ("rubin_hexapod", SHORT_STROKE)]
+    )
+    starts = PER_BUILD * -(-parser.parse_args().starts // (2 * len(cases) * PER_BUILD))
     print(f"{starts:,} starts in each cell: converged, ambiguous, wrong with confidence\n")
     print("| Robot | `length_stddev` left at 0.2 mm | Set to the true error |\n|---|---|---|")
-    for name in names:
+    for name, share in cases:
         robot, rng, cells = dq.load_robot(name), np.random.default_rng(0), []
         told = [dataclasses.replace(each, length_stddev=MODEL_ERROR) for each in robot.actuators]
         for each in robot, dataclasses.replace(robot, actuators=told):
-            converged, ambiguous, wrong = trial(each, starts, rng)
+            converged, ambiguous, wrong = trial(each, starts, share, rng)
             cells.append(f"{converged / starts:.1%}, {ambiguous / starts:.2%}, {wrong}")
-        print(f"| `{name}` | {' | '.join(cells)} |", flush=True)
+        print(f"| `{name}`{', short stroke' * (share < 1)} | {' | '.join(cells)} |", flush=True)
 
 
 if __name__ == "__main__":

@@ -7,7 +7,7 @@
 
 /**/forward_kinematics:
   ros__parameters:
-    length_stddev: 0.0005 # m; one number, or one for each actuator
+    twist_smoothing: 0.01 # s
 
 /**/mock_hardware:
   ros__parameters:

@@ -4,9 +4,15 @@ import math
 
 import numpy as np
 
-from dq_kinematics.algebra.quaternions import Frame, read_frame
+from dq_kinematics.algebra.quaternions import Frame, frame_of, read_dual, read_frame
 from dq_kinematics.arrays import Array
-from dq_kinematics.estimation.plausibility import DISMISSED, Physics, distance_price, misfit_price
+from dq_kinematics.estimation.plausibility import (
+    DISMISSED,
+    MOST_PHYSICS,
+    Physics,
+    distance_price,
+    misfit_price,
+)
 from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_VECTOR, VECTOR, kernel, subroutine
 from dq_kinematics.kinematics.assembly import SAME_POSE, Solver, search, separation
 from dq_kinematics.kinematics.crossing import between
@@ -53,16 +59,19 @@ def _price_distinct(
     found = 0
     for place in range(len(order)):
         result = results[int(order[place])]
-        frame, new = read_frame(result), result[RESIDUAL] < math.inf
+        frame, new = frame_of(read_dual(result)), result[RESIDUAL] < math.inf
         level = max(tolerance, 1.01 * result[RESIDUAL])
         for other in range(found):
             if not new:
                 break
-            known = read_frame(results[int(order[other])])
-            apart = separation(table, frame.pose, known.pose)
+            known = read_dual(results[int(order[other])])
+            apart = separation(table, frame.pose, known)
             new = apart > SAME_POSE**2
             if new and apart < _VALLEY and (spare > 0 or result[CONVERGED] == 0.0):
-                new = not _residual(table, lengths, weights, between(frame, known, 0.5)) <= level
+                new = (
+                    not _residual(table, lengths, weights, between(frame, frame_of(known), 0.5))
+                    <= level
+                )
         if new:
             order[found] = order[place]
             prices[found] = misfit_price(result[RESIDUAL], tolerance, spare)
@@ -81,10 +90,11 @@ def choose(
     found = _price_distinct(
         robot.table, lengths, weights, tolerance, spare, near, results, order, prices
     )
-    if found < 2:
-        return results[int(order[0])]
+    ranked = sorted(zip(prices[:found].tolist(), map(int, order), strict=False))
+    if found < 2 or ranked[1][0] > ranked[0][0] + MOST_PHYSICS + DISMISSED:
+        return results[ranked[0][1] if found else 0]
     physics, totals = Physics(robot, near), [(math.inf, 0)]
-    for price, i in sorted(zip(prices[:found].tolist(), map(int, order), strict=False)):
+    for price, i in ranked:
         if price >= min(totals)[0] + DISMISSED:  # physics can only add to it
             break
         totals.append((price + physics.price(results[i]), i))

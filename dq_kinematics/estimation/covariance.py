@@ -1,5 +1,7 @@
 """How the actuators' noise spreads into the pose and the twist."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -65,7 +67,7 @@ def _covariance(
 ) -> Array:
     """By the singular values of the weighted, unit-free Λ: each is one direction's strength."""
     roots = np.sqrt(fit_weights(robot, stddevs**-2 if weights is None else weights))
-    units = np.diag(np.repeat([1.0, robot.characteristic_length], 3))[:, robot.free]
+    units = np.diag([1.0] * 3 + [robot.characteristic_length] * 3)[:, robot.free]
     left, strengths, right = np.linalg.svd(
         roots[:, None] * base_jacobian(robot, pose) @ units, full_matrices=False
     )
@@ -76,9 +78,9 @@ def _covariance(
     gain = left.swapaxes(-1, -2) * noise / np.maximum(strengths, least)[..., None]
     inner = gain @ gain.swapaxes(-1, -2)
     if curved:
-        level = float(np.sqrt(np.mean(noise[noise > 0] ** 2)))
+        level = math.sqrt(noise @ noise / np.count_nonzero(noise))
         weak = strengths**2 < _WEAK * level * robot.characteristic_length * len(roots) ** 0.5
-        for item in map(tuple, np.argwhere(weak.any(axis=-1))):
+        for item in map(tuple, np.argwhere(weak.any(axis=-1)) if weak.any() else ()):
             bends = roots * _bends(robot, pose.array[item], directions[item].T[weak[item]]) / level
             _allow_for_bends(inner[item], left[item], strengths[item] / level, weak[item], bends)
     directions = directions[..., _ROS_ORDER, :]

@@ -33,6 +33,7 @@ from dq_kinematics.model.robot import Robot
 # A rival that costs this much more than the best is no real doubt.
 DISMISSED = 5.0
 UNHELD, CROSSED, OVERLOADED, PAST_SINGULARITY = 8.0, 6.0, 3.0, 2.0
+MOST_PHYSICS = UNHELD + CROSSED + PAST_SINGULARITY
 # No measurement fits so well by chance, so such lengths were computed, and from this pose.
 _EXACT, _COMPUTED = 1e-6, -3.0  # of the tolerance; the price
 _USUAL_DISTANCE = 0.5

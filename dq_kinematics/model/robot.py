@@ -65,9 +65,9 @@ class Robot:
     @property
     def free(self) -> Array:
         """Which of the rotations about, and translations along, the base's axes are possible."""
-        return np.array(free_flags(self.motion))
+        return self.table[-1, columns.FREE : columns.FREE + 6] > 0
 
-    @property
+    @cached_property
     def degrees_of_freedom(self) -> int:
         return sum(free_flags(self.motion))
 
@@ -105,11 +105,11 @@ class Robot:
         """
         return 2e-4 * max(1.0, min(self.span / 20.0, self.characteristic_length))
 
-    @property
+    @cached_property
     def length_stddevs(self) -> Array:
         """(n,): each actuator's `length_stddev`, or else the default."""
         usual = self.default_length_stddev
-        return np.array([each.length_stddev or usual for each in self.actuators])
+        return read_only(np.array([each.length_stddev or usual for each in self.actuators]))
 
     @property
     def length_limits(self) -> Array:
@@ -138,14 +138,15 @@ class Robot:
         """
         if len(self.actuators) == self.degrees_of_freedom or self.has_custom_actuators:
             return False
-        step = self.free * (0.31, -0.23, 0.37, 0.043, 0.059, -0.071)
+        free = np.array(free_flags(self.motion))
+        step = free * (0.31, -0.23, 0.37, 0.043, 0.059, -0.071)
         turned = DualQuaternion.from_xyz_rpy((0, 0, 0), step[:3]).rotation_matrix
         levers = np.array([each.platform_anchor for each in self.actuators])
         levers = levers @ (turned @ self.home.rotation_matrix).T
         bases = np.array([each.base_anchor for each in self.actuators])
         spans = (self.home.xyz + levers - bases) / self.span + step[3:]
         rows = np.hstack([np.cross(levers / self.characteristic_length, spans), spans])
-        return np.linalg.matrix_rank(rows[:, self.free], 1e-3) == self.degrees_of_freedom
+        return np.linalg.matrix_rank(rows[:, free], 1e-3) == self.degrees_of_freedom
 
     @cached_property
     def is_elastic(self) -> bool:
@@ -220,7 +221,7 @@ def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
 def _robot_cells(robot: Robot) -> dict[int, Any]:
     cells = {
         columns.HOME: robot.home.array,
-        columns.FREE: robot.free,
+        columns.FREE: free_flags(robot.motion),
         columns.LENGTH: robot.characteristic_length,
         columns.GRAVITY: robot.gravity,
         columns.BOUNDED: robot.is_bounded_when_singular,
