@@ -31,7 +31,7 @@ def built(robot, rng):
 
 
 def workspace_poses(robot, count, share, rng):
-    """From a `share` of the robot's box, those within reach, on home's side and that can be held."""
+    """From a `share` of the robot's box, those within reach, on home's side and holdable."""
     kept = np.empty((0, 8))
     while len(kept) < count:
         poses = robot.home.interpolate(random_poses(robot, count, rng), share)

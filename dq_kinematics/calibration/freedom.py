@@ -11,10 +11,11 @@ from dq_kinematics.calibration.priors import Prior
 ROUNDING = 1e-13
 # A turn counts if it is this large in radians, or moves the anchors by this many times the noise.
 CLEAR_TURN, TURN_OVER_NOISE = 0.05, 20.0
-SMOOTH = 5.0  # a turn's variance over that of its steps; noise is then under a tenth of it
 
 
-def turned_axes(model: Model, rows: Array, stddev: float) -> Array:
+def turned_axes(
+    model: Model, rows: Array, stddev: float, over_noise: float = TURN_OVER_NOISE
+) -> Array:
     """Orthonormal columns (3, count): the platform's directions that turned between `rows`.
 
     Along any other, a platform anchor cannot be told from its base anchor. The information matrix
@@ -26,12 +27,9 @@ def turned_axes(model: Model, rows: Array, stddev: float) -> Array:
         return np.zeros((3, 0))
     swings = (rotations - rotations.mean(axis=0)).reshape(-1, 3)
     squares, axes = np.linalg.eigh(swings.T @ swings / len(rotations))
-    lever = model.data.robot.characteristic_length
-    least = min(CLEAR_TURN, TURN_OVER_NOISE * stddev / lever)
-    # Noise changes from row to row, so in a log a smaller turn counts if it is smooth.
-    steps = np.mean(np.sum((np.diff(rotations, axis=0) @ axes) ** 2, axis=1), axis=0)
-    smooth = (squares > SMOOTH * steps) & (squares > (stddev / lever) ** 2)
-    turned = (squares > least**2) | (smooth & model.data.log.oriented)
+    turned = (
+        squares > min(CLEAR_TURN, over_noise * stddev / model.data.robot.characteristic_length) ** 2
+    )
     if turned.sum() in (0, 3):
         return np.eye(3)[:, turned]
     # An axis of rotation that is nearly a coordinate axis is that axis, measured with noise.

@@ -16,7 +16,7 @@ from dq_kinematics.calibration.parameters import DELAY, SCALE, parameters_of, wi
 from dq_kinematics.calibration.priors import Prior
 from dq_kinematics.calibration.refinement import Refined
 from dq_kinematics.calibration.result import Calibration, LeftOut
-from dq_kinematics.calibration.selection import folds, left_out, position_errors
+from dq_kinematics.calibration.selection import folds, left_out, pose_errors
 from dq_kinematics.model.actuators.transmission import lengths_from, readings_from
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import LENGTH_OFFSET
@@ -42,7 +42,7 @@ def _validated(fit: Fit, exact: Fit, rejected: Array) -> tuple[LeftOut | None, f
     used, position = ~rejected[order], math.nan
     length = _rms(np.vstack([each.residuals for each in models])[used])
     if fit.model.data.log.seen is not None:
-        position = _rms(position_errors(models)[used.all(axis=1)])
+        position = _rms(pose_errors(models)[0, used.all(axis=1)])
     return LeftOut(length, position), math.sqrt(max(excess, 1.0))
 
 

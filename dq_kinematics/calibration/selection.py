@@ -1,12 +1,14 @@
 """Cross-validation: how a fit does on rows that it has not seen, and which terms earn a place."""
 
+import itertools
 from dataclasses import replace
 
 import numpy as np
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.fit import Fit, Fitter
-from dq_kinematics.calibration.freedom import covariance_within
+from dq_kinematics.calibration.freedom import covariance_within, turned_axes
 from dq_kinematics.calibration.model import Model
 from dq_kinematics.calibration.noise import rows_alike
 from dq_kinematics.calibration.parameters import GEOMETRY
@@ -15,7 +17,7 @@ from dq_kinematics.calibration.priors import Prior
 FOLDS, FEW_ROWS = 10, 40  # up to so many rows are left out one at a time
 # The share of the squares that a term must take off. With lengths alone and more than noise left
 # in them, a term can mimic what the model lacks and bend the robot unseen, so it must do more.
-SOME_GAIN, CLEAR_GAIN = 1e-3, 0.35
+SOME_GAIN, CLEAR_GAIN = 1e-3, 0.5
 _HOPELESS = 10.0  # times the squares
 _MOST_SQUARE = 30.0  # of one equation, in variances, so that a few rows cannot decide
 
@@ -41,15 +43,14 @@ def left_out(fit: Fit, blocks: list[Array]) -> list[Model]:
     return models
 
 
-def position_errors(models: list[Model]) -> Array:
-    """For each row, how far forward kinematics puts the marker from where it was measured."""
+def pose_errors(models: list[Model]) -> Array:
+    """(2, rows): the distance and angle by which forward kinematics misses the measured pose."""
     errors = []
     for model in models:
-        data, marker = model.data, model.data.log.marker
+        data, marker = model.data, DualQuaternion.from_xyz_xyzw(model.data.log.marker)
         found = Model(data.unposed(), model.parameters, model.poses).poses
-        measured = data.earlier(model.delay)
-        errors.append(found.transform_point(marker) - measured.transform_point(marker))
-    return np.linalg.norm(np.vstack(errors), axis=1)
+        errors.append((found * marker).distance(data.earlier(model.delay) * marker))
+    return np.hstack(errors)
 
 
 def _surprise(fit: Fit) -> float:
@@ -64,12 +65,28 @@ def _may_do(fit: Fit, prior: Prior) -> bool:
     return left @ information @ left < _HOPELESS * (np.sum(fit.weights * fit.model.squares) + 5)
 
 
-def _best_pulled(fitter: Fitter, fit: Fit, blocks: list[Array]) -> Fit:
-    """Neighbours repeat only the slow part of an error, so they may be worth more than it says."""
-    whole = (fit.kept & (fit.model.data.weights > 0))[np.concatenate(blocks)].all(axis=1)
-    counts = fit.rows_per_sample**0.5, 1.0
-    fits = [fit, *(fitter.learn(replace(fit, rows_per_sample=each), fit.prior) for each in counts)]
-    return min(fits, key=lambda each: np.sum(position_errors(left_out(each, blocks))[whole] ** 2))
+def _boldest_that_pays(fitter: Fitter, fit: Fit, blocks: list[Array]) -> Fit:
+    """Two cautions may cost accuracy, so the poses found for the rows left out judge them.
+
+    Small measured turns may be noise, or may be what fixes the platform anchors. And neighbouring
+    rows repeat only the slow part of an error, so they may be worth more than it suggests.
+    """
+    data, fits = fit.model.data, [fit]
+    whole = np.asarray((fit.kept & (data.weights > 0)).all(axis=1))
+    turned = turned_axes(fit.model, whole, float(np.median(fit.noise.stddev)), 1.0)
+    if data.log.oriented and turned.shape[1] > fit.turned.shape[1]:
+        prior = Prior.of(data, fitter.chosen, turned).widened(fit.model.change)
+        fits.append(fitter.learn(replace(fit, turned=turned), prior))
+    for each, power in itertools.product(fits[:], (0.5, 0) if fit.rows_per_sample > 1 else ()):
+        bolder = replace(each, rows_per_sample=fit.rows_per_sample**power)
+        fits.append(fitter.learn(bolder, each.prior))
+
+    def error(fit: Fit) -> float:
+        distance, angle = pose_errors(left_out(fit, blocks))[:, whole[np.concatenate(blocks)]]
+        lever = data.robot.characteristic_length * data.log.oriented
+        return np.sum(distance**2 + (lever * angle) ** 2)
+
+    return min(fits, key=error) if len(fits) > 1 else fit
 
 
 def select(fitter: Fitter, fit: Fit) -> Fit:
@@ -79,8 +96,8 @@ def select(fitter: Fitter, fit: Fit) -> Fit:
     """
     weights, blocks = fit.kept / fit.noise.variance, folds(fit)
     most = _MOST_SQUARE * fit.model.data.group_freedom
-    posed, systematic = fit.model.data.log.seen is not None, fit.rows_per_sample > 1
-    wary = systematic and not posed
+    posed = fit.model.data.log.seen is not None
+    wary = fit.rows_per_sample > 1 and not posed
 
     def scores(fit: Fit) -> Array:
         pairs = zip(blocks, left_out(fit, blocks), strict=True)
@@ -90,8 +107,8 @@ def select(fitter: Fitter, fit: Fit) -> Fit:
         loss, least = score - best, score.sum() * (CLEAR_GAIN if wary else SOME_GAIN)
         return loss.sum() <= max(least, np.std(loss) * len(loss) ** 0.5)
 
-    if systematic and posed:
-        fit = _best_pulled(fitter, fit, blocks)
+    if posed:
+        fit = _boldest_that_pays(fitter, fit, blocks)
     best = scores(fit)
     while True:
         priors = [fit.prior.without(key) for key in fit.prior.terms if wary or key not in GEOMETRY]

@@ -2,6 +2,7 @@
 
 import argparse
 import importlib
+import io
 import logging
 import os
 import sys
@@ -16,7 +17,7 @@ COMMANDS = {
     "ik": ("ik", "lengths for a table of poses"),
     "fk": ("fk", "poses for a table or a recording of lengths"),
     "import": ("importing", "make a robot file from another tool's files"),
-    "calibrate": ("calibrate", "fit anchors and length offsets to measurements"),
+    "calibrate": ("calibrate", "fit the anchors and winches to measurements"),
     "workspace": ("workspace", "map where the robot can work"),
     "export": ("export", "write URDF, SDF, MuJoCo or ros2_control files"),
 }
@@ -54,6 +55,8 @@ def execute(words: list[str]) -> int:
 
 
 def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):  # a ± must not end a report in an ASCII locale
+        sys.stdout.reconfigure(errors="backslashreplace")
     if sys.stderr.isatty():  # so that the wait for the first compilation is explained
         logging.getLogger("dq_kinematics").setLevel(logging.INFO)
         logging.basicConfig(format="dq-kinematics: %(message)s")

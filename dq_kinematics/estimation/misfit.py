@@ -49,8 +49,9 @@ class Misfit:
             return f"{size}. Check their units, order and zero before you calibrate"
         needed = 1.2 * min(high, 10 * typical)
         stddev = needed / residual_bound(np.ones(len(robot.names)), robot.degrees_of_freedom)
+        excuses = "a cable has slipped or is slack" + ", or tensions are missing" * robot.is_elastic
         return (
-            f"{size}. Unless a cable has slipped or is slack, the robot differs from its file, and "
+            f"{size}. Unless {excuses}, the robot differs from its file, and "
             f"the remedy is `dq-kinematics calibrate`. Until then {tolerance_name} "
             f"{_rounded_up(needed)} or length_stddev {_rounded_up(stddev)} accepts them, with "
             "poses that are off by more than that"

@@ -195,3 +195,16 @@ def test_limits_follow_an_encoder_that_counts_from_home():
     assert "length_limits" in counted.warnings[-1]
     same = dq.calibrate(survey.robot, survey.lengths, survey.poses, fit="auto")
     np.testing.assert_array_equal(same.robot.length_limits, survey.robot.length_limits)
+
+
+def test_small_turns_fix_the_platform_anchors_only_if_they_are_real():
+    survey = Survey("cogiro", 400, noise=1e-3, tilt=1.5)
+    result = dq.calibrate(survey.robot, survey.lengths, survey.poses, fit="auto")
+    assert "platform_anchor" in result.terms
+    assert rms(result.changes[:, 3:6] - survey.errors[:, 3:6]) < 0.6 * rms(survey.errors[:, 3:6])
+
+    still = Survey("cogiro", 400, noise=1e-3, tilt=0)
+    wobble = dq.DualQuaternion.from_xyz_rpy((0, 0, 0), still.rng.normal(0, 0.01, (400, 3)))
+    result = dq.calibrate(still.robot, still.lengths, still.poses * wobble, fit="auto")
+    assert np.abs(result.changes[:, 3:6]).max() < 0.05
+    assert still.forward_errors(result.robot)[1] < 1e-3

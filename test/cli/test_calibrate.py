@@ -194,3 +194,12 @@ def test_the_plot_is_written_beside_the_robot_and_for_a_refusal(run, tmp_path):
     ):
         np.testing.assert_array_equal(panel.lines[0].get_data(), [x, 1e3 * y[:, 0]])
     assert max(np.abs(panels[3].get_ylim())) < 2
+
+
+def test_a_blank_time_costs_the_delay_and_says_so(run, tmp_path):
+    machine = Machine("hangprinter", "stretch", "delay")
+    log = machine.log(60, "positions")
+    log["times"][3] = np.nan
+    table = logged(tmp_path, machine, machine.robot.names, log["lengths"], log)
+    status, out, err = run("hangprinter", table)
+    assert status == 0 and "time (blank in line 5)" in err and "delay" not in out

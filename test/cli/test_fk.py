@@ -111,3 +111,13 @@ def test_the_rows_before_a_cable_slipped_keep_their_poses(tmp_path, capsys):
     lengths[30:, 2] += 0.1
     _, columns, _ = command(capsys, "fk", "cogiro", saved_table(tmp_path, COGIRO.names, lengths))
     assert list(columns["converged"]) == ["1"] * 30 + ["0"] * 170
+
+
+def test_tensions_of_some_cables_will_do_but_not_a_misspelt_title(tmp_path, capsys):
+    robot = dq.load_robot("cable8")
+    lengths = dq.inverse_kinematics(robot, robot.home, [-900, -700] + [0] * 6)
+    for title, status in ("cable_2_effort", 0), ("cable_2_efort", 2):
+        header = [*robot.names, "cable_1_tension", title, "cable_3_velocity"]
+        path = saved_table(tmp_path, header, [[*lengths, 900, -700, 0]])
+        result = command(capsys, "fk", "cable8", path)
+        assert result[0] == status and ("is it 'cable_2_efort'" in result[2]) == bool(status)

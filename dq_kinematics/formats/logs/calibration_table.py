@@ -88,6 +88,9 @@ def read_calibration_table(
     lengths, loaded, clock = np.hsplit(
         block.values[:, len(names) :], [count, count + len(loads.names)]
     )
-    times = clock[:, 0] if timed and np.isfinite(clock).all() else None
+    times = clock[:, 0] if timed else None
+    if np.isnan(clock).any():
+        line = block.lines[int(np.isnan(clock).argmax())]
+        times, ignored = None, [*ignored, f"time (blank in line {line})"]
     forces = loads.forces(loaded)
     return CalibrationTable(block.lines, lengths, poses, forces, ignored, times, uncounted)

@@ -1,5 +1,6 @@
 """Actuators' lengths from a table or a recording, block by block."""
 
+import difflib
 import math
 from collections.abc import Iterator
 from typing import Any, NamedTuple
@@ -46,6 +47,17 @@ class ForceColumns:
                     self._owners.append(k)
                     self._signs.append(sign)
                     break
+        for k, name in enumerate(robot.names if self.names else ()):
+            if k not in self._owners:
+                self._refuse_misspelt(table, name)
+
+    @staticmethod
+    def _refuse_misspelt(table: Table, name: str) -> None:
+        """A force may be unmeasured, but must not seem so for the sake of a letter."""
+        endings = [each[len(name) + 1 :] for each in table.ignored if each.startswith(f"{name}_")]
+        for ending in endings:
+            for kind in difflib.get_close_matches(ending, _FORCE_SIGNS, 1, 0.8):
+                raise table.error(f"no column for {name}_{kind}; is it '{name}_{ending}'?")
 
     def forces(self, values: Array) -> Array | None:
         """(rows, n), from the values of `names`. NaN means unmeasured."""
