@@ -6,7 +6,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.stiffness import resting_forces
 from dq_kinematics.arrays import Array, one_or_each
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.commands import default_preload
+from dq_kinematics.control.monitor import top_speeds
+from dq_kinematics.control.stream import CommandStream
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
@@ -32,7 +37,7 @@ class Bridge:
     The ratio is the transmission's, so the force is the cable's.
 
     With no `offsets` nothing passes until `home` has found them. An `effort_scale` of 0 drops the
-    efforts. Every `time` is in seconds, on a steady clock.
+    efforts. Every `time` is in seconds, on any one clock.
     """
 
     def __init__(
@@ -43,23 +48,27 @@ class Bridge:
         max_jump: ArrayLike | None = None,
         state_timeout: float = 0.5,
         command_timeout: float = 0.1,
+        max_acceleration: float = 2.0,
     ) -> None:
         count = len(robot.actuators)
         self.offsets = None if offsets is None else one_or_each(offsets, "offsets", count)
-        self.interrupted = False  # the commands stopped in mid-motion
+        self.stream = CommandStream(max_acceleration, command_timeout)
+        self._lost = ""  # whose count jumped, until it is homed again
+        self._homing_forces: Array | None = None  # for efforts that are unmeasured, until a command
         self._robot, self._absolute = robot, offsets is not None
         self._scale = metres_per_unit(robot)
         newtons = one_or_each(effort_scale, "effort_scale", count) / self._scale
         self._newtons = np.where(newtons == 0, math.nan, newtons)
         jump = default_max_jump(robot) if max_jump is None else max_jump
         self._max_jump = one_or_each(jump, "max_jump", count)
-        self._state_timeout, self._command_timeout = state_timeout, command_timeout
+        self._state_timeout, self._speeds = state_timeout, top_speeds(robot)
         self._noise = 10 * robot.default_length_stddev
         # Travels are metres from the driver's zero. `_travels` has each actuator's last finite one.
         self._travels = self._resting_at = self._goal = np.full(count, math.nan)
         self._state: JointSample | None = None
-        self._sent: JointSample | None = None
         self._read_at = self._sent_at = self._moved_at = -math.inf
+        if robot.platform and robot.is_elastic:  # so that homing need not compile
+            resting_forces(robot, robot.home, default_preload(robot))
 
     def is_fresh(self, time: float) -> bool:
         return time - self._read_at <= self._state_timeout
@@ -69,8 +78,18 @@ class Bridge:
         travels = state.lengths * self._scale
         if not self.is_fresh(time):
             self._moved_at = time
-            if not self._absolute and self._count_was_lost(travels):
+            if not self._absolute and not self._explained(travels, 0.0).all():
                 self.offsets = None
+        elif self._state and not self._absolute and self.offsets is not None:
+            elapsed = max(time - self._read_at, (state.stamp - self._state.stamp) * 1e-9)
+            if (jumped := np.isfinite(travels) & ~self._explained(travels, elapsed)).any():
+                names = ", ".join(np.array(self._robot.names)[jumped])
+                self._lost, self.offsets = (
+                    f"the count of {names} jumped; home the robot again",
+                    None,
+                )
+        if self.offsets is None:
+            self.stream.hold()  # in a count that is lost, even a ramp would go anywhere
         if not (np.abs(travels - self._resting_at) <= self._noise).all():
             self._resting_at, self._moved_at = travels, time
         self._travels = np.where(np.isfinite(travels), travels, self._travels)
@@ -80,15 +99,55 @@ class Bridge:
             return None
         readings = travels + self.offsets
         forces = _scaled(forces, ratios(self._robot, readings))
-        return JointSample(state.stamp, readings, rates, forces)
+        return JointSample(
+            state.stamp, readings, rates, self._homing_forces if forces is None else forces
+        )
 
-    def _count_was_lost(self, travels: Array) -> bool:
-        """After a silence, an actuator must be between its last reading and its last command."""
+    def _explained(self, travels: Array, elapsed: float) -> Array:
+        """Which actuators are between their last reading and last command, or could get there."""
         low, high = np.fmin(self._travels, self._goal), np.fmax(self._travels, self._goal)
-        return not ((low - self._noise <= travels) & (travels <= high + self._noise)).all()
+        room = self._noise + self._speeds * elapsed
+        return (low - room <= travels) & (travels <= high + room)
 
-    def write(self, command: JointSample, time: float) -> JointSample:
-        """A command in the driver's units. Raises if it is not safe to send."""
+    def causes(self, time: float) -> dict[str, str]:
+        causes = {supervisor.JUMP: self._lost} if self._lost else {}
+        if self.stream.is_halting(time):
+            causes[supervisor.HALTED] = self.stream.broken
+        return causes
+
+    def write(self, command: JointSample, time: float, lag: float = 0.0) -> JointSample | None:
+        """A command in the driver's units, unless one for its time has gone. Raises if unsafe."""
+        self.stream.admit("", time)
+        try:
+            checked = self._checked(command, time)
+        except DQKinematicsError as error:
+            self.refuse(str(error))
+            raise
+        self._sent_at, self._homing_forces = time, None
+        return self._for_driver(self.stream.follow("", checked, time, lag))
+
+    def refuse(self, reason: str) -> None:
+        if self.stream.is_moving:
+            self.stream.halt(f"a command was refused: {reason}")
+
+    def tick(self, time: float) -> JointSample | None:
+        """What to send while the commands are late, or have stopped in mid-motion."""
+        return self._for_driver(self.stream.tick(time))
+
+    def _for_driver(self, command: JointSample | None) -> JointSample | None:
+        if command is None or command.rates is None or self.offsets is None:
+            return None
+        efforts = _scaled(
+            command.forces, 1 / (self._newtons * ratios(self._robot, command.lengths))
+        )
+        if efforts is not None and np.isnan(efforts).any():  # a drive might take NaN at its word
+            efforts = None
+        self._goal = command.lengths - self.offsets
+        return JointSample(
+            command.stamp, self._goal / self._scale, command.rates / self._scale, efforts
+        )
+
+    def _checked(self, command: JointSample, time: float) -> JointSample:
         measured = self._fresh_state(time).lengths
         if self.offsets is None:
             raise BridgeError("the robot is not homed")
@@ -104,8 +163,7 @@ class Bridge:
                 f"the velocity of {self._robot.names[k]} is {rates[k]:.3g} m/s, and its "
                 f"speed_limit {limits[k]:.3g} m/s"
             )
-        goal = command.lengths - self.offsets
-        gaps = np.abs(goal - measured)
+        gaps = np.abs(command.lengths - self.offsets - measured)
         streaming = time - self._sent_at <= self._state_timeout  # only then may the drives lag
         excess = gaps - self._max_jump - _LAG * speeds * streaming
         if excess[k := int(excess.argmax())] > 0:
@@ -113,36 +171,27 @@ class Bridge:
                 f"it is a jump of {gaps[k]:.3g} m for {self._robot.names[k]}, and max_jump is "
                 f"{self._max_jump[k]:.3g} m"
             )
-        efforts = _scaled(
-            command.forces, 1 / (self._newtons * ratios(self._robot, command.lengths))
-        )
-        if efforts is not None and np.isnan(efforts).any():  # a drive might take NaN at its word
-            efforts = None
-        self._sent = JointSample(command.stamp, goal / self._scale, rates / self._scale, efforts)
-        self._goal, self._sent_at, self.interrupted = goal, time, False
-        return self._sent
-
-    def watchdog(self, time: float) -> JointSample | None:
-        """Once, when the commands stop in mid-motion: the last one, at rest."""
-        sent = self._sent
-        if sent is None or time - self._sent_at <= self._command_timeout:
-            return None
-        self._sent, self.interrupted = None, bool(np.any(sent.rates))
-        return sent._replace(rates=np.zeros_like(sent.lengths)) if self.interrupted else None
+        return command._replace(rates=rates)
 
     def home(self, pose: DualQuaternion, time: float) -> Array:
-        """Take the platform to be at `pose` now, stretch included, and return the offsets."""
+        """Take the platform to be at `pose` now, stretch included, and return the offsets.
+
+        Where no effort is measured, the forces that hold the weight there stand in.
+        """
         state = self._fresh_state(time)
         if time - self._sent_at < _SETTLING_TIME:
             raise BridgeError("commands are arriving, and would become a jump; stop the commander")
         if time - self._moved_at < _SETTLING_TIME:
             raise BridgeError(f"the actuators must first be at rest for {_SETTLING_TIME:g} s")
-        forces = state.forces
-        if forces is not None:
-            forces = forces * ratios(self._robot, inverse_kinematics(self._robot, pose))
-            forces = np.where(np.isfinite(forces), forces, 0.0)
-        self.offsets = inverse_kinematics(self._robot, pose, forces) - state.lengths
-        self._goal = state.lengths
+        robot, forces = self._robot, np.zeros(len(state.lengths))
+        if robot.platform and robot.is_elastic:
+            forces = resting_forces(robot, pose, default_preload(robot)).forces
+            self._homing_forces = forces
+        if state.forces is not None:
+            measured = state.forces * ratios(robot, inverse_kinematics(robot, pose))
+            forces = np.where(np.isfinite(measured), measured, forces)
+        self.offsets, self._lost = inverse_kinematics(robot, pose, forces) - state.lengths, ""
+        self._goal = self._travels = state.lengths
         return self.offsets
 
     def _fresh_state(self, time: float) -> JointSample:

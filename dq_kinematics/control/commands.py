@@ -8,9 +8,9 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
-from dq_kinematics.arrays import Array, one_or_each
+from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
-from dq_kinematics.dynamics.equations import inverse_dynamics, no_load_forces
+from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics, no_load_forces
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.kinematics.newton import SINGULAR
@@ -22,8 +22,6 @@ from dq_kinematics.motion.coordinates import State, in_base_axes
 
 _OFF_PLANE = 1e-6  # metres or radians, and their rates
 _LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
-_PAUSE = 0.25  # seconds without a command, after which the hardware is taken to be holding
-_TAKE_UP_TIME = 1.0
 
 
 class SetpointError(DQKinematicsError):
@@ -105,45 +103,34 @@ def warm_up(robot: Robot, preload: ArrayLike) -> None:
         no_load_forces(robot, home, rest, rest)
 
 
-class CommandGate:
-    """Lets a command through only if it continues from where the actuators are.
+def default_preload(robot: Robot) -> float:
+    """The least preload, in tenths of the lowest limit, that keeps every cable taut at home."""
+    if robot.platform is None or not robot.is_cable.all():
+        return 0.0
+    weight, limit = robot.platform.mass * 9.81, -robot.force_limits[:, 0].max()
+    step, wrench = (
+        0.1 * limit if math.isfinite(limit) else weight,
+        holding_wrench(robot, robot.home),
+    )
+    for preload in (float(f"{tenths * step:.2g}") for tenths in range(6)):
+        least = distribute_forces(robot, robot.home, wrench, preload).tensions.min()
+        if least > (0.25 * step if preload else 0.02 * min(step, weight)):
+            return preload
+    return 0.0
 
-    When commands start, the actuators may be a little off: the cables carry other loads than
-    planned, or the setpoints went on without them. That is taken up over a second, not in a step.
-    """
 
-    def __init__(self, robot: Robot, max_jump: ArrayLike) -> None:
-        self._robot = robot
-        self._max_jump = one_or_each(max_jump, "max_jump", len(robot.actuators))
-        self._sent = np.zeros(len(robot.actuators))
-        self._offset = np.zeros(len(robot.actuators))
-        self._started = self._latest = -math.inf
-
-    def admit(self, command: Command, measured: Array, time: float, step: bool = False) -> Array:
-        """The lengths to send at `time` (seconds). Raises SetpointError for a jump.
-
-        `step` says that no command may follow this one, so only its stretch can be put off.
-        """
-        if not np.isfinite(measured).all():
-            name = self._robot.names[int(np.isfinite(measured).argmin())]
-            raise SetpointError(f"the measured length of {name} is not finite")
-        gap = measured - command.lengths
-        streaming = 0 <= time - self._latest <= _PAUSE
-        allowed = self._max_jump + np.abs(command.stretch)
-        if streaming:
-            # Only a robot that is being moved may lag, and the command must then be continuous.
-            travel = _LAG * np.minimum(np.abs(command.rates), self._robot.speed_limits)
-            continuous = np.abs(command.lengths - self._sent) <= allowed + travel
-            allowed = allowed + travel * continuous
-        excess = np.abs(gap) - allowed
-        if excess[k := int(excess.argmax())] > 0:
-            raise SetpointError(
-                f"it is a jump of {abs(gap[k]):.3g} m for {self._robot.names[k]}, and max_jump is "
-                f"{self._max_jump[k]:.3g} m; send distant goals to target_pose"
-            )
-        if not streaming:
-            bound = np.abs(command.stretch).max() if step else math.inf
-            self._offset, self._started = np.clip(gap, -bound, bound), time
-        self._latest, self._sent = time, command.lengths
-        left = max(0.0, 1 - (time - self._started) / _TAKE_UP_TIME)
-        return command.lengths + self._offset * left * left * (3 - 2 * left)
+def refuse_jump(
+    robot: Robot, command: Command, earlier: Command | None, measured: Array, max_jump: Array
+) -> None:
+    """Raises unless `command` goes on from where the actuators are. `earlier` came before it."""
+    gap, allowed = np.abs(measured - command.lengths), max_jump + np.abs(command.stretch)
+    if earlier:
+        # Only a robot that is being moved may lag, and the command must then be continuous.
+        travel = _LAG * np.minimum(np.abs(command.rates), robot.speed_limits)
+        continuous = np.abs(command.lengths - earlier.lengths) <= allowed + travel
+        allowed = allowed + travel * continuous
+    if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:
+        raise SetpointError(
+            f"it is a jump of {gap[k]:.3g} m for {robot.names[k]}, and max_jump is "
+            f"{max_jump[k]:.3g} m; send distant goals to target_pose"
+        )

@@ -1,13 +1,19 @@
 """What the measured pose says about a motion: whether it is followed, and where the next starts."""
 
 import math
+from collections import deque
 from dataclasses import dataclass, fields
+
+import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import as_positive
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.limits import separation
+from dq_kinematics.motion.trajectory import Trajectory
+
+_LATENCY = 0.2  # seconds by which a pose may trail its setpoint
 
 
 @dataclass(frozen=True)
@@ -35,10 +41,37 @@ class Feedback:
         self.time = -math.inf
         self.error = 0.0, 0.0  # distance and angle from the setpoint, when the pose came
         self._parked: tuple[DualQuaternion, DualQuaternion] | None = None
+        self._setpoints: deque[tuple[float, DualQuaternion]] = deque()
+        self._set_off: tuple[DualQuaternion, float] | None = None  # from where, and how far it must
 
-    def see(self, pose: DualQuaternion, time: float, setpoint: DualQuaternion | None) -> None:
+    def sent(self, setpoint: DualQuaternion, time: float) -> None:
+        self._setpoints.append((time, setpoint))
+        while self._setpoints[0][0] < time - _LATENCY:
+            self._setpoints.popleft()
+
+    def expect(self, motion: Trajectory) -> None:
+        """A move within the goal's tolerance would count as reached even if it were ignored."""
+        poses = motion.sample(np.linspace(0, motion.duration, 17)).pose
+        travel, allowed = separation(self._robot, poses[0], poses).max(), self._tolerances
+        least = min(travel / 2, allowed.goal_distance)
+        self._set_off = (self.pose, least) if travel > allowed.rest_distance else None
+
+    @property
+    def has_moved(self) -> bool:
+        return self._set_off is None
+
+    def see(self, pose: DualQuaternion, time: float) -> None:
         self.pose, self.time = pose, time
-        self.error = pose.distance(setpoint) if setpoint else (0.0, 0.0)
+        self.error = pose.distance(self._setpoints[-1][1]) if self._setpoints else (0.0, 0.0)
+        if not self.is_tracking:  # it may only be late
+            distances, angles = pose.distance(DualQuaternion.stack(s for _, s in self._setpoints))
+            allowed = self._tolerances
+            shares = np.maximum(
+                distances / allowed.tracking_distance, angles / allowed.tracking_angle
+            )
+            self.error = distances[shares.argmin()], angles[shares.argmin()]
+        if self._set_off and separation(self._robot, pose, self._set_off[0]) >= self._set_off[1]:
+            self._set_off = None
 
     def forget(self) -> None:
         self.time, self._parked = -math.inf, None
@@ -66,6 +99,7 @@ class Feedback:
     def park(self, setpoint: DualQuaternion | None) -> None:
         """Note the setpoint at which the hardware was left holding, if that is known."""
         self._parked = (setpoint, self.pose) if setpoint else None
+        self._setpoints.clear()
 
     def resting_pose(self) -> DualQuaternion:
         """Where a motion from rest starts.

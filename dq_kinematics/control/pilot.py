@@ -7,7 +7,7 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status
+from dq_kinematics.control import status, supervisor
 from dq_kinematics.control.feedback import Feedback, Tolerances
 from dq_kinematics.control.status import Order, Request, Status
 from dq_kinematics.errors import DQKinematicsError
@@ -19,6 +19,8 @@ _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned
 _HOLD = 0.2  # seconds for which the last setpoint is repeated
 _MOST_WAITING = 8
 _MOST_RESTARTS = 3
+_STALL_SHARE = 0.2  # of `pose_timeout`: after so long without a setpoint, others have braked
+_LONGEST_HALT = 3.0  # seconds for which a request waits while another process halts
 _NO_POSE = "pose is stale or silent; check forward_kinematics"
 
 
@@ -81,13 +83,21 @@ class Pilot:
         self._job: _Job | None = None
         self._motion: _Motion | None = None
         self._setpoint: DualQuaternion | None = None
-        self._ready: bool | None = None
+        self._refusal: str | None = None  # as last reported
+        self.supervisor = supervisor.Supervisor()
+        self.supervisor.observe("pose", {supervisor.NO_POSE: _NO_POSE})
 
     @property
     def state(self) -> str:
         if self._motion:
             return self._motion.latest.state
-        return status.READY if self._ready else status.WAITING
+        return status.WAITING if self.supervisor.refusal else status.READY
+
+    @property
+    def refusal(self) -> str:
+        """Why a request would be refused now, if so: a fault lasts, or is being braked for."""
+        latest = self._motion.latest if self._motion else Status(status.READY)
+        return self.supervisor.refusal or latest.reason * latest.fault
 
     @property
     def time_left(self) -> float:
@@ -95,12 +105,54 @@ class Pilot:
         return max(0.0, motion.began + motion.trajectory.duration - self._clock) if motion else 0.0
 
     def see(self, pose: DualQuaternion, now: float) -> None:
-        self.feedback.see(pose, now, self._setpoint)
+        self.feedback.see(pose, now)
+        self.supervisor.observe("pose", {})
 
-    def submit(self, order: Order, label: object = None, not_before: float = -math.inf) -> int:
-        """Ask for a motion, and get the request's number. The newest that is feasible wins."""
+    def observe(self, source: str, causes: supervisor.Causes) -> None:
+        """Take what another process or sensor reports, and react at once."""
+        self.supervisor.observe(source, causes)
+        self._obey()
+
+    def reset(self) -> str:
+        """Clear a latched fault, or say why not."""
+        refusal = self.supervisor.reset()
+        self._obey()
+        return refusal
+
+    def _obey(self) -> None:
+        boss = self.supervisor
+        if boss.state == supervisor.BRAKING and self.state != status.STOPPING:
+            self.stop(boss.reason, fault=True)
+        if boss.refusal:
+            self._refuse_requests(boss.refusal)
+        if boss.refusal != self._refusal:
+            self._refusal = boss.refusal
+            self._report(
+                Status(status.WAITING if boss.refusal else status.READY, None, boss.refusal)
+            )
+
+    def _refuse_requests(self, reason: str) -> None:
+        for request in self._take_requests():
+            self._report(Status(status.REFUSED, request, reason))
+
+    def _take_requests(self) -> list[Request]:
+        requests = [self._job.request] if self._job else []
+        requests, self._waiting, self._job = requests + self._waiting, [], None
+        return requests
+
+    def submit(
+        self, order: Order, label: object = None, not_before: float = -math.inf, refusal: str = ""
+    ) -> int:
+        """Ask for a motion, and get the request's number. The newest that is feasible wins.
+
+        `refusal` is the caller's own reason against it, to be reported like any other.
+        """
         self._count += 1
-        self._waiting.append(Request(self._count, label, order, not_before))
+        request = Request(self._count, label, order, not_before, self._clock)
+        if reason := self.refusal or refusal:
+            self._report(Status(status.REFUSED, request, reason))
+            return self._count
+        self._waiting.append(request)
         if len(self._waiting) > _MOST_WAITING:
             self._report(Status(status.REPLACED, self._waiting.pop(0), "by newer requests"))
         return self._count
@@ -110,6 +162,7 @@ class Pilot:
         self._drop_requests(reason, fault)
         if (motion := self._motion) is None or motion.latest.state == status.STOPPING:
             return None
+        self.supervisor.halt(reason)
         brake = self.planner.stop(motion.trajectory.between(self._clock - motion.began))
         if brake.violation:
             reason, fault = f"{reason}; the braking breaks a limit: {brake.violation}", True
@@ -121,52 +174,56 @@ class Pilot:
     def tick(self, now: float) -> State | None:
         """The setpoint to send now, if any."""
         elapsed, self._now = 0.0 if self._now is None else now - self._now, now
+        allowed = self._tolerances
         if elapsed < 0:
             self._abandon(f"time went back by {-elapsed:.3g} s")
             self.feedback.forget()
-        elif self._motion and elapsed > self._tolerances.pose_timeout:
+        elif self._motion and elapsed > max(
+            _STALL_SHARE * allowed.pose_timeout, 2 * allowed.max_step
+        ):
             self._abandon(f"no setpoint was sent for {elapsed:.3g} s")
-        if (ready := self.feedback.fresh(now)) != self._ready:
-            self._ready = ready
-            self._report(Status(status.READY) if ready else Status(status.WAITING, None, _NO_POSE))
-        if self._motion and self.state != status.STOPPING:
-            if not ready:
-                self.stop(_NO_POSE, fault=True)
-            elif not self.feedback.is_tracking:
-                self.stop(f"the tracking error is {self.feedback.error_text}", fault=True)
+        if self._motion and not self.feedback.is_tracking:
+            self.supervisor.halt(f"the tracking error is {self.feedback.error_text}")
+        self.observe("pose", {} if self.feedback.fresh(now) else {supervisor.NO_POSE: _NO_POSE})
         step = min(max(elapsed, 0.0), self._tolerances.max_step)
         self._clock_time = now - step
-        if self._job and self._job.future.done():
-            self._finish_job(self._job)
-        if self._waiting and not self._job and self.state != status.STOPPING:
-            self._start_job(self._waiting.pop())
+        self._serve_requests()
         self._clock += step
         if self._motion is None or step == 0:
             return None
         self.lost_time += elapsed - step
         return self._advance(self._motion)
 
+    def _serve_requests(self) -> None:
+        if self.supervisor.state == supervisor.BLOCKED:
+            pending = [*self._waiting, *([self._job.request] if self._job else [])]
+            if any(self._clock - each.made_at > _LONGEST_HALT for each in pending):
+                self._refuse_requests(self.supervisor.obstacle)
+        elif self.supervisor.state != supervisor.BRAKING:
+            if self._job and self._job.future.done():
+                self._finish_job(self._job)
+            if self._waiting and not self._job:
+                self._start_job(self._waiting.pop())
+
     def _drop_requests(self, reason: str, fault: bool) -> None:
-        dropped = [self._job.request] if self._job else []
-        dropped, self._waiting, self._job = dropped + self._waiting, [], None
-        for request in dropped:
+        for request in self._take_requests():
             self._report(Status(status.STOPPED, request, f"before it began, {reason}", fault))
 
     def _abandon(self, reason: str) -> None:
         """End without braking: the hardware has stopped already, and would be set moving again."""
         self._drop_requests(reason, True)
         if self._motion:
-            self._end(Status(status.STOPPED, self._motion.request, reason, True))
+            latest = self._motion.latest
+            first = latest.reason if latest.fault else reason
+            self._end(Status(status.STOPPED, self._motion.request, first, True))
 
     def _end(self, news: Status) -> None:
         self.feedback.park(self._setpoint if self.feedback.is_tracking and not news.fault else None)
         self._motion = self._setpoint = None
+        self.supervisor.rest()
         self._report(news)
 
     def _start_job(self, request: Request, lead: float = _LEAD, restarts: int = 0) -> None:
-        if not self._ready:
-            self._report(Status(status.REFUSED, request, _NO_POSE))
-            return
         if self._motion:
             present = self._motion.trajectory.between(self._clock - self._motion.began)
         else:
@@ -192,9 +249,8 @@ class Pilot:
             return
         trajectory, violation = job.future.result()
         offset = min(elapsed, job.lead)
-        if violation or not self._ready:
-            reason = str(violation or _NO_POSE)
-            self._report(Status(status.REFUSED, request, reason, violation=violation))
+        if violation:
+            self._report(Status(status.REFUSED, request, str(violation), violation=violation))
         elif job.has_deadline and elapsed > job.lead:
             self._start_job(request, 1.5 * elapsed, job.restarts)
         elif self._motion or self.feedback.same_place(
@@ -213,6 +269,8 @@ class Pilot:
         self._waiting = [each for each in self._waiting if each.number > request.number]
         news = Status(status.ACCEPTED, request, trajectory=trajectory.between(offset))
         self._motion = _Motion(request, trajectory, self._clock - offset, news, lead)
+        self.supervisor.start()
+        self.feedback.expect(trajectory.between(offset))
         for each in older:
             self._report(Status(status.REPLACED, each, f"by request {request.number}"))
         self._report(news)
@@ -227,6 +285,7 @@ class Pilot:
             return None
         state = motion.trajectory.sample(time)
         self._setpoint = state.pose
+        self.feedback.sent(state.pose, self._clock)
         return state
 
     def _conclude(self, motion: _Motion, overtime: float) -> bool:
@@ -235,9 +294,14 @@ class Pilot:
         feedback = self.feedback
         if motion.latest.state == status.STOPPING:
             self._end(motion.latest._replace(state=status.STOPPED, trajectory=None))
-        elif feedback.is_on_target and self._now - feedback.time < overtime - _HOLD / 2:
+        elif (
+            feedback.is_on_target
+            and feedback.has_moved
+            and self._now - feedback.time < overtime - _HOLD / 2
+        ):
             self._end(Status(status.REACHED, motion.request))
         elif overtime > _HOLD + self._tolerances.settle_time:
             reason = f"the platform stays {feedback.error_text} from the goal"
+            reason += "" if feedback.has_moved else ", and has not moved; check the drives"
             self._end(Status(status.STOPPED, motion.request, reason, fault=True))
         return self._motion is None

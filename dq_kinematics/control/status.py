@@ -7,7 +7,7 @@ from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
-# Of the pilot, with no request: it has no fresh pose, or it has one.
+# Of the pilot, with no request: something forbids a motion, or nothing does.
 WAITING, READY = "waiting", "ready"
 # Of a request, on the way.
 ACCEPTED, MOVING, STOPPING = "accepted", "moving", "stopping"
@@ -23,6 +23,7 @@ class Request(NamedTuple):
     label: Any  # the caller's own
     order: Order
     not_before: float
+    made_at: float
 
 
 class Status(NamedTuple):

@@ -19,6 +19,18 @@ class JointSample(NamedTuple):
     forces: Array | None
 
 
+class EffortFilter:
+    """Many drivers fill in zeros, so efforts count as unmeasured until one has been nonzero."""
+
+    def __init__(self) -> None:
+        self._measured = False
+
+    def __call__(self, sample: JointSample) -> JointSample:
+        if not self._measured and sample.forces is not None:
+            self._measured = bool(np.nan_to_num(sample.forces).any())
+        return sample if self._measured else sample._replace(forces=None)
+
+
 class JointMerger:
     """Matches joints by name, skips foreign ones, and merges messages that each hold a part.
 

@@ -7,18 +7,23 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 
+from dq_kinematics.control import supervisor
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.misfit import Misfit
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.faults import FaultReport
 from dq_kinematics.ros.health import ERROR, WARN
 from dq_kinematics.ros.joint_input import JointInput
-from dq_kinematics.ros.messages import read_pose
+from dq_kinematics.ros.messages import header, read_pose, write_pose
 from dq_kinematics.ros.planned_forces import PlannedForces
 from dq_kinematics.ros.pose_output import PoseOutput
 from dq_kinematics.ros.runner import run
 
 _KEPT = 0.9  # of the residuals' weight at each check, so about a second counts
+_GLITCH = 100_000_000  # nanoseconds without a pose that need not end a motion
+_AMBIGUOUS = "the pose is ambiguous: others fit too; publish initial_pose"
+_DOUBT = {supervisor.AMBIGUOUS: _AMBIGUOUS}
 _ADVICE = {
     "unmeasured": "check the driver",
     "inconsistent": "check the homing and the robot file",
@@ -39,7 +44,10 @@ class ForwardKinematicsNode(RobotNode):
         self._misfit = Misfit(self.robot, self._tracker.tolerance)
         self._missed: list[float] = []  # since the last check: residuals, and a count of the others
         self._met = 0
-        self._output = PoseOutput(self, self._tracker)
+        self._output, self._report = PoseOutput(self, self._tracker), FaultReport(self)
+        self._rough = self.create_publisher(PoseStamped, "rough_pose", 1)
+        self._found_at: int | None = None  # the stamp of the last pose, or of the first failure
+        self._report.send({})
         self._joints = JointInput(self, self._on_sample, depth=200)
         self._planned = PlannedForces(self) if stretch and self.robot.is_elastic else None
         self.listen(PoseStamped, "initial_pose", self._on_initial_pose)
@@ -88,10 +96,16 @@ class ForwardKinematicsNode(RobotNode):
         )
         self._solve_time = time.perf_counter() - began
         if converged := result.converged:
+            self._found_at = sample.stamp
+            self._report.send(_DOUBT if result.ambiguous else {})
             self._output.publish(sample.stamp, result)
             self._met += 1
         else:
             self._missed.append(result.residual)
+            self._found_at = self._found_at or sample.stamp
+            if abs(sample.stamp - self._found_at) > _GLITCH:
+                self._found_at = sample.stamp
+                self._report.send({supervisor.NO_POSE: f"there is no pose: {result.fault}"})
         if fault := result.fault:
             state = "degraded" if result.degraded else "suspect pose" if converged else "no pose"
             message = f"{state}: {fault}; {_ADVICE.get(fault.kind, 'stop and inspect it')}"
@@ -108,11 +122,15 @@ class ForwardKinematicsNode(RobotNode):
         advice = None if self._met > len(self._missed) else self._misfit.advice("tolerance")
         self.health.warn_while(bool(advice), "misfit", advice or "")
         self._missed, self._met = [], 0
-        if (result := self._result) is None or not result.converged:
+        if (result := self._result) is None:
             return
-        self.health.warn_while(
-            result.ambiguous, "mode", "the pose is ambiguous: others fit too; publish initial_pose"
-        )
+        if self._joints.fresh and math.isfinite(result.residual):
+            rough = PoseStamped(header=header(self.now(), self.base_frame))
+            write_pose(rough.pose, result.pose)
+            self._rough.publish(rough)
+        if not result.converged:
+            return
+        self.health.warn_while(result.ambiguous, "mode", _AMBIGUOUS)
         self.health.warn_while(
             result.near_singularity, "singularity", "near a singularity; move away"
         )

@@ -2,10 +2,8 @@
 
 import itertools
 import math
-import time
 from typing import Any
 
-from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray
@@ -14,12 +12,14 @@ from std_srvs.srv import Trigger
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control.bridge import Bridge, default_max_jump
 from dq_kinematics.errors import DQKinematicsError, InputError
-from dq_kinematics.estimation.joints import JointMerger, JointSample
+from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.faults import FaultReport
 from dq_kinematics.ros.health import ERROR, InputMeter
 from dq_kinematics.ros.joint_input import declare_joint_timing
+from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.runner import run
 
 
@@ -33,7 +33,7 @@ class HardwareBridgeNode(RobotNode):
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
         timeout, skew = declare_joint_timing(self)
         patience = self.number(
-            "command_timeout", 0.1, "Seconds without a command until it holds", 1e-3, 60
+            "command_timeout", 0.1, "Seconds without a command until it brakes", 1e-3, 60
         )
         self._bridge = self._make_bridge(timeout, patience)
         home = [*self.robot.home.xyz.tolist(), *self.robot.home.rpy.tolist()]
@@ -45,12 +45,16 @@ class HardwareBridgeNode(RobotNode):
         # Numbered, and with no skew, commands are never merged: each must be whole.
         self._commands, self._numbers = JointMerger(self.robot.names, 0), itertools.count()
         self._state_meter, self._command_meter = InputMeter(), InputMeter()
+        self._efforts, self._report, self._closing = EffortFilter(), FaultReport(self), False
         self._to_nodes = self.create_publisher(JointState, "joint_states", 10)
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, self._states_topic, self._on_state, sensor=True)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
-        self.create_timer(patience / 4, self._watch, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        self._pacer = Pacer(
+            self, self._bridge.stream, lambda: self._send(self._bridge.tick(self.time()))
+        )
+        self._send(None)
 
     def _topic(self, parameter: str, ours: str) -> str:
         topic = self.text(parameter, f"driver/{ours}", f"The driver's counterpart of {ours}")
@@ -71,54 +75,58 @@ class HardwareBridgeNode(RobotNode):
         scale = self.numbers("effort_scale", 1.0, about, -1e9, 1e9)
         about = "How far (m) a command may be from the encoder"
         jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
-        return Bridge(
-            self.robot, None if homing else offsets, scale, jump, timeout, command_timeout
-        )
-
-    def _joint_state(self, sample: JointSample) -> JointState:
-        message = JointState(header=messages.header(sample.stamp), name=self.robot.names)
-        for field, values in zip(("position", "velocity", "effort"), sample[1:], strict=True):
-            if values is not None:
-                setattr(message, field, messages.doubles(values))
-        return message
+        limits = jump, timeout, command_timeout, declare_max_acceleration(self)
+        return Bridge(self.robot, None if homing else offsets, scale, *limits)
 
     def _on_state(self, message: JointState) -> None:
         if state := self._states.add(self.stamp_of(message.header.stamp), *_arrays(message)):
             self._state_meter.tick()
-            if lengths := self._bridge.read(state, time.monotonic()):
-                self._to_nodes.publish(self._joint_state(lengths))
+            if lengths := self._bridge.read(self._efforts(state), self.time()):
+                self._to_nodes.publish(messages.joint_message(self.robot.names, lengths))
+            self._send(None)
 
     def _on_command(self, message: JointState) -> None:
         self._command_meter.tick()
-        if (command := self._commands.add(next(self._numbers), *_arrays(message))) is None:
-            missing = [name for name in self.robot.names if name not in message.name]
-            raise InputError(f"it is missing {', '.join(missing)}")
+        try:
+            if (command := self._commands.add(next(self._numbers), *_arrays(message))) is None:
+                missing = [name for name in self.robot.names if name not in message.name]
+                raise InputError(f"it is missing {', '.join(missing)}")
+        except InputError as error:
+            self._bridge.refuse(str(error))
+            raise
         command = command._replace(stamp=self.stamp_of(message.header.stamp))
-        self._send(self._bridge.write(command, time.monotonic()))
+        now, age = self.timing(command.stamp)
+        if not self._closing:
+            self._send(self._bridge.write(command, now, age))
 
-    def _send(self, command: JointSample) -> None:
-        if self._kind is JointState:
-            self._to_driver.publish(self._joint_state(command))
-        else:
+    def _send(self, command: JointSample | None) -> None:
+        if command and self._kind is JointState:
+            self._to_driver.publish(messages.joint_message(self.robot.names, command))
+        elif command:
             self._to_driver.publish(Float64MultiArray(data=messages.doubles(command.lengths)))
+        self._report.send(self._bridge.causes(self.time()))
+        self._pacer.update()
 
-    def _watch(self) -> None:
-        if hold := self._bridge.watchdog(time.monotonic()):
-            self._send(hold._replace(stamp=self.now()))
+    def wind_down(self) -> bool:
+        self._closing = True
+        self._bridge.stream.halt("hardware_bridge is shutting down")
+        return not self._bridge.stream.is_braking
 
     def _on_home(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
-            offsets = self._bridge.home(self._homing_pose, time.monotonic())
+            offsets = self._bridge.home(self._homing_pose, self.time())
         except DQKinematicsError as error:
             response.message = f"not homed: {error}"
         else:
             response.success = True
             response.message = f"offsets: [{', '.join(f'{each:.7f}' for each in offsets)}]"
+        self._send(None)
         self.get_logger().info(response.message)
         return response
 
     def check_inputs(self) -> None:
-        now = time.monotonic()
+        now = self.time()
+        self._send(None)
         topic, missing = self._states_topic, self._states.missing
         if self._bridge.is_fresh(now):
             self.health.clear("driver")
@@ -135,9 +143,9 @@ class HardwareBridgeNode(RobotNode):
             "not homed; put the platform at homing_pose, and call the service `home`",
         )
         self.health.warn_while(
-            self._bridge.interrupted,
+            bool(broken := self._bridge.stream.broken),
             "watchdog",
-            "joint_commands stopped in mid-motion, so the watchdog is holding; check the commander",
+            f"{broken}, so the watchdog is holding; check the commander",
         )
         self.health.warn_while(
             self._bridge.is_fresh(now) and not self._to_driver.get_subscription_count(),

@@ -3,29 +3,28 @@
 import functools
 import math
 import sys
-import time
 from collections.abc import Callable
 from typing import Any
 
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from rclpy.clock import Clock, ClockType
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import Header
+from std_msgs.msg import Empty, Header
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from dq_kinematics.control import status
+from dq_kinematics.control import status, supervisor
 from dq_kinematics.control.pilot import Pilot, in_thread
+from dq_kinematics.control.repeats import Label, Repeats
 from dq_kinematics.errors import InputError
 from dq_kinematics.motion.curves import SHAPES
 from dq_kinematics.motion.goals import level_goal, warm_up
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import FRAMES
-from dq_kinematics.ros import messages
+from dq_kinematics.ros import faults, messages
 from dq_kinematics.ros import trajectory_messages as convert
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
@@ -34,7 +33,8 @@ from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
 
 _LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
-_NOTICEABLE = 0.1  # seconds lost in one tick
+_NOTICEABLE = 0.05  # seconds lost in one tick
+_REPEATED = "it repeats a request that was stopped; give it a new stamp to go on"
 
 
 class TrajectoryNode(RobotNode):
@@ -50,7 +50,7 @@ class TrajectoryNode(RobotNode):
         warm_up(planner)
         # The planning thread must not hold up the setpoints.
         sys.setswitchinterval(5e-4)
-        self._simulated = self.get_parameter("use_sim_time").value
+        self._repeats, self._was_ready = Repeats(), False
         self._pose_stamp: int | None = None
         self._pose_meter = InputMeter()
         self._setpoints = self.create_publisher(MultiDOFJointTrajectory, "setpoint", 10)
@@ -64,12 +64,11 @@ class TrajectoryNode(RobotNode):
         self._take("path", Path, self._plan_path)
         self._take("trajectory", MultiDOFJointTrajectory, self._plan_trajectory)
         self.create_service(Trigger, "stop", self._on_stop)
-        # Setting the computer's date must not disturb a motion.
-        clock = self.get_clock() if self._simulated else Clock(clock_type=ClockType.STEADY_TIME)
-        self.create_timer(period, self._tick, clock=clock)
-
-    def _time(self) -> float:
-        return self.now() * 1e-9 if self._simulated else time.monotonic()
+        self.create_service(Trigger, "reset", self._on_reset)
+        self._resets = self.create_publisher(Empty, faults.RESETS, 10)
+        faults.listen_to_faults(self, self._pilot.observe)
+        faults.listen_to_emergency_stop(self, self._pilot.observe)
+        self.every(period, self._tick)
 
     def _take(self, topic: str, kind: type, plan: Callable[..., Plan]) -> None:
         """Subscribe to requests. They are unpacked in the planning thread: a long path is slow."""
@@ -86,8 +85,13 @@ class TrajectoryNode(RobotNode):
 
             applied = self._applied.load
             self._pilot.planner = Planner(self.robot, self._pilot.planner.limits, *applied or ())
-            not_before = self._time() + wait if 0 < wait <= _LONGEST_WAIT else -math.inf
-            self._pilot.submit(order, convert.Label(topic, stamp), not_before)
+            not_before = self.time() + wait if 0 < wait <= _LONGEST_WAIT else -math.inf
+            label = Label(topic, stamp, unpack)
+            refusal = _REPEATED * self._repeats.is_ended(label)
+            # Until the first pose, a client may well repeat its goal until it is heard.
+            if self._was_ready and self._pilot.refusal:
+                self._repeats.end(label)
+            self._pilot.submit(order, label, not_before, refusal)
 
         self.create_subscription(kind, topic, on_request, 10, raw=True)
 
@@ -125,7 +129,7 @@ class TrajectoryNode(RobotNode):
         if stamp and stamp < (previous or 0):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
         self._pose_meter.tick()
-        self._pilot.see(pose, self._time())
+        self._pilot.see(pose, self.time())
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._pilot.stop()
@@ -133,9 +137,19 @@ class TrajectoryNode(RobotNode):
         response.success, response.message = True, f"at rest in {left:.2f} s" if left else "at rest"
         return response
 
+    def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
+        if not (refusal := self._pilot.reset()):
+            self._resets.publish(Empty())
+        response.success, response.message = not refusal, refusal or "reset"
+        return response
+
+    def wind_down(self) -> bool:
+        self._pilot.observe("shutdown", {supervisor.SILENT: "trajectory is shutting down"})
+        return self._pilot.state != status.STOPPING
+
     def _tick(self) -> None:
         lost = self._pilot.lost_time
-        if state := self._pilot.tick(self._time()):
+        if state := self._pilot.tick(self.time()):
             header = messages.header(self.now(), self.base_frame)
             self._setpoints.publish(convert.setpoint_message(header, self.platform_frame, state))
         if self._pilot.lost_time - lost > _NOTICEABLE:
@@ -145,6 +159,8 @@ class TrajectoryNode(RobotNode):
 
     def _report(self, news: status.Status) -> None:
         name = self.get_fully_qualified_name().lstrip("/")
+        self._repeats.hear(news)
+        self._was_ready |= news.state == status.READY
         self._statuses.publish(convert.status_message(news, name, self.robot.name))
         if news.request and news.state == status.REFUSED:
             topic = news.request.label.topic
@@ -156,8 +172,12 @@ class TrajectoryNode(RobotNode):
             in_thread(lambda: self._paths.publish(convert.path_message(trajectory, stamp, frame)))
 
     def check_inputs(self) -> None:
-        silent = self._pilot.state == status.WAITING
-        advice = "check forward_kinematics" + (" and /clock" if self._simulated else "")
+        silent, boss = not self._pilot.feedback.fresh(self.time()), self._pilot.supervisor
+        if boss.latch:
+            self.health.set("latch", ERROR, boss.refusal)
+        else:
+            self.health.clear("latch")
+        advice = "check forward_kinematics" + (" and /clock" if self.simulated else "")
         if self._pose_meter.age == math.inf:
             self.health.wait_for("driver", f"pose is stale or silent so far; {advice}")
         else:
@@ -168,6 +188,7 @@ class TrajectoryNode(RobotNode):
         distance, angle = map(float, pilot.feedback.error)
         return {
             "state": pilot.state,
+            "supervisor": pilot.supervisor.state,
             **self._pose_meter.values("pose"),
             "time left (s)": pilot.time_left,
             "time lost (s)": pilot.lost_time,

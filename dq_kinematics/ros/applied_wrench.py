@@ -21,7 +21,7 @@ class AppliedWrench:
     def __init__(self, node: RobotNode) -> None:
         about = "Seconds until an applied wrench is dropped; 0 keeps it"
         self._timeout = node.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
-        self._node, self._meter = node, InputMeter()
+        self._node, self._meter = node, InputMeter(node.time)
         self._load: tuple[Wrench, str] | None = None
         node.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True)
 

@@ -1,11 +1,14 @@
 """What every node shares: the robot, its frames, checked parameters and diagnostics."""
 
+import functools
 import math
+import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
+from rclpy.clock import Clock, ClockType
 from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
@@ -14,6 +17,9 @@ from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
 from dq_kinematics.ros.health import ERROR, Health
 from dq_kinematics.ros.messages import nanoseconds
+
+# A stamp is a mere label if it is below this many nanoseconds, or older than this many seconds.
+_LEAST_STAMP, _OTHER_CLOCK = 1_000_000, 1e6
 
 
 class RobotNode(Node):
@@ -24,6 +30,7 @@ class RobotNode(Node):
         self.robot = load_robot(self.text("robot", "cable8", "An example's name, or a robot file"))
         self.base_frame = self.text("base_frame", "base_link", "The frame of the base anchors")
         self.platform_frame = self.text("platform_frame", "platform", "The moving frame")
+        self.simulated = self.get_parameter("use_sim_time").value
         self.health = Health(self, self.robot.name, self.check_inputs, self.diagnostic_values)
 
     def check_inputs(self) -> None:
@@ -31,6 +38,10 @@ class RobotNode(Node):
 
     def diagnostic_values(self) -> dict[str, Any]:
         return {}
+
+    def wind_down(self) -> bool:
+        """Called on Ctrl-C until it returns True, while the node still spins."""
+        return True
 
     def _declare(self, name: str, default: Any, description: str, **details: Any) -> Any:
         # Dynamic typing lets `1` stand for `1.0`; the callers check the type.
@@ -84,29 +95,55 @@ class RobotNode(Node):
         self,
         kind: type,
         topic: str,
-        callback: Callable[[Any], None],
+        callback: Callable[..., object],
         sensor: bool = False,
         depth: int = 10,
         raw: bool = False,
+        with_info: bool = False,
     ) -> Any:
         """Subscribe. An error of ours in `callback` refuses the message, with a diagnostic.
 
-        `sensor` subscribes best-effort, which hears both kinds of publisher.
+        `sensor` subscribes best-effort, which hears both kinds of publisher. `with_info` gives
+        `callback` rclpy's MessageInfo too.
         """
 
-        def guarded(message: Any) -> None:
+        def guarded(*arguments: Any) -> None:
             try:
-                callback(message)
+                callback(*arguments)
             except DQKinematicsError as error:
                 self.health.event(topic, ERROR, f"{topic} refused: {error}")
 
         reliability = ReliabilityPolicy.BEST_EFFORT if sensor else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=depth, reliability=reliability)
-        return self.create_subscription(kind, topic, guarded, qos, raw=raw)
+
+        @functools.wraps(lambda message, info: None)  # rclpy counts a callback's parameters
+        def informed(*arguments: Any) -> None:
+            # Some builds of the events executor hand both over as one tuple.
+            guarded(*(arguments[0] if len(arguments) == 1 else arguments))
+
+        taker = informed if with_info else guarded
+        return self.create_subscription(kind, topic, taker, qos, raw=raw)
 
     def now(self) -> int:
         """The node's clock, simulated or not, in nanoseconds."""
         return self.get_clock().now().nanoseconds
+
+    def time(self) -> float:
+        """Seconds for timeouts. They pause with a simulation, and ignore the computer's date."""
+        return self.now() * 1e-9 if self.simulated else time.monotonic()
+
+    def every(self, period: float, callback: Callable[[], None]) -> Any:
+        """A timer on the clock of `time`."""
+        clock = self.get_clock() if self.simulated else Clock(clock_type=ClockType.STEADY_TIME)
+        return self.create_timer(period, callback, clock=clock)
+
+    def timing(self, stamp: int) -> tuple[float, float]:
+        """The `time` at which a message with this stamp arrives, and its age then."""
+        now, age = self.time(), (self.now() - stamp) * 1e-9
+        if stamp < _LEAST_STAMP or age > _OTHER_CLOCK:
+            return now, 0.0
+        # A message can overtake /clock.
+        return now - age * (self.simulated and -1 < age < 0), max(age, 0.0)
 
     def stamp_of(self, stamp: Time) -> int:
         """A message's stamp in nanoseconds, where zero means now."""

@@ -116,20 +116,20 @@ class Health:
 
 
 class InputMeter:
-    """The rate and age of an input, on the steady clock."""
+    """The age of an input on `clock`, and its rate on the steady clock."""
 
-    def __init__(self) -> None:
-        self._last = -math.inf
+    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
+        self._clock, self._last = clock, -math.inf
         self._count, self._since, self._rate = 0, time.monotonic(), 0.0
 
     def tick(self) -> None:
-        self._last = time.monotonic()
+        self._last = self._clock()
         self._count += 1
 
     @property
     def age(self) -> float:
         """Seconds since the last message; inf before the first."""
-        return time.monotonic() - self._last
+        return self._clock() - self._last
 
     def values(self, topic: str) -> dict[str, float]:
         if (elapsed := time.monotonic() - self._since) > PERIOD / 2:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sensor_msgs.msg import JointState
 
-from dq_kinematics.estimation.joints import JointMerger, JointSample
+from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.health import ERROR, InputMeter
 
@@ -32,8 +32,8 @@ class JointInput:
     ) -> None:
         self._node, self._callback = node, callback
         self.timeout, skew = declare_joint_timing(node)
-        self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter()
-        self._heard = InputMeter()
+        self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter(node.time)
+        self._heard, self._efforts = InputMeter(node.time), EffortFilter()
         self._topic = node.resolve_topic_name(TOPIC)
         node.listen(JointState, TOPIC, self._on_message, sensor=True, depth=depth)
 
@@ -50,7 +50,7 @@ class JointInput:
             self._heard.tick()
         else:
             self._meter.tick()
-            self._callback(sample)
+            self._callback(self._efforts(sample))
 
     def check(self, level: bytes = ERROR) -> None:
         health, missing = self._node.health, self._merger.missing

@@ -1,12 +1,14 @@
 """Between ROS messages and the library's types. Readers raise InputError for bad values."""
 
 import array
+from collections.abc import Sequence
 from typing import Any
 
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, Transform
 from geometry_msgs.msg import Twist as TwistMessage
 from geometry_msgs.msg import Wrench as WrenchMessage
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
@@ -15,6 +17,7 @@ from dq_kinematics.algebra.quaternions import translation
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.joints import JointSample
 
 
 def time_message(stamp: int) -> Time:
@@ -122,4 +125,12 @@ def matrix_message(values: Array, *labels: str) -> Float64MultiArray:
     for label, size in zip(labels, values.shape, strict=True):
         message.layout.dim.append(MultiArrayDimension(label=label, size=size, stride=stride))
         stride //= size
+    return message
+
+
+def joint_message(names: Sequence[str], sample: JointSample) -> JointState:
+    message = JointState(header=header(sample.stamp), name=names)
+    for field, values in zip(("position", "velocity", "effort"), sample[1:], strict=True):
+        if values is not None:
+            setattr(message, field, doubles(values))
     return message

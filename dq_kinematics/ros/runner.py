@@ -5,6 +5,7 @@ import logging
 import os
 import signal
 import sys
+import time
 from collections.abc import Callable
 from typing import Any
 
@@ -19,6 +20,7 @@ from rclpy.task import Future
 from dq_kinematics.errors import DQKinematicsError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
+_LONGEST_WIND_DOWN = 3.0  # seconds; launch sends SIGTERM after five
 
 
 class _ToRosLog(logging.Handler):
@@ -65,6 +67,12 @@ def run(*factories: Callable[[], Node]) -> None:
         _on_stop_signal(lambda *_: stopping.append(True))
         while not stopping and rclpy.ok():
             spin_for(executor, 0.25)
+        deadline = time.monotonic() + _LONGEST_WIND_DOWN
+        winding = [node.wind_down for node in nodes if hasattr(node, "wind_down")]
+        while (
+            rclpy.ok() and [each for each in winding if not each()] and time.monotonic() < deadline
+        ):
+            spin_for(executor, 0.02)
     except (DQKinematicsError, ParameterException) as error:
         get_logger("dq_kinematics").fatal(str(error))
         sys.exit(2)

@@ -5,13 +5,16 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
+from std_msgs.msg import String
 
 from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.applied_wrench import read_load
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.health import ERROR, InputMeter
 from dq_kinematics.simulation.encoders import Encoders
+from dq_kinematics.simulation.mishaps import Mishaps
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
 from dq_kinematics.simulation.tuning import Tuning
 
@@ -20,7 +23,7 @@ _MAX_AGE = 0.5
 
 
 class SimulatedHardwareNode(RobotNode):
-    """`joint_commands` and `disturbance` in; `joint_states` and `ground_truth` out."""
+    """`joint_commands`, `disturbance` and `inject` in; `joint_states` and `ground_truth` out."""
 
     def __init__(self, name: str, **options: Any) -> None:
         super().__init__(name, **options)
@@ -38,7 +41,7 @@ class SimulatedHardwareNode(RobotNode):
             int(seed),
         )
         self.plant_time = 0  # nanoseconds, on the clock of the stamps
-        self._meter = InputMeter()
+        self._meter, self._mishaps = InputMeter(), Mishaps(self.robot)
 
     def read_tuning(self) -> Tuning:
         """Declare the parameters of the actuator model."""
@@ -70,6 +73,9 @@ class SimulatedHardwareNode(RobotNode):
         self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True, depth=100)
         self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True)
+        self.listen(
+            String, "inject", lambda order: self._mishaps.inject(order.data, self.plant_time)
+        )
 
     def prepare_for(self, stamp: int) -> None:
         """Called before a command with this stamp is taken."""
@@ -80,7 +86,8 @@ class SimulatedHardwareNode(RobotNode):
         self.prepare_for(stamp)
         age = (self.plant_time - stamp) * 1e-9
         values = message.position, message.velocity, message.effort
-        self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
+        if not self._mishaps.ignores_commands:
+            self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
         self._meter.tick()
 
     def _on_disturbance(self, message: WrenchStamped) -> None:
@@ -89,13 +96,13 @@ class SimulatedHardwareNode(RobotNode):
 
     def publish_state(self) -> None:
         lengths, rates, forces = self.plant.reading
-        state = JointState(header=messages.header(self.plant_time), name=self.robot.names)
-        state.position = messages.doubles(self._encoders.read(lengths))
-        if not np.isnan(rates).all():
-            state.velocity = messages.doubles(rates)
-        if not np.isnan(forces).all():
-            state.effort = messages.doubles(forces)
-        self._states.publish(state)
+        sample = JointSample(self.plant_time, self._encoders.read(lengths), rates, forces)
+        for stamp, position, *others in self._mishaps.reports(sample):
+            velocity, effort = (
+                None if each is None or np.isnan(each).all() else each for each in others
+            )
+            report = JointSample(stamp, position, velocity, effort)
+            self._states.publish(messages.joint_message(self.robot.names, report))
         if self._truths.get_subscription_count() and (pose := self.plant.pose) is not None:
             truth = PoseStamped(header=messages.header(self.plant_time, self.base_frame))
             messages.write_pose(truth.pose, pose)

@@ -1,6 +1,6 @@
 """The trajectory node's messages: orders for the pilot in, setpoints and statuses out."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
@@ -21,13 +21,6 @@ from dq_kinematics.ros.health import ERROR, OK, WARN, key_values
 
 _PATH_STEP = 0.1  # seconds between the poses of a planned path, unless they would be too many
 _MOST_PATH_POSES = 1000
-
-
-class Label(NamedTuple):
-    """What lets a client recognize its request."""
-
-    topic: str
-    stamp: int
 
 
 def _poses(pairs: list[tuple[Any, Any]]) -> DualQuaternion:
@@ -95,7 +88,8 @@ def path_message(trajectory: Trajectory, stamp: int, frame: str) -> Path:
 def status_message(news: status.Status, name: str, robot: str) -> DiagnosticStatus:
     values: dict[str, Any] = {"state": news.state}
     if request := news.request:
-        values |= {"request": request.number, **request.label._asdict()}
+        values |= {"request": request.number, "topic": request.label.topic}
+        values["stamp"] = request.label.stamp
     if news.trajectory:
         values["duration"] = news.trajectory.duration
     if violation := news.violation:

@@ -7,12 +7,13 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.arrays import Array
+from dq_kinematics.control.stream import AT_REST
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.formats.exporters.engines import home_forces
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.simulation.plant import AT_REST, COMMAND_TIMEOUT, Plant, Reading
+from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading
 
 
 class IdealPlant(Plant):

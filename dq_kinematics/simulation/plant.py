@@ -15,7 +15,6 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
 COMMAND_TIMEOUT = 0.1
-AT_REST = 1e-4  # m/s: commands that end on a slower one were not cut off
 ABSURD = 1e12  # beyond any machine, and small enough that no arithmetic on it overflows
 
 

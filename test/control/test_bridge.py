@@ -101,17 +101,16 @@ def test_unsafe_commands_are_refused(command, time, cause):
     bridge.read(sample(0), 0)
     with pytest.raises(dq.DQKinematicsError, match=cause):
         bridge.write(command, time)
-    assert bridge.watchdog(10) is None
+    assert bridge.tick(10) is None
 
 
-def test_moving_drives_may_lag_and_the_watchdog_stops_them_once():
-    bridge = Bridge(ROBOT, 0, max_jump=0.1)
+def test_moving_drives_may_lag_and_are_braked_when_the_commands_stop():
+    bridge, metres = Bridge(ROBOT, 0, max_jump=0.1), np.array([0.05, -0.05, 1, 0.1])
     bridge.read(sample(0), 0)
-    bridge.write(sample(0.05, 1), 0)
-    last = bridge.write(sample(0.15, 1), 0.1)
-    assert bridge.watchdog(0.19) is None
-    hold = bridge.watchdog(0.21)
-    assert (hold.lengths == last.lengths).all() and not hold.rates.any() and bridge.interrupted
-    assert bridge.watchdog(0.3) is None
-    bridge.write(sample(0, 0), 0.3)
-    assert bridge.watchdog(1) is None and not bridge.interrupted
+    for time in np.arange(16) / 100:
+        bridge.write(sample(time, 1), time)
+    ramp = [each for time in np.arange(16, 200) / 100 if (each := bridge.tick(time))]
+    # 0.1 s of coasting, and then v²/2a.
+    np.testing.assert_allclose(ramp[-1].lengths * metres, 0.15 + 0.1 + 0.25, atol=0.011)
+    assert not ramp[-1].rates.any() and "mid-motion" in bridge.stream.broken
+    assert np.abs(np.diff([each.rates * metres for each in ramp[1:]], axis=0)).max() < 0.0201

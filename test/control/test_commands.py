@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.commands import CommandGate, SetpointError, plan_command
+from dq_kinematics.control.commands import SetpointError, default_preload, plan_command, refuse_jump
 
 REST = dq.Twist.zero()
 
@@ -30,32 +30,16 @@ def test_a_robot_without_mass_gets_lengths_only():
 def test_only_a_robot_that_is_being_moved_may_lag():
     robot = dq.load_robot("cogiro")
     command = plan_command(robot, robot.home, REST, REST)._replace(rates=np.ones(8))
-    gate, behind = CommandGate(robot, 0.01), command.lengths - 0.05
+    behind, max_jump = command.lengths - 0.05, np.full(8, 0.01)
     with pytest.raises(SetpointError, match=r"jump of 0\.05 m"):
-        gate.admit(command, behind, 0.0)
-    gate.admit(command, command.lengths, 0.0)
-    assert gate.admit(command, behind, 0.01).tolist() == command.lengths.tolist()
-    with pytest.raises(SetpointError, match="jump"):
-        gate.admit(command, behind, 5.0)
+        refuse_jump(robot, command, None, behind, max_jump)
+    refuse_jump(robot, command, command, behind, max_jump)
 
 
-def test_stretch_is_taken_up_gradually():
-    robot = dq.load_robot("cable8")
-    command, slack = (
-        plan_command(robot, robot.home, REST, REST),
-        dq.inverse_kinematics(robot, robot.home),
-    )
-    gate = CommandGate(robot, 0.001)
-    sent = np.array([gate.admit(command, slack, step / 100) for step in range(101)])
-    assert sent[0] == pytest.approx(slack, abs=1e-12)
-    assert sent[-1] == pytest.approx(command.lengths, abs=1e-12)
-    assert np.abs(np.diff(sent, axis=0)).max() < 0.02 * command.stretch.max()
-
-
-def test_setpoints_that_went_on_without_the_robot_are_caught_up_with_gradually():
-    robot = dq.load_robot("cogiro")
-    command = plan_command(robot, robot.home, REST, REST)
-    gate, behind = CommandGate(robot, 0.05), command.lengths - 0.009
-    assert gate.admit(command, behind, 0.0) == pytest.approx(behind, abs=1e-12)
-    assert gate.admit(command, behind, 0.01) == pytest.approx(behind, abs=1e-5)
-    assert gate.admit(command, behind, 9.0, step=True) == pytest.approx(command.lengths, abs=1e-12)
+@pytest.mark.parametrize("name", ["ipanema2", "hangprinter", "kntu_planar", "cable8", "stewart"])
+def test_the_default_preload_is_there_only_to_keep_cables_taut(name):
+    robot = dq.load_robot(name)
+    preload = default_preload(robot)
+    assert (preload == 0) == (name in ("cable8", "stewart"))
+    forces = plan_command(robot, robot.home, REST, REST, preload=preload).distribution.forces
+    assert (forces[robot.is_cable] < -1).all()

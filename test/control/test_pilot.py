@@ -165,6 +165,7 @@ def test_it_brakes_on_a_fault_and_starts_again_from_where_the_platform_is(flight
     assert np.abs(flight.stream[-1].twist.array).max() < 1e-12
     flight.assert_continuous()
     setattr(flight, fault, True)
+    flight.step()
     stuck, flight.stream = flight.pose, []
     assert flight.finish(flight.go(NEAR)).state == "reached"
     assert gap(flight.stream[0].pose, stuck) < 1e-5
@@ -177,12 +178,12 @@ def test_a_platform_that_does_not_arrive_is_not_called_reached(flight):
 
 def test_a_late_tick_delays_the_motion_and_a_repeated_one_sends_nothing(flight):
     flight.cruise()
-    assert flight.step(0.4) and flight.step(0.0) is None and flight.step()
-    assert flight.pilot.lost_time == pytest.approx(0.37)
+    assert flight.step(0.09) and flight.step(0.0) is None and flight.step()
+    assert flight.pilot.lost_time == pytest.approx(0.06)
     flight.assert_continuous(step=0.03)
 
 
-@pytest.mark.parametrize(("jump", "cause"), [(-50, "went back"), (5, "no setpoint was sent")])
+@pytest.mark.parametrize(("jump", "cause"), [(-50, "went back"), (0.15, "no setpoint was")])
 def test_a_jump_in_time_ends_the_motion_without_another_setpoint(flight, jump, cause):
     number = flight.cruise()
     assert flight.step(jump) is None and not any(flight.run(0.2))

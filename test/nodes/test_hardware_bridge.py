@@ -55,7 +55,7 @@ def test_homing_then_an_array_in_radians(graph, drums):
     np.testing.assert_allclose(arrays[-1].data, [0.5, 1.5, 2.5, 3.5])
 
 
-def test_bad_messages_never_reach_the_driver_and_a_dead_commander_holds(graph):
+def test_bad_messages_never_reach_the_driver_and_a_dead_commander_is_braked(graph):
     graph.start("hardware_bridge", robot="hangprinter", require_homing=False, offsets=2)
     sent = graph.record(JointState, "driver/joint_commands")
     driver = graph.publisher(JointState, "driver/joint_states")
@@ -83,9 +83,9 @@ def test_bad_messages_never_reach_the_driver_and_a_dead_commander_holds(graph):
     moving = JointState(name=names, position=[2.01] * 4, velocity=[0.1] * 4)
     graph.until(lambda: sent, repeat=lambda: drive(moving))
     np.testing.assert_allclose([sent[0].position, sent[0].velocity], [[0.01] * 4, [0.1] * 4])
-    graph.diagnostic("hardware_bridge", "watchdog", drive)
+    graph.diagnostic("hardware_bridge", "mid-motion", drive)
     graph.until(lambda: not any(sent[-1].velocity), repeat=drive)
-    assert sent[-1].position == sent[0].position
+    assert 0.01 < sent[-1].position[0] < 0.05
     graph.diagnostic("hardware_bridge", "driver/joint_states is stale or silent")
 
 

@@ -128,7 +128,7 @@ def test_a_robot_in_an_upright_plane_on_geared_winches(graph, tmp_path, name, go
 @pytest.mark.parametrize(
     ("victim", "witness", "report"),
     [
-        ("trajectory", "mock_hardware", "the watchdog is holding"),
+        ("trajectory", "inverse_kinematics", "stopped in mid-motion"),
         ("inverse_kinematics", "trajectory", "tracking error"),
         ("forward_kinematics", "trajectory", "pose is stale"),
         ("dynamics", "dynamics", ""),  # nothing depends on it; its own reports pause and resume

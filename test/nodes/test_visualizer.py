@@ -64,7 +64,7 @@ def test_markers_follow_the_pose_and_the_tensions_and_outlive_bad_ones(graph):
     assert group(arrays[-1], "platform")[0].pose.position.z == pytest.approx(3.0)
     assert group(arrays[-1], "labels")[0].text == "cable_1\n5000N"
 
-    slack = joint_state(robot, [9] * 8, [0] * 8)
+    slack = joint_state(robot, [9] * 8, [0] + [-100] * 7)
     graph.until(lambda: shows(lambda color: color.b == 1), "blue", lambda: states.publish(slack))
     graph.until(lambda: shows(lambda color: color.a < 0.5), "the stale pose is faint")
     graph.diagnostic("visualizer", "pose is stale")

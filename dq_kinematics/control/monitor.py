@@ -1,0 +1,177 @@
+"""What the drives' readings say is wrong: silence, a count that jumped, overload and slack."""
+
+import math
+import statistics
+from collections import deque
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.control import supervisor
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.robot import Robot
+
+_MOVING_SHARE = 0.3  # of the timeout: what a moving robot may go without a sample
+_OVERLOAD = 0.2  # of a limit, for friction and noise
+_SLACK, _TAUT = 0.25, 0.5  # of the planned tension
+_USUAL_TOLERANCE = 0.05  # of the largest planned tension
+_OVERLOAD_TIME, _SLACK_TIME = 0.025, 0.045  # seconds for which each must last
+_MEMORY = 0.05  # seconds over which a tension's recent value is averaged
+_LAG = 0.2  # seconds by which a measured force may trail its plan
+
+
+def top_speeds(robot: Robot) -> Array:
+    """Faster than any real motion of the readings."""
+    return 2 * np.where(np.isfinite(robot.speed_limits), robot.speed_limits, robot.span)
+
+
+def _tension_spreads(robot: Robot) -> Array:
+    """How far the lengths' errors can set redundant cables against each other, in newtons."""
+    if len(robot.actuators) <= robot.free.sum():
+        return np.zeros(len(robot.actuators))
+    stiffnesses = np.array([each.axial_stiffness or math.inf for each in robot.actuators])
+    return 3 * robot.length_stddevs * stiffnesses / inverse_kinematics(robot, robot.home)
+
+
+class JointMonitor:
+    """Times are seconds. A `force_tolerance` of inf turns off all that is judged by forces."""
+
+    def __init__(
+        self, robot: Robot, timeout: float, max_jump: Array, force_tolerance: float | None
+    ) -> None:
+        self._robot, self._timeout, self._max_jump = robot, timeout, max_jump
+        self._tolerance, self._speeds, count = force_tolerance, top_speeds(robot), len(robot.names)
+        low, high = robot.force_limits.T
+        sizes = np.abs(robot.force_limits)
+        margin = _OVERLOAD * np.where(np.isfinite(sizes), sizes, 0.0).max(axis=1)
+        margin = np.maximum(margin, force_tolerance or 0.0)
+        self._cables = robot.is_cable
+        self._low, self._high = low - margin, np.where(self._cables, math.inf, high + margin)
+        self.sample: JointSample | None = None
+        self._heard = -math.inf
+        self._intervals: deque[float] = deque(maxlen=5)
+        self._jump: tuple[int, float, float] | None = None  # whose, from what and by how much
+        self._plans: deque[tuple[float, Array]] = deque(maxlen=2)  # the least tensions, by period
+        self._own_forces, self._judged = np.zeros(count), np.zeros(count, dtype=bool)
+        self._overloaded, self._slack = np.full((2, count), math.inf)  # since when
+        self._spreads, self._recent = _tension_spreads(robot), np.zeros(count)
+        self._found: dict[str, str] = {}
+
+    def is_silent(self, now: float, moving: bool) -> bool:
+        patience = self._timeout
+        if moving and self._intervals:
+            slow = 3 * statistics.median(self._intervals)
+            patience = min(max(_MOVING_SHARE * patience, slow), patience)
+        return now - self._heard > patience
+
+    def causes(self) -> dict[str, str]:
+        return dict(self._found)
+
+    def expect(self, tensions: Array, own_forces: Array, settled: bool, now: float) -> None:
+        """A plan: its cable tensions, and what the motors spend on themselves.
+
+        Until the lengths are `settled` on it, only a cable that has been taut can go slack.
+        """
+        least = np.minimum(tensions, tensions - own_forces)
+        if self._plans and 0 <= now - self._plans[-1][0] < _LAG:
+            then, earlier = self._plans.pop()
+            self._plans.append((then, np.minimum(earlier, least)))
+        else:
+            self._plans.append((now, least))
+        self._own_forces = np.abs(own_forces)
+        self._judged |= settled
+
+    def expect_nothing(self) -> None:
+        """No plan is being followed, so a cable's low tension is no news."""
+        self._judged[:] = False
+        if supervisor.SLACK not in self._found:
+            self._plans.clear()
+
+    def trust_counts(self) -> None:
+        self._jump = None
+        self._found.pop(supervisor.JUMP, None)
+
+    def sense(self, sample: JointSample, commanded: Array | None, now: float) -> None:
+        before, waited = self.sample, now - self._heard
+        self.sample, self._heard = sample, now
+        if before and sample.stamp > before.stamp and 0 <= waited <= self._timeout:
+            interval = (sample.stamp - before.stamp) * 1e-9
+            self._intervals.append(min(interval, self._timeout))
+            self._watch_counts(before.lengths, sample.lengths, commanded, max(interval, waited))
+        else:  # the driver may have been restarted and homed meanwhile
+            self.trust_counts()
+        if self._tolerance != math.inf:
+            forces = np.full(len(self._low), math.nan) if sample.forces is None else sample.forces
+            self._watch_overload(forces, now)
+            self._watch_slack(-forces, now)
+            share = -math.expm1(-abs(waited) / _MEMORY) * np.isinf(self._slack)
+            self._recent += share * np.nan_to_num(-forces - self._recent, posinf=0.0, neginf=0.0)
+
+    def _watch_counts(
+        self, before: Array, lengths: Array, commanded: Array | None, elapsed: float
+    ) -> None:
+        if self._jump:
+            k, origin, size = self._jump
+            if abs(lengths[k] - origin) < abs(size) / 2:
+                self.trust_counts()
+            return
+        with np.errstate(invalid="ignore"):
+            steps = np.nan_to_num(lengths - before, posinf=0.0, neginf=0.0)
+        jumped = np.abs(steps) > self._max_jump + self._speeds * elapsed
+        if jumped.any() and commanded is not None:
+            jumped &= np.abs(lengths - commanded) > self._max_jump
+        if jumped.any():
+            k = int(jumped.argmax())
+            self._jump = k, before[k], steps[k]
+            self._found[supervisor.JUMP] = (
+                f"the reading of {self._names(jumped)} jumped by {steps[k]:.3g} m; home the robot, "
+                "or publish initial_pose if the new reading is right"
+            )
+
+    def _names(self, which: Array) -> str:
+        return ", ".join(np.array(self._robot.names)[which])
+
+    def overloading(self, rates: Array) -> str:
+        """The overloaded actuators that these rates would load further."""
+        if self.sample is None or self.sample.forces is None:
+            return ""
+        return self._names(np.isfinite(self._overloaded) & (self.sample.forces * rates > 0))
+
+    def _lasting(self, kind: str, since: Array, wrong: Array, now: float, time: float) -> bool:
+        """Keep `since` up to date. True if `kind` is present, and not yet described."""
+        since[:] = np.where(wrong, np.minimum(since, now), math.inf)
+        if now - since.min() < time:
+            self._found.pop(kind, None)
+            return False
+        return kind not in self._found
+
+    def _watch_overload(self, forces: Array, now: float) -> None:
+        wrong = (forces < self._low - self._own_forces) | (forces > self._high + self._own_forces)
+        if self._lasting(supervisor.OVERLOAD, self._overloaded, wrong, now, _OVERLOAD_TIME):
+            k = int(self._overloaded.argmin())
+            limit = self._robot.force_limits[k, int(forces[k] > self._high[k])]
+            self._found[supervisor.OVERLOAD] = (
+                f"{self._names(wrong)} is overloaded: {abs(forces[k]):.4g} N against a limit of "
+                f"{abs(limit):.4g} N"
+            )
+
+    def _watch_slack(self, tensions: Array, now: float) -> None:
+        if not self._plans:
+            self._slack[:] = math.inf
+            return
+        planned = np.minimum(self._plans[0][1], self._plans[-1][1])
+        tolerance = self._tolerance or _USUAL_TOLERANCE * planned.max()
+        self._judged |= tensions > _TAUT * planned
+        # A tension that the plan cannot foretell counts only if it drops at once, or all do.
+        foretold = (self._spreads < _TAUT * planned) | (tensions.sum() < _SLACK * planned.sum())
+        due = np.where(foretold, planned, np.minimum(planned, self._recent))
+        # A tension well below zero is a driver's other sign, and no slack.
+        low = (np.abs(tensions) < _SLACK * due) & (due - tensions > tolerance) & self._cables
+        wrong = low & (self._judged | np.isfinite(self._slack))
+        if self._lasting(supervisor.SLACK, self._slack, wrong, now, _SLACK_TIME):
+            k = int(self._slack.argmin())
+            self._found[supervisor.SLACK] = (
+                f"{self._names(wrong)} is slack or has snapped: {tensions[k] + 0.0:.3g} N where "
+                f"{planned[k]:.3g} N are planned"
+            )

@@ -1,0 +1,197 @@
+"""The real nodes in this process, over DDS, on a clock that moves only when all have caught up."""
+
+import contextlib
+import importlib
+import itertools
+import time
+
+import numpy as np
+import rclpy
+from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
+from geometry_msgs.msg import PoseStamped
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
+from rclpy.parameter import Parameter
+from rclpy.qos import DurabilityPolicy, QoSProfile
+from rosgraph_msgs.msg import Clock
+from sensor_msgs.msg import JointState
+from std_msgs.msg import String
+from std_srvs.srv import Trigger
+
+import dq_kinematics as dq
+from dq_kinematics.ros.messages import nanoseconds, read_pose, time_message
+from support.motion import ENDINGS, pose_message, values
+
+TICK, ACCELERATION = 0.01, 2.0
+_numbers = itertools.count()
+
+
+class Cell:
+    """`trajectory`, the kinematics, and `mock_hardware`, which with `bridge` is the driver."""
+
+    def __init__(self, robot="cable8", model="physics", bridge=None, speed=0.5, **parameters):
+        self.robot, self.namespace = dq.load_robot(robot), f"/cell_{next(_numbers)}"
+        self.context = rclpy.Context()
+        self.context.init()
+        self.nodes, self.executors, self.suspended = {}, {}, set()
+        self.now, self._publishers, self._stamps = 100 * 10**9, {}, itertools.count(1)
+        self.probe = self._add("probe", rclpy.create_node("probe", **self._options("")))
+        self._driver = "driver/" * (bridge is not None)
+        self.commands = self.record(JointState, f"{self._driver}joint_commands")
+        self.truths = self.record(PoseStamped, f"{self._driver}ground_truth")
+        kept = QoSProfile(depth=1000, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+        self.statuses = self.record(DiagnosticStatus, "motion_status", kept)
+        self.diagnostics = self.record(DiagnosticArray, "diagnostics")
+        limits = {"max_speed": speed, "max_acceleration": ACCELERATION}
+        nodes = {
+            "mock_hardware": {"model": model, "rate": 1 / TICK},
+            "forward_kinematics": {},
+            "inverse_kinematics": {},
+            "trajectory": limits,
+            **({} if bridge is None else {"hardware_bridge": bridge}),
+        }
+        for name, own in nodes.items():
+            self.start(name, robot=str(robot), **own | parameters.get(name, {}))
+        self.run(0.1)
+
+    def _options(self, within):
+        private = [f"/{topic}:={self.namespace}/{topic}" for topic in ("clock", "diagnostics")]
+        arguments = ["--ros-args", *itertools.chain(*(("-r", each) for each in private))]
+        namespace = f"{self.namespace}/{within}".rstrip("/")
+        return {"context": self.context, "namespace": namespace, "cli_args": arguments}
+
+    def _add(self, name, node):
+        self.nodes[name], self.executors[name] = node, SingleThreadedExecutor(context=self.context)
+        self.executors[name].add_node(node)
+        return node
+
+    def start(self, name, **parameters):
+        module = importlib.import_module(f"dq_kinematics.nodes.{name}")
+        kind = getattr(module, f"{name.title().replace('_', '')}Node")
+        overrides = [
+            Parameter(key, value=v) for key, v in {"use_sim_time": True, **parameters}.items()
+        ]
+        options = self._options(self._driver if name == "mock_hardware" else "")
+        self._add(name, kind(parameter_overrides=overrides, **options))
+
+    def kill(self, name):
+        self.executors.pop(name).shutdown()
+        self.nodes.pop(name).destroy_node()
+
+    def close(self):
+        for name in [*self.nodes]:
+            self.kill(name)
+        self.context.try_shutdown()
+
+    def record(self, kind, topic, qos=1000):
+        messages = []
+        self.probe.create_subscription(kind, topic, messages.append, qos)
+        return messages
+
+    def publish(self, topic, message, who=0):
+        if (topic, who) not in self._publishers:
+            publisher = self.probe.create_publisher(type(message), topic, 10)
+            self._publishers[topic, who], deadline = publisher, time.monotonic() + 30
+            while not publisher.get_subscription_count() and time.monotonic() < deadline:
+                time.sleep(0.005)
+        self._publishers[topic, who].publish(message)
+
+    def _drain(self, name):
+        """Whether the node had anything to do. Within a process, DDS delivers as it publishes."""
+        busy = False
+        with contextlib.suppress(TimeoutException):
+            while True:
+                handler, *_ = self.executors[name].wait_for_ready_callbacks(timeout_sec=0)
+                handler()
+                handler.result()
+                busy = True
+        return busy
+
+    def settle(self):
+        while [name for name in self.nodes if name not in self.suspended and self._drain(name)]:
+            if "trajectory" in self.nodes and (job := self.nodes["trajectory"]._pilot._job):
+                job.future.exception()
+
+    def run(self, seconds, each_tick=None):
+        for _ in range(round(seconds / TICK)):
+            self.now += round(TICK * 1e9)
+            self.publish("clock", Clock(clock=time_message(self.now)))
+            if each_tick:
+                each_tick()
+            self.settle()
+
+    def until(self, condition, seconds=10):
+        for _ in range(round(seconds / TICK)):
+            if result := condition():
+                return result
+            self.run(TICK)
+        raise AssertionError(
+            f"gave up; the last statuses: {[s.message for s in self.statuses[-4:]]}"
+        )
+
+    def call(self, service):
+        client = self.probe.create_client(Trigger, service)
+        assert client.wait_for_service(30)
+        answer, deadline = client.call_async(Trigger.Request()), time.monotonic() + 30
+        while not answer.done() and time.monotonic() < deadline:
+            self.settle()
+        return answer.result()
+
+    def inject(self, order):
+        self.publish(f"{self._driver}inject", String(data=order))
+        self.settle()
+
+    @property
+    def truth(self):
+        return read_pose(self.truths[-1].pose)
+
+    def go(self, pose, stamp=None):
+        message, stamp = pose_message(pose), next(self._stamps) if stamp is None else stamp
+        message.header.stamp = time_message(stamp)
+        seen = len(self.statuses)
+        self.publish("target_pose", message)
+        self.settle()
+        return seen, stamp
+
+    def ending(self, request):
+        seen, stamp = request
+
+        def found():
+            own = (each for each in self.statuses[seen:] if values(each).get("stamp") == str(stamp))
+            return next((each for each in own if values(each)["state"] in ENDINGS), None)
+
+        return self.until(found)
+
+    def nudge(self, x=0.02):
+        """How a small move ends."""
+        return self.ending(self.go(dq.DualQuaternion.from_xyz_xyzw([x, 0, 0]) * self.truth)).message
+
+    def cruise(self, stamp=None):
+        request = self.go(dq.DualQuaternion.from_xyz_xyzw([3, 0, 0]) * self.robot.home, stamp)
+        self.run(0.7)
+        assert np.abs(self.commands[-1].velocity).max() > 0.3
+        return request
+
+    def complaints(self, level=DiagnosticStatus.ERROR):
+        """What the nodes have reported at this level or above. Reports run on the real clock."""
+        for _ in range(3):
+            time.sleep(0.05)
+            self.settle()
+        statuses = (each for report in self.diagnostics for each in report.status)
+        return " ".join({each.message for each in statuses if each.level >= level})
+
+    def motion(self):
+        """The commands' times, and their lengths."""
+        times = np.array([nanoseconds(each.header.stamp) for each in self.commands]) * 1e-9
+        return times, np.array([each.position for each in self.commands])
+
+    def assert_braked(self, since, within=2.0):
+        """By the positions alone: within the limit all along, and at rest soon and for good."""
+        times, lengths = self.motion()
+        assert np.diff(times).min() > 0 and np.diff(times).max() < 3.5 * TICK
+        rates = np.diff(lengths, axis=0) / np.diff(times)[:, None]
+        accelerations = np.diff(rates, axis=0) / (times[2:] - times[:-2])[:, None] * 2
+        assert np.abs(accelerations).max() < 1.25 * ACCELERATION
+        assert np.abs(rates[-1]).max() < 1.25 * ACCELERATION * TICK
+        assert not np.abs(self.commands[-1].velocity).max() > 1e-9
+        moved = times[1:][np.abs(rates).max(axis=1) > 1e-6][-1]
+        assert moved - since * 1e-9 < within and self.now * 1e-9 - moved > 0.3
