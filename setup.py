@@ -12,6 +12,7 @@ NODES = [
     "visualizer",
     "hardware_bridge",
     "combined",
+    "gz_sim",
 ]
 MESSAGES = [
     "diagnostic",

@@ -3,6 +3,7 @@
 import importlib
 import typing
 
+from dq_kinematics import _startup
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.lie import lie_derivatives
 from dq_kinematics.algebra.screws import Twist, Wrench
@@ -38,6 +39,7 @@ from dq_kinematics.kinematics.singularity import condition_number, jacobian_dete
 from dq_kinematics.kinematics.solution import Solution
 from dq_kinematics.model.parts import Actuator, Platform, Pulley
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
 
 if typing.TYPE_CHECKING:
     from dq_kinematics._later import *  # noqa: F403

@@ -2,6 +2,7 @@
 
 from dq_kinematics.analysis.bounds import workspace_bounds
 from dq_kinematics.analysis.check import check_robot
+from dq_kinematics.analysis.collisions import obstacle_clearance
 from dq_kinematics.analysis.feasibility import (
     has_wrench_closure,
     is_reachable,

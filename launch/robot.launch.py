@@ -10,10 +10,9 @@ from ament_index_python import PackageNotFoundError, get_package_share_directory
 from launch import LaunchDescription
 from launch.actions import (
     DeclareLaunchArgument,
-    GroupAction,
-    IncludeLaunchDescription,
     LogInfo,
     OpaqueFunction,
+    Shutdown,
 )
 from launch.substitutions import LaunchConfiguration
 from launch_ros.actions import Node
@@ -42,19 +41,21 @@ def stop_if_refused(event, context):
         raise DQKinematicsError(f"{event.process_name} could not start; see its message above")
 
 
+def stop_anyway(event, context):
+    stop_if_refused(event, context)
+    return None if context.is_shutdown else Shutdown(reason=f"{event.process_name} has ended")
+
+
 def to_action(program, namespace):
     try:
-        share = Path(get_package_share_directory(program.package))
+        get_package_share_directory(program.package)
     except PackageNotFoundError:
         missing = f"the ROS package {program.package} is not installed"
         if program.required:
             apt_name = f"ros-$ROS_DISTRO-{program.package.replace('_', '-')}"
             raise DQKinematicsError(f"{missing}; try: sudo apt install {apt_name}") from None
         return LogInfo(msg=f"Going on without {program.executable}: {missing}.")
-    if program.executable.endswith(".launch.py"):
-        arguments = [each.split(":=", 1) for each in program.arguments]
-        file = str(share / "launch" / program.executable)
-        return GroupAction([IncludeLaunchDescription(file, launch_arguments=arguments)])
+    on_exit = stop_anyway if program.vital else stop_if_refused
     return Node(
         package=program.package,
         executable=program.executable,
@@ -63,7 +64,7 @@ def to_action(program, namespace):
         arguments=list(program.arguments),
         remappings=list(program.remappings),
         output="screen",
-        on_exit=stop_if_refused if program.package == PACKAGE else None,
+        on_exit=on_exit if program.package == PACKAGE else None,
     )
 
 

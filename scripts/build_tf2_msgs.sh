@@ -1,11 +1,12 @@
 #!/usr/bin/env bash
-# Builds tf2_msgs/TFMessage, which has no wheel, into a virtual environment that holds ROS 2 wheels.
+# Builds what we use of tf2_msgs and control_msgs, which have no wheels, into a virtual environment
+# that holds ROS 2 wheels.
 # Usage: build_tf2_msgs.sh VENV [ros|ros-jazzy]
 set -euo pipefail
 venv=$(realpath "$1")
 wheels=${2:-ros}
 python=$venv/bin/python
-"$python" -c 'import tf2_msgs.msg' 2>/dev/null && exit
+"$python" -c 'import tf2_msgs.msg, control_msgs.action' 2>/dev/null && exit
 
 tools=(ament-{cmake,package,cmake-include-directories,cmake-ros} rosidl-{default,core}-generators)
 if [ "$wheels" = ros-jazzy ]; then
@@ -19,39 +20,68 @@ fi
 { grep -rlZ --include='*.cmake' /opt/python/ "$venv/share" || true; } |
   xargs -0r sed -i -E 's#;/opt/python/[^;"]*##g; s#/opt/python/[^;"]*;?##g'
 
-# Built outside the checkout, so that colcon never takes it for the distribution's tf2_msgs.
+# Built outside the checkout, so that colcon never takes them for the distribution's.
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-mkdir "$work/msg"
-echo 'geometry_msgs/TransformStamped[] transforms' >"$work/msg/TFMessage.msg"
-cat >"$work/package.xml" <<'XML'
+export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv PATH=$venv/bin:$PATH
+
+# define FILE FIELD...
+define() {
+  mkdir -p "$(dirname "$work/$1")"
+  printf '%s\n' "${@:2}" >"$work/$1"
+}
+
+# build PACKAGE DEPENDENCY...
+build() {
+  local folder=$work/$1 files
+  "$python" -c "import $1.msg" 2>/dev/null && return
+  files=$(cd "$folder" && echo */*)
+  cat >"$folder/package.xml" <<XML
 <package format="3">
-  <name>tf2_msgs</name>
+  <name>$1</name>
   <version>0.0.0</version>
-  <description>The message of /tf</description>
+  <description>The part of $1 that dq_kinematics uses</description>
   <maintainer email="maintainers@dq-kinematics.example">dq_kinematics maintainers</maintainer>
   <license>Apache-2.0</license>
-  <depend>geometry_msgs</depend>
+  $(printf '<depend>%s</depend>' "${@:2}")
   <member_of_group>rosidl_interface_packages</member_of_group>
   <export><build_type>ament_cmake</build_type></export>
 </package>
 XML
-cat >"$work/CMakeLists.txt" <<'CMAKE'
+  cat >"$folder/CMakeLists.txt" <<CMAKE
 cmake_minimum_required(VERSION 3.20)
-project(tf2_msgs)
-find_package(ament_cmake REQUIRED)
-find_package(rosidl_default_generators REQUIRED)
-find_package(geometry_msgs REQUIRED)
-rosidl_generate_interfaces(tf2_msgs msg/TFMessage.msg DEPENDENCIES geometry_msgs)
+project($1)
+$(printf 'find_package(%s REQUIRED)\n' ament_cmake rosidl_default_generators "${@:2}")
+rosidl_generate_interfaces($1 $files DEPENDENCIES ${*:2})
 ament_package()
 CMAKE
+  echo "Building $1"
+  {
+    cmake -S "$folder" -B "$folder/build" -DCMAKE_INSTALL_PREFIX="$venv" -DBUILD_TESTING=OFF \
+      -DPython3_EXECUTABLE="$python" &&
+      cmake --build "$folder/build" --parallel "$(nproc)" &&
+      cmake --install "$folder/build"
+  } >"$work/log" 2>&1 || { tail -n 40 "$work/log" >&2; exit 1; }
+}
 
-echo "Building tf2_msgs"
-export AMENT_PREFIX_PATH=$venv CMAKE_PREFIX_PATH=$venv PATH=$venv/bin:$PATH
-{
-  cmake -S "$work" -B "$work/build" -DCMAKE_INSTALL_PREFIX="$venv" -DBUILD_TESTING=OFF \
-    -DPython3_EXECUTABLE="$python" &&
-    cmake --build "$work/build" --parallel "$(nproc)" &&
-    cmake --install "$work/build"
-} >"$work/log" 2>&1 || { tail -n 40 "$work/log" >&2; exit 1; }
-"$python" -c 'import tf2_msgs.msg'
+define tf2_msgs/msg/TFMessage.msg 'geometry_msgs/TransformStamped[] transforms'
+build tf2_msgs geometry_msgs
+
+# The fields are those of Jazzy and Kilted, in their order on the wire.
+sizes=('float64 '{position,velocity,acceleration})
+define control_msgs/msg/JointTolerance.msg 'string name' "${sizes[@]}"
+define control_msgs/msg/JointComponentTolerance.msg \
+  'uint16 '{X_AXIS=1,Y_AXIS=2,Z_AXIS=3,TRANSLATION=4,ROTATION=5} \
+  'string joint_name' 'uint16 component' "${sizes[@]}"
+define control_msgs/action/FollowJointTrajectory.action \
+  'trajectory_msgs/'{'JointTrajectory ','MultiDOFJointTrajectory multi_dof_'}trajectory \
+  {'JointTolerance[] ','JointComponentTolerance[] component_'}path_tolerance \
+  {'JointTolerance[] ','JointComponentTolerance[] component_'}goal_tolerance \
+  'builtin_interfaces/Duration goal_time_tolerance' --- \
+  'int32 '{error_code,SUCCESSFUL=0,INVALID_GOAL=-1,INVALID_JOINTS=-2,OLD_HEADER_TIMESTAMP=-3} \
+  'int32 '{PATH_TOLERANCE_VIOLATED=-4,GOAL_TOLERANCE_VIOLATED=-5} 'string error_string' --- \
+  'std_msgs/Header header' 'string[] joint_names' \
+  'trajectory_msgs/JointTrajectoryPoint '{desired,actual,error} 'string[] multi_dof_joint_names' \
+  'trajectory_msgs/MultiDOFJointTrajectoryPoint multi_dof_'{desired,actual,error}
+build control_msgs builtin_interfaces std_msgs trajectory_msgs
+"$python" -c 'import tf2_msgs.msg, control_msgs.action'

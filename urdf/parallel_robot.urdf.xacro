@@ -13,7 +13,27 @@
     </xacro:if>
   </xacro:macro>
 
-  <!-- The links are PREFIXbase_link, fixed to `parent` at `origin`, and PREFIXplatform. -->
+  <xacro:macro name="dq_frames" params="frames prefix">
+    <xacro:if value="${bool(frames)}">
+      <xacro:property name="pose" value="${frames[0][1]}"/>
+      <link name="${prefix}${frames[0][0]}"/>
+      <joint name="${prefix}${frames[0][0]}_joint" type="fixed">
+        <parent link="${prefix}platform"/>
+        <child link="${prefix}${frames[0][0]}"/>
+        <xacro:property name="q" value="${pose.get('xyzw') or [0, 0, 0, 1]}"/>
+        <xacro:property name="rpy" value="${pose.get('rpy') or [
+          atan2(2 * (q[3] * q[0] + q[1] * q[2]), q[3]**2 - q[0]**2 - q[1]**2 + q[2]**2),
+          atan2(2 * (q[3] * q[1] - q[0] * q[2]),
+            hypot(2 * (q[3] * q[2] + q[0] * q[1]), q[3]**2 + q[0]**2 - q[1]**2 - q[2]**2)),
+          atan2(2 * (q[3] * q[2] + q[0] * q[1]), q[3]**2 + q[0]**2 - q[1]**2 - q[2]**2)]}"/>
+        <origin xyz="${pose['position'][0]} ${pose['position'][1]} ${pose['position'][2]}"
+          rpy="${rpy[0]} ${rpy[1]} ${rpy[2]}"/>
+      </joint>
+      <xacro:dq_frames frames="${frames[1:]}" prefix="${prefix}"/>
+    </xacro:if>
+  </xacro:macro>
+
+  <!-- The links are PREFIXbase_link, fixed to `parent` at `origin`, PREFIXplatform and its frames. -->
   <xacro:macro name="parallel_robot" params="robot_file parent prefix:='' anchor_radius:=0.02 *origin">
     <xacro:property name="file" value="${xacro.load_yaml(robot_file)}"/>
     <xacro:property name="actuators"
@@ -48,5 +68,6 @@
         </inertial>
       </xacro:if>
     </link>
+    <xacro:dq_frames frames="${list((file.get('frames') or dict()).items())}" prefix="${prefix}"/>
   </xacro:macro>
 </robot>

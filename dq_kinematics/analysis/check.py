@@ -8,13 +8,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.analysis import feasibility
+from dq_kinematics.analysis import collisions, feasibility
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.analysis.mistakes import likely_mistakes
 from dq_kinematics.analysis.report import Report
 from dq_kinematics.analysis.stiffness import has_stiffness, platform_stiffness, resting_forces
 from dq_kinematics.analysis.wording import describe_range, listed, number
-from dq_kinematics.analysis.workspace import MIN_CLEARANCE
 from dq_kinematics.analysis.wrench_box import WrenchBox
 from dq_kinematics.arrays import one_or_each, require_type
 from dq_kinematics.errors import GeometryError, InputError
@@ -50,6 +49,7 @@ def check_robot(
         report.errors.append(f"{error}.")
         return report
     _check_geometry(report)
+    _check_surroundings(report)
     if robot.platform:
         _check_forces(report, preloads)
     if has_stiffness(robot) and (held := resting_forces(robot, pose, preloads)).feasible:
@@ -83,9 +83,25 @@ def _check_geometry(report: Report) -> None:
     if not feasibility.is_on_home_side(robot, pose):
         report.warnings.append("Every way from home to this pose passes a singularity.")
     report.clearance = nearest = cable_clearance(robot, pose)
-    if nearest.distance < MIN_CLEARANCE:
+    if nearest.distance < collisions.MIN_CLEARANCE:
         gap = f"{1e3 * nearest.distance:.1f} mm"
         report.warnings.append(f"{listed(nearest.names)} pass within {gap} of each other.")
+
+
+def _check_surroundings(report: Report) -> None:
+    robot, pose = report.robot, report.pose
+    for side in np.flatnonzero(collisions.bound_margins(robot, pose.xyz) < 0).tolist():
+        report.errors.append(f"It is out of bounds: {collisions.describe_bound(robot, side)}.")
+    if not robot.obstacles:
+        return
+    report.obstacle_clearance = found = collisions.obstacle_clearance(robot, pose)
+    for k in np.flatnonzero(found.distances < collisions.MIN_CLEARANCE).tolist():
+        part, obstacle = collisions.describe_collision(robot, found, k)
+        if (distance := found.distances[k]) < -1e-9:
+            report.errors.append(f"Obstacle '{obstacle}' collides with {part}.")
+        else:
+            gap = f"{1e3 * abs(distance):.1f} mm"
+            report.warnings.append(f"Obstacle '{obstacle}' is within {gap} of {part}.")
 
 
 def _check_forces(report: Report, preloads: ArrayLike) -> None:
@@ -169,5 +185,7 @@ def _omissions(robot: Robot) -> Iterator[str]:
         if mask.any():
             names = "any actuator" if mask.all() else listed(np.array(robot.names)[mask])
             yield f"There is no {what} for {names}."
+    if robot.is_cable.all() and robot.free[5] and not (robot.bounds or robot.obstacles):
+        yield "There are no bounds or obstacles, so nothing keeps the platform off the floor."
     if not has_stiffness(robot):
         yield "Stiffness is not checked: it needs an axial_stiffness for every actuator."

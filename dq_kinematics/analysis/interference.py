@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.algebra.quaternions import read_frame
+from dq_kinematics.algebra.quaternions import Frame, read_frame
 from dq_kinematics.algebra.vectors import (
     Vector,
     add,
@@ -19,6 +19,7 @@ from dq_kinematics.algebra.vectors import (
     subtract,
     write_vector,
 )
+from dq_kinematics.analysis.convex import share
 from dq_kinematics.arrays import Array, as_positive
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
@@ -62,15 +63,19 @@ class Clearance(Fields):
 
 
 @formula
-def _share(along: float, square: float) -> float:
-    """along/square, kept within [0, 1]; also for a span of no length."""
-    return 0.0 if along <= 0.0 else 1.0 if along >= square else along / square
+def free_span(table: Array, k: int, frame: Frame) -> tuple[Vector, Vector]:
+    """The platform anchor from the platform's origin, and the way on to the base or the pulley."""
+    lever, point = attachment(table, k, frame)
+    if table[k, HAS_PULLEY]:
+        way = wrap(table, k, point)
+        point = scale(way.free_span, way.direction)
+    return lever, scale(-1.0, point)
 
 
 @formula
 def _square_to_span(point: Vector, span: Vector) -> float:
     """The squared distance from `point` to the segment from 0 to `span`."""
-    gap = add_scaled(point, -_share(dot(point, span), dot(span, span)), span)
+    gap = add_scaled(point, -share(dot(point, span), dot(span, span)), span)
     return dot(gap, gap)
 
 
@@ -78,9 +83,9 @@ def _square_to_span(point: Vector, span: Vector) -> float:
 def _square_between(offset: Vector, a: Vector, b: Vector) -> float:
     """The squared distance between the segments offset + s·a and t·b, for s and t in [0, 1]."""
     aa, ab, bb, ao, bo = dot(a, a), dot(a, b), dot(b, b), dot(a, offset), dot(b, offset)
-    s = _share(ab * bo - ao * bb, aa * bb - ab * ab)
-    t = _share(bo + s * ab, bb)
-    s = _share(t * ab - ao, aa)
+    s = share(ab * bo - ao * bb, aa * bb - ab * ab)
+    t = share(bo + s * ab, bb)
+    s = share(t * ab - ao, aa)
     gap = add_scaled(add_scaled(offset, s, a), -t, b)
     return dot(gap, gap)
 
@@ -91,12 +96,9 @@ def clearances_of(table: Array, pairs: Array, poses: Array, out: Array) -> None:
     for i in range(len(out)):
         frame = read_frame(poses[i])
         for k in range(actuator_count(table)):
-            lever, point = attachment(table, k, frame)
-            if table[k, HAS_PULLEY]:
-                way = wrap(table, k, point)
-                point = scale(way.free_span, way.direction)
+            lever, way = free_span(table, k, frame)
             write_vector(spans[k], 0, lever)
-            write_vector(spans[k], 3, scale(-1.0, point))
+            write_vector(spans[k], 3, way)
         least, first, second = math.inf, -1, -1
         for p in range(len(pairs)):
             j, k = int(pairs[p, 0]), int(pairs[p, 1])

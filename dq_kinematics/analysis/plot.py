@@ -20,6 +20,7 @@ _REGIONS = {
     "cannot be held": "#dddddd",
     "past a singularity": "#cc79a7",
     "actuators too close": "#e69f00",
+    "out of bounds or obstructed": "#8c6d5c",
     "usable": "#8ecaf0",
 }
 _INK, _CLOSURE = "#222222", "#0b4f8a"
@@ -131,6 +132,7 @@ def _regions(workspace: Workspace, columns: dict[str, Array]) -> Array:
         columns[workspace.holding],
         columns["home_side"],
         columns["clear"],
+        columns["usable"],
     ]
     return np.cumprod(tests, axis=0).sum(axis=0)
 

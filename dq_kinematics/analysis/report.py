@@ -7,6 +7,7 @@ from dataclasses import dataclass, field, replace
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.collisions import ObstacleClearance, describe_collision
 from dq_kinematics.analysis.feasibility import SINGULAR
 from dq_kinematics.analysis.interference import Clearance
 from dq_kinematics.analysis.stiffness import Stiffness
@@ -32,6 +33,7 @@ class Report:
     condition_number: float | None = None
     clearance: Clearance | None = None
     stiffness: Stiffness | None = None
+    obstacle_clearance: ObstacleClearance | None = None
 
     @property
     def ok(self) -> bool:
@@ -111,6 +113,11 @@ class Report:
         if self.clearance and self.clearance.names:
             gap = number(round(self.clearance.distance, 9))
             rows.append(("Clearance", f"{gap} m, between {listed(self.clearance.names)}"))
+        if (found := self.obstacle_clearance) and np.isfinite(least := found.distances.min()):
+            part, obstacle = describe_collision(self.robot, found, int(found.distances.argmin()))
+            rows.append(
+                ("Nearest obstacle", f"'{obstacle}', {number(round(least, 9))} m from {part}")
+            )
         if self.stiffness:
             rows += self._stiffness_figures(self.stiffness)
         return rows

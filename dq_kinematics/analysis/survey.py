@@ -50,6 +50,8 @@ class Survey:
         held = columns[self.workspace.holding]
         self._lost["home_side"] += measures[held & ~columns["home_side"]].sum()
         self._lost["clear"] += measures[held & columns["home_side"] & ~columns["clear"]].sum()
+        free = held & columns["home_side"] & columns["clear"]
+        self._lost["unobstructed"] += measures[free & ~usable].sum()
         if usable.any():
             self._extend(positions[usable])
 
@@ -103,6 +105,8 @@ class Survey:
             notes.append(
                 f"Held, but with actuators within {limit} of each other: {self._size(lost)}."
             )
+        if lost := self._lost["unobstructed"]:
+            notes.append(f"Held, but out of bounds or at an obstacle: {self._size(lost)}.")
         if self.extent is None:
             notes.append("No position of the grid is usable.")
         else:

@@ -11,6 +11,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.analysis import feasibility
+from dq_kinematics.analysis.collisions import MIN_CLEARANCE, is_unobstructed
 from dq_kinematics.analysis.grid import Grid
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.analysis.ranges import as_not_negative
@@ -27,8 +28,6 @@ from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.jit.batch import CORES
 from dq_kinematics.kinematics.singularity import condition_number
 from dq_kinematics.model.robot import Robot
-
-MIN_CLEARANCE = 0.005
 
 
 class Quantity(NamedTuple):
@@ -103,15 +102,17 @@ class Workspace:
         """The verdicts and the maps at positions (..., 3), as arrays (...) by name.
 
         The verdicts are `reachable`, `wrench_closure`, `wrench_feasible` (if there is a weight or
-        a load), `home_side`, `clear` and `usable`. All are false out of reach. `usable` is all
-        the others but closure, which only stands in for a missing `wrench_feasible`. A map holds
-        the worst value over the orientations, and NaN where the platform cannot be held.
+        a load), `home_side`, `clear`, `unobstructed` (if there are bounds or obstacles) and
+        `usable`. All are false out of reach. `usable` is all the others but closure, which only
+        stands in for a missing `wrench_feasible`. A map holds the worst value over the
+        orientations, and NaN where the platform cannot be held.
         """
         points = as_floats(positions, "positions", 3)
         flat = points.reshape(-1, 3)
         columns = self._verdicts(flat)
         held = columns[self.holding]
         columns["usable"] = held & columns["home_side"] & columns["clear"]
+        columns["usable"] &= columns.get("unobstructed", True)
         for name, values in self._worst_values(flat[held]).items():
             columns[name] = np.full(len(flat), np.nan)
             columns[name][held] = values
@@ -174,6 +175,8 @@ class Workspace:
             "home_side": lambda poses: feasibility.is_on_home_side(robot, poses),
             "clear": lambda poses: cable_clearance(robot, poses).distance >= self.min_clearance,
         }
+        if robot.bounds or robot.obstacles:
+            tests["unobstructed"] = lambda poses: is_unobstructed(robot, poses, self.min_clearance)
         if not self.is_loaded:
             del tests["wrench_feasible"]
         passed = {name: np.ones(len(points), dtype=bool) for name in tests}

@@ -1,14 +1,12 @@
 """What the launch files start, as plain data. It needs neither ROS nor launch."""
 
 import re
-import shlex
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
 
-import yaml
-
+from dq_kinematics.bringup.parameter_file import check_parameter_file
 from dq_kinematics.errors import FileError, InputError, suggest
 from dq_kinematics.formats.exporters import ros2_control
 from dq_kinematics.formats.exporters.rviz import rviz_config
@@ -50,7 +48,7 @@ class Arguments:
 
 
 class Program(NamedTuple):
-    """A ROS executable, or another package's launch file with `arguments` as name:=value."""
+    """A ROS executable."""
 
     package: str
     executable: str
@@ -58,6 +56,7 @@ class Program(NamedTuple):
     arguments: Sequence[str] = ()
     remappings: Sequence[tuple[str, str]] = ()
     required: bool = True  # otherwise it is left out where its package is not installed
+    vital: bool = False  # the launch ends when it does
 
 
 class Bringup:
@@ -87,6 +86,7 @@ class Bringup:
             **self._time,
         }
         self._files = [_existing(arguments.params_file)] if arguments.params_file else []
+        self._robot.frames.links(*self._frames)
         self.notes: list[str] = []
         if arguments.control and self._robot.platform is None:
             self.notes.append(
@@ -96,8 +96,13 @@ class Bringup:
 
     def programs(self) -> list[Program]:
         nodes = self._nodes()
+        shared = ("robot", "base_frame", "platform_frame")
+        agreed = {
+            name: (str(self._common[name]), getattr(self._arguments, name)) for name in shared
+        }
         for file in self._files:
-            self._check_parameters(file, [*nodes, "gazebo_hardware", "controller_manager"])
+            started = [*nodes, "gazebo_hardware", "controller_manager"]
+            check_parameter_file(file, self.namespace, started, agreed)
         if self._arguments.single_process:
             values = {name: value for own in nodes.values() for name, value in own.items()}
             programs = [self._ours("combined", values)._replace(arguments=list(nodes))]
@@ -141,23 +146,6 @@ class Bringup:
             nodes["visualizer"] = {}
         return nodes
 
-    def _check_parameters(self, file: str, nodes: list[str]) -> None:
-        """Refuse what ROS would pass over in silence, such as a speed limit for the wrong name."""
-        try:
-            document = yaml.safe_load(decode(file, read_bytes(file))[0])
-        except yaml.YAMLError as error:
-            raise FileError(f"{file}: is not YAML: {' '.join(str(error).split())}") from None
-        for node, values in _node_entries(file, document, ""):
-            if self.namespace and node.lstrip("/") in nodes:
-                advice = f"write /**{node}"
-                raise FileError(f"{file}: '{node}' does not reach into {self.namespace}; {advice}")
-            if not _reaches(node, [f"{self.namespace}/{name}" for name in nodes]):
-                continue
-            for name in "robot", "base_frame", "platform_frame":
-                agreed = self._common[name], getattr(self._arguments, name)
-                if values.get(name, agreed[0]) not in agreed:
-                    raise FileError(f"{file}: sets {name} for some nodes only; use {name}:=")
-
     def _write(self, name: str, text: str) -> str:
         (self._folder / name).write_text(text, encoding="utf-8")
         return str(self._folder / name)
@@ -198,14 +186,9 @@ class Bringup:
         world = self._write(
             "world.sdf", sdf_world(self._robot, self.namespace, frames, self._files)
         )
-        options = "-r" if self._arguments.gazebo_gui else "-r -s"
+        options = ["-r"] if self._arguments.gazebo_gui else ["-r", "-s"]
         return [
-            Program(
-                "ros_gz_sim",
-                "gz_sim.launch.py",
-                # It hands gz_args to a shell.
-                arguments=[f"gz_args:={options} {shlex.quote(world)}", "on_exit_shutdown:=true"],
-            ),
+            Program(PACKAGE, "gz_sim", arguments=[*options, world], vital=True),
             Program("ros_gz_bridge", "parameter_bridge", arguments=[_CLOCK_FROM_GAZEBO]),
         ]
 
@@ -223,25 +206,6 @@ def _existing(name: str) -> str:
     if not (path := Path(name).expanduser()).is_file():
         raise FileError(f"{name}: no such file")
     return str(path.absolute())
-
-
-def _node_entries(file: str, entry: Any, node: str) -> list[tuple[str, dict[str, Any]]]:
-    """The node patterns of a parameter file, whose keys may nest, each with its values."""
-    if not isinstance(entry, dict):
-        raise FileError(f"{file}: expected NODE: {{ros__parameters: {{NAME: VALUE}}}} at '{node}'")
-    if node and isinstance(values := entry.get("ros__parameters"), dict):
-        return [(node, values)]
-    return [
-        found
-        for key, inner in entry.items()
-        for found in _node_entries(file, inner, f"{node}/{str(key).strip('/')}")
-    ]
-
-
-def _reaches(pattern: str, nodes: list[str]) -> bool:
-    wildcards = {"**": r"(/\w+)*", "*": r"/\w+"}
-    parts = (wildcards.get(part, f"/{re.escape(part)}") for part in pattern.split("/")[1:])
-    return any(map(re.compile("".join(parts)).fullmatch, nodes))
 
 
 def _read_description(path: str) -> str:

@@ -13,6 +13,7 @@ from dq_kinematics.calibration.priors import USUAL_ERROR
 from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.model.freedoms import COORDINATES
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.scene import Bounds, Frames
 
 SAME = DualQuaternion.identity()
 # Radians by which the mean orientation may be from home's. Beyond, the platform's frame differs.
@@ -76,11 +77,27 @@ def moved(robot: Robot, base: DualQuaternion, platform: DualQuaternion = SAME) -
     return replace(
         robot,
         actuators=tuple(actuators),
-        home=base * robot.home * platform.conjugate(),
+        home=(home := base * robot.home * platform.conjugate()),
         motion=tuple(np.array(COORDINATES)[free].tolist()),
         gravity=_tidy(base.transform_direction(robot.gravity)),
         platform=body,
+        frames=Frames({name: platform * pose for name, pose in robot.frames.items()}),
+        bounds=robot.bounds and _moved_bounds(robot.bounds, robot.home.xyz, home.xyz, base),
+        obstacles=tuple(
+            replace(each, position=_tidy(pose.xyz), rpy=_tidy(pose.rpy))
+            for each in robot.obstacles
+            for pose in [base * each.pose]
+        ),
     )
+
+
+def _moved_bounds(bounds: Bounds, old: Array, new: Array, base: DualQuaternion) -> Bounds:
+    """A box keeps to the axes, so its sides keep their distances from home along the nearest."""
+    from scipy.optimize import linear_sum_assignment
+
+    rows, axes = linear_sum_assignment(np.abs(base.rotation_matrix), maximize=True)
+    sides = (np.array([bounds.min, bounds.max]) - old)[:, axes]
+    return Bounds(*_tidy(np.sort(sides * np.sign(base.rotation_matrix[rows, axes]), axis=0) + new))
 
 
 def _with_platform_frame(robot: Robot, log: Log, base: DualQuaternion) -> Robot:

@@ -121,7 +121,10 @@ def _new_robot(robot: Robot, fit: Fit, values: Array, stddevs: Array) -> tuple[R
     noisier = (stddevs > _CLEARLY_MORE * robot.length_stddevs).any()
     if fit.noise.is_estimated and (fit.pulled or noisier):
         new = with_noise(new, stddevs)
-    return _with_limits(robot, new, fit.model.data.log.lengths)
+    new, warnings = _with_limits(robot, new, fit.model.data.log.lengths)
+    if new.bounds != robot.bounds:
+        warnings.append("the bounds were moved into the measurements' frame; check them")
+    return new, warnings
 
 
 def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:

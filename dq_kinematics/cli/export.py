@@ -4,32 +4,39 @@ import argparse
 import sys
 
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats.exporters import ros2_control
+from dq_kinematics.formats.exporters import moveit, ros2_control
 from dq_kinematics.formats.exporters.mjcf import mujoco_model
 from dq_kinematics.formats.exporters.rviz import rviz_config
 from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.formats.exporters.urdf import urdf_model, xml_text
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.text.files import write_atomically
+from dq_kinematics.motion.limits import MotionLimits
 
-FORMATS = ("urdf", "sdf", "mujoco", "ros2_control", "controllers", "rviz")
+FORMATS: tuple[str, ...] = ("urdf", "sdf", "mujoco", "ros2_control", "controllers", "rviz")
+FORMATS += ("srdf", "joint_limits", "moveit_controllers")
+_LIMITS = ("speed", "acceleration", "angular_speed", "angular_acceleration")
 _SUFFIXES = {
     ".urdf": "urdf",
     ".sdf": "sdf",
     ".world": "sdf",
     ".mjcf": "mujoco",
+    ".srdf": "srdf",
+    "joint_limits.yaml": "joint_limits",
+    "moveit_controllers.yaml": "moveit_controllers",
     ".yaml": "controllers",
     ".rviz": "rviz",
 }
 # The formats on which each option has an effect.
 _USED_BY = {
     "base_frame": ("urdf", "sdf", "rviz"),
-    "platform_frame": ("urdf", "sdf", "rviz"),
+    "platform_frame": ("urdf", "sdf", "rviz", "srdf", "joint_limits", "moveit_controllers"),
     "plugin": ("urdf", "ros2_control"),
     "param": ("urdf", "ros2_control"),
     "states": ("urdf", "ros2_control"),
     "actuators": ("mujoco",),
     "update_rate": ("controllers",),
+    **{f"max_{name}": ("joint_limits",) for name in _LIMITS},
 }
 
 
@@ -46,6 +53,10 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     add("--param", action="append", metavar="NAME=VALUE", help="a parameter of the plugin")
     add("--states", metavar="LIST", help="the state interfaces, such as position,velocity,effort")
     add("--update-rate", type=int, metavar="HZ", help="of the controller manager")
+    add = parser.add_argument_group("joint_limits, as the trajectory node has them").add_argument
+    for name in _LIMITS:
+        about = f"by default {getattr(MotionLimits, name)}"
+        add(f"--max-{name.replace('_', '-')}", type=float, metavar="N", help=about)
 
 
 def _format(arguments: argparse.Namespace) -> str:
@@ -76,6 +87,14 @@ def _export(kind: str, arguments: argparse.Namespace) -> str:
     frames = arguments.base_frame or "base_link", arguments.platform_frame or "platform"
     if kind == "sdf":
         return sdf_world(robot, parameters={"base_frame": frames[0], "platform_frame": frames[1]})
+    if kind == "srdf":
+        return moveit.srdf_model(robot, frames[1])
+    if kind == "joint_limits":
+        given = {name: getattr(arguments, f"max_{name}") for name in _LIMITS}
+        limits = MotionLimits(**{name: each for name, each in given.items() if each is not None})
+        return moveit.joint_limits(robot, limits, frames[1])
+    if kind == "moveit_controllers":
+        return moveit.controllers_config(frames[1])
     if kind == "rviz":
         return rviz_config(robot, *frames)
     if kind == "urdf" and not (arguments.plugin or arguments.param or arguments.states):

@@ -5,6 +5,7 @@ import argparse
 from dq_kinematics.cli.progress import Progress
 from dq_kinematics.cli.streaming import (
     add_file_arguments,
+    add_frame_argument,
     add_pose_argument,
     open_output,
     pose_argument,
@@ -23,6 +24,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         help="a table with a column per actuator, - for standard input, or a rosbag2 recording",
     )
     add_file_arguments(parser, readings=True)
+    add_frame_argument(parser)
     parser.add_argument(
         "--rows",
         choices=ROWS,
@@ -51,5 +53,6 @@ def run(arguments: argparse.Namespace) -> int:
             length_unit=arguments.unit or "m",
             encoding=arguments.encoding,
             listener=progress,
+            frame=arguments.frame,
         )
     return summarize(counts)

@@ -3,7 +3,12 @@
 import argparse
 
 from dq_kinematics.cli.progress import Progress
-from dq_kinematics.cli.streaming import add_file_arguments, open_output, summarize
+from dq_kinematics.cli.streaming import (
+    add_file_arguments,
+    add_frame_argument,
+    open_output,
+    summarize,
+)
 from dq_kinematics.formats.logs.conversions import inverse_kinematics_table
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 
@@ -14,6 +19,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
         "poses", help="a table of x y z and qx qy qz qw or roll pitch yaw; - for standard input"
     )
     add_file_arguments(parser)
+    add_frame_argument(parser)
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -26,5 +32,6 @@ def run(arguments: argparse.Namespace) -> int:
             length_unit=arguments.unit or "m",
             encoding=arguments.encoding,
             listener=progress,
+            frame=arguments.frame,
         )
     return summarize(counts)

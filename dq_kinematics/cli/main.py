@@ -19,7 +19,7 @@ COMMANDS = {
     "import": ("importing", "make a robot file from another tool's files"),
     "calibrate": ("calibrate", "fit the anchors and winches to measurements"),
     "workspace": ("workspace", "map where the robot can work"),
-    "export": ("export", "write URDF, SDF, MuJoCo or ros2_control files"),
+    "export": ("export", "write URDF, SDF, MuJoCo, ros2_control or MoveIt files"),
 }
 
 

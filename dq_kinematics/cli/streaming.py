@@ -27,6 +27,11 @@ def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) 
     parser.add_argument("--encoding", help="of input that is not Unicode, such as cp1251")
 
 
+def add_frame_argument(parser: argparse.ArgumentParser) -> None:
+    text = "the poses are those of this one of the robot's frames; default: the platform's"
+    parser.add_argument("--frame", metavar="NAME", help=text)
+
+
 def add_pose_argument(parser: argparse.ArgumentParser, flag: str, purpose: str) -> None:
     text = f"{purpose}: x y z, then optionally roll pitch yaw or qx qy qz qw"
     parser.add_argument(flag, nargs="+", type=float, metavar="N", help=text)

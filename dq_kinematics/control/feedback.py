@@ -49,6 +49,11 @@ class Feedback:
         while self._setpoints[0][0] < time - _LATENCY:
             self._setpoints.popleft()
 
+    @property
+    def recent(self) -> list[DualQuaternion]:
+        """The setpoints that the pose may still be trailing, the newest last."""
+        return [setpoint for _, setpoint in self._setpoints]
+
     def expect(self, motion: Trajectory) -> None:
         """A move within the goal's tolerance would count as reached even if it were ignored."""
         poses = motion.sample(np.linspace(0, motion.duration, 17)).pose
@@ -64,7 +69,7 @@ class Feedback:
         self.pose, self.time = pose, time
         self.error = pose.distance(self._setpoints[-1][1]) if self._setpoints else (0.0, 0.0)
         if not self.is_tracking:  # it may only be late
-            distances, angles = pose.distance(DualQuaternion.stack(s for _, s in self._setpoints))
+            distances, angles = pose.distance(DualQuaternion.stack(self.recent))
             allowed = self._tolerances
             shares = np.maximum(
                 distances / allowed.tracking_distance, angles / allowed.tracking_angle

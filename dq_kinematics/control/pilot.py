@@ -1,6 +1,7 @@
 """The Pilot class: from requests and measured poses to a stream of setpoints."""
 
 import math
+import operator
 import threading
 from collections.abc import Callable
 from concurrent.futures import Future
@@ -16,11 +17,13 @@ from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned
+_BRIEF_LEAD = 0.08  # the same for a revision, which someone is waiting to feel
 _HOLD = 0.2  # seconds for which the last setpoint is repeated
 _MOST_WAITING = 8
 _MOST_RESTARTS = 3
 _STALL_SHARE = 0.2  # of `pose_timeout`: after so long without a setpoint, others have braked
 _LONGEST_HALT = 3.0  # seconds for which a request waits while another process halts
+_NUMBER = operator.attrgetter("number")
 _NO_POSE = "pose is stale or silent; check forward_kinematics"
 
 
@@ -72,8 +75,8 @@ class Pilot:
         run: Callable[[Callable[[], Plan]], Future] = in_thread,
     ) -> None:
         self.planner, self._report, self._run = planner, report, run
-        self._tolerances = tolerances or Tolerances()
-        self.feedback = Feedback(planner.robot, self._tolerances)
+        self.tolerances = tolerances or Tolerances()
+        self.feedback = Feedback(planner.robot, self.tolerances)
         self.lost_time = 0.0  # by which late ticks have delayed motions
         self._now: float | None = None
         self._clock = 0.0  # the motions' own time, which never jumps
@@ -103,6 +106,22 @@ class Pilot:
     def time_left(self) -> float:
         motion = self._motion
         return max(0.0, motion.began + motion.trajectory.duration - self._clock) if motion else 0.0
+
+    @property
+    def destination(self) -> DualQuaternion:
+        return self._motion.trajectory.end if self._motion else self.feedback.resting_pose()
+
+    def is_waiting(self, number: int | None = None) -> bool:
+        """That request, or any, is yet to be accepted or refused."""
+        return any(number in (None, each.number) for each in self._pending)
+
+    @property
+    def _pending(self) -> list[Request]:
+        planned = [self._job.request] if self._job else []
+        return [each for each in planned + self._waiting if not self._is_running(each.number)]
+
+    def _is_running(self, number: int) -> bool:
+        return self._motion is not None and self._motion.request.number == number
 
     def see(self, pose: DualQuaternion, now: float) -> None:
         self.feedback.see(pose, now)
@@ -136,8 +155,7 @@ class Pilot:
             self._report(Status(status.REFUSED, request, reason))
 
     def _take_requests(self) -> list[Request]:
-        requests = [self._job.request] if self._job else []
-        requests, self._waiting, self._job = requests + self._waiting, [], None
+        requests, self._waiting, self._job = self._pending, [], None
         return requests
 
     def submit(
@@ -160,6 +178,34 @@ class Pilot:
     def stop(self, reason: str = "on request", fault: bool = False) -> Plan | None:
         """Drop all requests, and brake. Returns the braking, unless there is none to start."""
         self._drop_requests(reason, fault)
+        return self._brake(reason, fault)
+
+    def withdraw(self, number: int, reason: str, fault: bool = False) -> None:
+        """Stop one request, and leave the others waiting."""
+        if not (self._is_running(number) or self.is_waiting(number)):
+            return
+        if self._is_running(number) and self.state == status.STOPPING:
+            return
+        pending = self._take_requests()  # a plan in the making may rest on what is withdrawn
+        self._waiting = sorted((each for each in pending if each.number != number), key=_NUMBER)
+        for each in pending:
+            if each.number == number:
+                self._report(Status(status.STOPPED, each, f"before it began, {reason}", fault))
+        if self._is_running(number):
+            self._brake(reason, fault)
+
+    def revise(self, number: int) -> bool:
+        """Plan the running request's order again, unless other plans come first.
+
+        Nothing is reported. If the new plan is infeasible, the old one goes on.
+        """
+        idle = not (self._job or self._waiting) and self.supervisor.state == supervisor.MOVING
+        if not (idle and self._motion and self._is_running(number)):
+            return False
+        self._start_job(self._motion.request, _BRIEF_LEAD)
+        return True
+
+    def _brake(self, reason: str, fault: bool) -> Plan | None:
         if (motion := self._motion) is None or motion.latest.state == status.STOPPING:
             return None
         self.supervisor.halt(reason)
@@ -174,7 +220,7 @@ class Pilot:
     def tick(self, now: float) -> State | None:
         """The setpoint to send now, if any."""
         elapsed, self._now = 0.0 if self._now is None else now - self._now, now
-        allowed = self._tolerances
+        allowed = self.tolerances
         if elapsed < 0:
             self._abandon(f"time went back by {-elapsed:.3g} s")
             self.feedback.forget()
@@ -185,7 +231,7 @@ class Pilot:
         if self._motion and not self.feedback.is_tracking:
             self.supervisor.halt(f"the tracking error is {self.feedback.error_text}")
         self.observe("pose", {} if self.feedback.fresh(now) else {supervisor.NO_POSE: _NO_POSE})
-        step = min(max(elapsed, 0.0), self._tolerances.max_step)
+        step = min(max(elapsed, 0.0), self.tolerances.max_step)
         self._clock_time = now - step
         self._serve_requests()
         self._clock += step
@@ -196,8 +242,7 @@ class Pilot:
 
     def _serve_requests(self) -> None:
         if self.supervisor.state == supervisor.BLOCKED:
-            pending = [*self._waiting, *([self._job.request] if self._job else [])]
-            if any(self._clock - each.made_at > _LONGEST_HALT for each in pending):
+            if any(self._clock - each.made_at > _LONGEST_HALT for each in self._pending):
                 self._refuse_requests(self.supervisor.obstacle)
         elif self.supervisor.state != supervisor.BRAKING:
             if self._job and self._job.future.done():
@@ -219,6 +264,8 @@ class Pilot:
 
     def _end(self, news: Status) -> None:
         self.feedback.park(self._setpoint if self.feedback.is_tracking and not news.fault else None)
+        if self._job and self._is_running(self._job.request.number):
+            self._job = None
         self._motion = self._setpoint = None
         self.supervisor.rest()
         self._report(news)
@@ -242,6 +289,9 @@ class Pilot:
 
     def _finish_job(self, job: _Job) -> None:
         self._job, request, elapsed = None, job.request, self._clock - job.began
+        revising = self._motion if self._is_running(request.number) else None
+        if revising and (job.future.exception() or job.future.result().violation):
+            return
         if error := job.future.exception():
             # Even a defect must not end the stream that a moving robot depends on.
             reason = str(error) if isinstance(error, DQKinematicsError) else f"failed: {error!r}"
@@ -253,6 +303,8 @@ class Pilot:
             self._report(Status(status.REFUSED, request, str(violation), violation=violation))
         elif job.has_deadline and elapsed > job.lead:
             self._start_job(request, 1.5 * elapsed, job.restarts)
+        elif revising:
+            self._motion = revising._replace(trajectory=trajectory, began=self._clock - offset)
         elif self._motion or self.feedback.same_place(
             trajectory.sample(offset).pose, self.feedback.resting_pose()
         ):
@@ -300,7 +352,7 @@ class Pilot:
             and self._now - feedback.time < overtime - _HOLD / 2
         ):
             self._end(Status(status.REACHED, motion.request))
-        elif overtime > _HOLD + self._tolerances.settle_time:
+        elif overtime > _HOLD + self.tolerances.settle_time:
             reason = f"the platform stays {feedback.error_text} from the goal"
             reason += "" if feedback.has_moved else ", and has not moved; check the drives"
             self._end(Status(status.STOPPED, motion.request, reason, fault=True))

@@ -12,7 +12,7 @@ WAITING, READY = "waiting", "ready"
 # Of a request, on the way.
 ACCEPTED, MOVING, STOPPING = "accepted", "moving", "stopping"
 # Each request ends with exactly one of these.
-REACHED, REFUSED, STOPPED, REPLACED = "reached", "refused", "stopped", "replaced"
+REACHED, REFUSED, STOPPED, REPLACED = ENDINGS = "reached", "refused", "stopped", "replaced"
 
 # Plans from the motion that is to be taken over. It may be called again, and in another thread.
 Order = Callable[[Planner, Trajectory], Plan]

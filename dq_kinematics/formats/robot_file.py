@@ -19,6 +19,7 @@ from dq_kinematics.formats.text.yaml_file import Number, parse_yaml
 from dq_kinematics.model import checks
 from dq_kinematics.model.parts import Actuator, Platform, Pulley
 from dq_kinematics.model.robot import MAX_ACTUATORS, Robot
+from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
 
 
 def _file_keys(kind: Any) -> list[str]:
@@ -69,7 +70,7 @@ def _word(key: str, value: Any) -> Any:
     return value.lower() if key in ("type", "motion") and isinstance(value, str) else value
 
 
-def _home(value: Any) -> DualQuaternion:
+def _pose(value: Any) -> DualQuaternion:
     entries = _overlay({}, _mapping(value, ["position", "rpy", "xyzw"], "position"))
     position = checks.vector(entries["position"], "position")
     if "xyzw" not in entries:
@@ -82,6 +83,26 @@ def _home(value: Any) -> DualQuaternion:
     if abs(sum(part * part for part in xyzw) - 1) > 0.02:
         raise RobotError("xyzw", f"must be a unit quaternion, got {list(xyzw)}")
     return DualQuaternion.from_xyz_xyzw(position, xyzw)
+
+
+def _frames(value: Any) -> dict[str, DualQuaternion]:
+    if not isinstance(value, dict):
+        raise RobotError("", f"expected NAME: {{position, rpy}}, got {reprlib.repr(value)}")
+    frames = {}
+    for written, each in value.items():
+        with _inside(name := checks.name(_word("name", written), "")):
+            frames[name] = _pose(each)
+    return frames
+
+
+def _obstacle(index: int, value: Any) -> Obstacle:
+    with _inside(f"obstacles[{index}]"):
+        entries = _overlay({}, _mapping(value, _file_keys(Obstacle), "name", "position"))
+        if "cylinder" in entries:
+            with _inside("cylinder"):
+                keys = _file_keys(Cylinder)
+                entries["cylinder"] = Cylinder(**_mapping(entries["cylinder"], keys, *keys))
+        return Obstacle(**entries)
 
 
 def _overlay(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -147,7 +168,14 @@ def robot_from_document(document: Any) -> Robot:
     with _inside("actuator_defaults"):
         defaults = _actuator_entries(entries.pop("actuator_defaults", {}))
     with _inside("home"):
-        entries["home"] = _home(entries["home"])
+        entries["home"] = _pose(entries["home"])
+    with _inside("frames"):
+        entries["frames"] = _frames(entries.get("frames", {}))
+    if "bounds" in entries:
+        with _inside("bounds"):
+            entries["bounds"] = Bounds(**_mapping(entries["bounds"], ["min", "max"], "min", "max"))
+    obstacles = checks.instance(entries.get("obstacles", []), "obstacles", list)
+    entries["obstacles"] = [_obstacle(i, each) for i, each in enumerate(obstacles)]
     if "platform" in entries:
         with _inside("platform"):
             platform = _mapping(entries["platform"], _file_keys(Platform), "mass")

@@ -12,9 +12,11 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model.parts import Pulley
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.scene import Bounds, Cylinder
 
 FORMAT = 1
 
+_NESTED = (Pulley, Bounds, Cylinder)
 _NEVER_SHARED = ("name", "base_anchor", "platform_anchor")
 
 
@@ -37,31 +39,31 @@ def _stated(part: Any) -> dict[str, Any]:
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
         if field.init and (value != field.default or field.name == "type"):
-            entries[field.name] = _stated(value) if isinstance(value, Pulley) else value
+            entries[field.name] = _stated(value) if isinstance(value, _NESTED) else value
     if isinstance(part, Pulley) and part.offset == part.radius:
         del entries["offset"]
     return entries
 
 
-def _home(home: DualQuaternion) -> dict[str, Any]:
-    """The shortest decimals that give `home` bit for bit; failing that, to the last digit."""
+def _pose(pose: DualQuaternion) -> dict[str, Any]:
+    """The shortest decimals that give `pose` bit for bit; failing that, to the last digit."""
 
     def rounded(values: Any, digits: int) -> list[float]:
         return [round(each, digits) + 0.0 for each in values.tolist()]
 
-    rpy, xyzw = home.rpy.tolist(), home.xyzw.tolist()
+    rpy, xyzw = pose.rpy.tolist(), pose.xyzw.tolist()
     for digits in range(18):
-        angles = rounded(home.rpy, digits)
-        if np.array_equal(DualQuaternion.from_xyz_rpy([0, 0, 0], angles).primary, home.primary):
+        angles = rounded(pose.rpy, digits)
+        if np.array_equal(DualQuaternion.from_xyz_rpy([0, 0, 0], angles).primary, pose.primary):
             rpy = angles
             break
     for digits in range(18):
-        position = rounded(home.xyz, digits)
-        if np.array_equal(DualQuaternion.from_xyz_rpy(position, rpy).array, home.array):
+        position = rounded(pose.xyz, digits)
+        if np.array_equal(DualQuaternion.from_xyz_rpy(position, rpy).array, pose.array):
             return {"position": position, "rpy": rpy} if any(rpy) else {"position": position}
-        if np.array_equal(DualQuaternion.from_xyz_xyzw(position, xyzw).array, home.array):
+        if np.array_equal(DualQuaternion.from_xyz_xyzw(position, xyzw).array, pose.array):
             return {"position": position, "xyzw": xyzw}
-    return {"position": home.xyz.tolist(), "xyzw": xyzw}
+    return {"position": pose.xyz.tolist(), "xyzw": xyzw}
 
 
 def robot_text(robot: Robot, comment: str = "") -> str:
@@ -78,16 +80,22 @@ def robot_text(robot: Robot, comment: str = "") -> str:
         "".join(each if each.isprintable() else " " for each in f"# {line}").rstrip()
         for line in comment.splitlines()
     ]
-    top = {"format": FORMAT, **_stated(robot), "home": _home(robot.home)}
-    for key in "format", "name", "motion", "gravity", "home":
+    top = {"format": FORMAT, **_stated(robot), "home": _pose(robot.home)}
+    for key in "format", "name", "motion", "gravity", "home", "bounds":
         if key in top:
             lines.append(f"{key}: {_flow(top[key])}")
     platform = _stated(robot.platform) if robot.platform else {}
-    for title, entries in ("platform", platform), ("actuator_defaults", shared):
+    frames = {_flow(name): _pose(pose) for name, pose in robot.frames.items()}
+    for title, entries in ("platform", platform), ("frames", frames), ("actuator_defaults", shared):
         if entries:
             lines += [f"{title}:", *(f"  {key}: {_flow(each)}" for key, each in entries.items())]
     own = [{key: each[key] for key in each if key not in shared} for each in actuators]
-    for title, rows in ("actuators", own), ("actuator_mass_matrix", robot.actuator_mass_matrix):
+    lists = {
+        "actuators": own,
+        "actuator_mass_matrix": robot.actuator_mass_matrix,
+        "obstacles": [_stated(each) for each in robot.obstacles],
+    }
+    for title, rows in lists.items():
         if rows:
             lines += [f"{title}:", *(f"  - {_flow(row)}" for row in rows)]
     return "\n".join(lines) + "\n"

@@ -18,6 +18,7 @@ import numba
 import numpy as np
 from numba import types
 from numba.core.errors import NumbaError
+from numba.core.registry import cpu_target
 from numba.extending import overload
 
 from dq_kinematics.jit.cache import locked_folder, source_digest
@@ -79,6 +80,7 @@ def _our_settings(cache: Path) -> Iterator[None]:
     """
     settings = {"CACHE_DIR": str(cache), "OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": False}
     numba.config.reload_config()  # or compiling would do so, and undo these
+    cpu_target.target_context  # noqa: B018 - before Numba 0.61 it keeps the settings it is made with
     users = {name: getattr(numba.config, name) for name in settings}
     vars(numba.config).update(settings)
     _limit_unrolling(1)

@@ -1,5 +1,6 @@
 """How a robot is drawn. The robot file has no shapes, so they are sketched from its anchors."""
 
+import itertools
 from typing import NamedTuple
 
 import numpy as np
@@ -11,6 +12,8 @@ Color = tuple[float, float, float, float]
 
 FRAME_COLOR: Color = (0.62, 0.64, 0.68, 1.0)
 PLATFORM_COLOR: Color = (0.92, 0.92, 0.95, 1.0)
+OBSTACLE_COLOR: Color = (0.75, 0.4, 0.3, 0.7)
+BOUNDS_COLOR: Color = (0.95, 0.8, 0.2, 0.6)
 UNKNOWN_LOAD_COLOR: Color = (0.6, 0.6, 0.6, 1.0)
 # Blue, cyan, green, yellow, red.
 _LOAD_COLORS = np.array(
@@ -44,6 +47,25 @@ def frame_shape(robot: Robot) -> Shape:
         posts = np.stack([tops, tops * (1, 1, 0)], axis=1)
         return shape._replace(edges=np.concatenate([shape.edges, posts]))
     return shape
+
+
+def platform_box(robot: Robot) -> tuple[Array, Array]:
+    """The centre and the edges of a box round the platform as it is drawn."""
+    anchors = np.array([each.platform_anchor or (0, 0, 0) for each in robot.actuators])
+    low, high = anchors.min(axis=0), anchors.max(axis=0)
+    return (low + high) / 2, high - low + 3 * rod_radius(robot)
+
+
+def bounds_shape(robot: Robot) -> Shape:
+    """The edges of the bounds, if there are any. An open side is cut off beyond the robot."""
+    edges = np.empty((0, 2, 3))
+    if robot.bounds:
+        near = robot.home.xyz - robot.span, robot.home.xyz + robot.span
+        ends = np.clip([robot.bounds.min, robot.bounds.max], *near)
+        corners = np.array([*itertools.product(*ends.T)])
+        edges = corners[[(i, i + step) for i in range(8) for step in (1, 2, 4) if not i & step]]
+    edges = edges[(edges[:, 0] != edges[:, 1]).any(axis=1)]
+    return Shape(np.empty((0, 3)), edges, np.empty((0, 3, 3)))
 
 
 def _hull(points: list[tuple[float, float, float]]) -> Shape:

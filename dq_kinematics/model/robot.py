@@ -2,6 +2,7 @@
 
 import math
 from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -18,8 +19,10 @@ from dq_kinematics.model.checks import Rows, Triple, settle
 from dq_kinematics.model.freedoms import Motion, checked_motion, free_flags, motion_text
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.parts import Actuator, Platform
+from dq_kinematics.model.scene import MAX_OBSTACLES, Bounds, Frames, Obstacle
 
 MAX_ACTUATORS = 256
+_NO_FRAMES = Frames()
 
 
 @dataclass(frozen=True, repr=False)
@@ -33,6 +36,9 @@ class Robot:
     gravity: Triple = (0.0, 0.0, -9.81)
     platform: Platform | None = None
     actuator_mass_matrix: Rows | None = None
+    frames: Frames = _NO_FRAMES  # any mapping of names to poses will do
+    bounds: Bounds | None = None
+    obstacles: tuple[Obstacle, ...] = ()
 
     table: Any = field(init=False, compare=False)  # see model/table.py
     tolerance: float = field(init=False, compare=False)  # the default for a pose's RMS residual
@@ -44,7 +50,10 @@ class Robot:
         settle(self, "motion", checked_motion)
         settle(self, "gravity", checks.vector)
         settle(self, "platform", checks.instance, Platform)
-        settle(self, "home", _checked_home)
+        settle(self, "home", _checked_pose)
+        settle(self, "frames", _checked_frames)
+        settle(self, "bounds", checks.instance, Bounds)
+        settle(self, "obstacles", _checked_obstacles)
         settle(self, "actuators", _checked_actuators, self.motion)
         count = len(self.actuators)
         settle(self, "actuator_mass_matrix", checks.mass_matrix, count)
@@ -165,12 +174,34 @@ class Robot:
         return f"<Robot '{self.name}': {self.motion_text}, {len(self.actuators)} actuators>"
 
 
-def _checked_home(home: DualQuaternion, key: str) -> DualQuaternion:
-    array = checks.instance(home, key, DualQuaternion).array
+def _checked_pose(pose: DualQuaternion, key: str) -> DualQuaternion:
+    array = checks.instance(pose, key, DualQuaternion).array
     checks.vector(array, key, 8)
-    if not np.allclose(home.norm(), (1, 0), rtol=0, atol=1e-9 * (1 + np.abs(array).max())):
+    if not np.allclose(pose.norm(), (1, 0), rtol=0, atol=1e-9 * (1 + np.abs(array).max())):
         raise RobotError(key, "must be a unit dual quaternion")
     return DualQuaternion.wrap(read_only(array.copy()))
+
+
+def _checked_frames(value: Any, key: str) -> Frames:
+    for name in checks.instance(value, key, Mapping):
+        if not set(checks.name(name, key)).isdisjoint(" /"):
+            raise RobotError(key, f"a name must hold no space or slash, got {name!r}")
+    return Frames({name: _checked_pose(pose, f"{key}.{name}") for name, pose in value.items()})
+
+
+def _require_distinct(parts: Sequence[Actuator | Obstacle], key: str, most: int) -> None:
+    if len(parts) > most:
+        raise RobotError(key, f"{len(parts)} are too many: the limit is {most}")
+    for name, uses in Counter(each.name for each in parts).most_common(1):
+        if uses > 1:
+            raise RobotError(key, f"the name '{name}' is used {uses} times")
+
+
+def _checked_obstacles(value: Any, key: str) -> tuple[Obstacle, ...]:
+    if not isinstance(value, list | tuple):
+        raise RobotError(key, "expected a list of obstacles")
+    _require_distinct([checks.instance(each, key, Obstacle) for each in value], key, MAX_OBSTACLES)
+    return tuple(value)
 
 
 def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, ...]:
@@ -181,11 +212,7 @@ def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, 
     if count < needed:
         kind = motion_text(motion)
         raise RobotError(key, f"{count} are too few: a {kind} robot needs at least {needed}")
-    if count > MAX_ACTUATORS:
-        raise RobotError(key, f"{count} are too many: the limit is {MAX_ACTUATORS}")
-    name, uses = Counter(each.name for each in actuators).most_common(1)[0]
-    if uses > 1:
-        raise RobotError(key, f"the name '{name}' is used {uses} times")
+    _require_distinct(actuators, key, MAX_ACTUATORS)
     return actuators
 
 

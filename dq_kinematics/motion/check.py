@@ -25,11 +25,12 @@ _MOST_SAMPLES = 10_000_000
 _INSTANT = 1e-7  # seconds
 _LOCATE = 1e-3  # seconds, to which a violation is placed
 _NO_WORSE = 1e-6  # metres
+_MAY_IMPROVE = ("length", "clearance", "bounds", "collision")
 
 
 @dataclass(frozen=True)
 class Violation:
-    """`kind` is length, force, singularity, clearance, speed, acceleration or geometry."""
+    """docs/motion.md lists the kinds."""
 
     kind: str
     actuators: tuple[str, ...]
@@ -60,9 +61,9 @@ def _first_grid(criteria: Criteria, trajectory: Trajectory) -> tuple[Array, Arra
 
 
 def _slack(criteria: Criteria, samples: Samples, best: Array) -> Array:
-    """The margins, except that a length or clearance that is wrong at the start may improve."""
+    """The margins, except that a distance that is wrong at the start may improve."""
     so_far = np.maximum(best, np.maximum.accumulate(samples.margins, axis=0))
-    lenient = np.isin(criteria.kinds, ("length", "clearance")) & (so_far < _NO_WORSE)
+    lenient = np.isin(criteria.kinds, _MAY_IMPROVE) & (so_far < _NO_WORSE)
     return samples.margins - np.where(lenient, so_far - _NO_WORSE, 0.0)
 
 

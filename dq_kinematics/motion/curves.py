@@ -6,7 +6,9 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array
+from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import (
     POSITION,
@@ -26,21 +28,36 @@ _PIECES = 16  # follow half a turn to a part in 10¹⁰
 
 
 def point_to_point(
-    start: DualQuaternion, goal: DualQuaternion, shape: str, run_up: float = 0.0
+    start: DualQuaternion,
+    goal: DualQuaternion,
+    shape: str,
+    run_up: float = 0.0,
+    pivot: Triple = ZERO,
 ) -> Trajectory:
     """Both shapes turn evenly about one axis, the short way. They differ in the origin's path.
 
-    The curve begins before `start` by the fraction `run_up` of the way.
+    On a line the platform's point `pivot` goes straight. The curve begins before `start` by the
+    fraction `run_up` of the way.
     """
     fractions = np.linspace(-run_up, 1.0, _PIECES + 1)
     twist = Twist.from_dual_quaternion((start.conjugate() * goal).log())
     twists = Twist.wrap(np.tile(twist.array, (len(fractions), 1)))
-    coordinates = coordinates_of(State(start.interpolate(goal, fractions), twists, 0 * twists))
+    state = State(start.interpolate(goal, fractions), twists, 0 * twists)
     if shape == "line":
-        step = goal.xyz - start.xyz
-        coordinates[:, 0, POSITION] = start.xyz + fractions[:, None] * step
-        coordinates[:, 1:, POSITION] = step, np.zeros(3)
-    return Trajectory.through(fractions + run_up, coordinates)
+        step = goal.transform_point(pivot) - start.transform_point(pivot)
+        return Trajectory.through(fractions + run_up, on_line(start, state, fractions, step, pivot))
+    return Trajectory.through(fractions + run_up, coordinates_of(state))
+
+
+def on_line(start: DualQuaternion, turns: State, times: Array, rate: Array, pivot: Triple) -> Array:
+    """The coordinates that turn evenly as `turns` does, while `pivot` goes straight at `rate`."""
+    spin = turns.twist.angular
+    about = Twist(spin, np.cross(pivot, spin))
+    coordinates = coordinates_of(turns._replace(twist=about))
+    places = start.transform_point(pivot) + times[:, None] * rate
+    coordinates[:, 0, POSITION] = places - turns.pose.transform_direction(pivot)
+    coordinates[:, 1, POSITION] += rate
+    return coordinates
 
 
 def _cubic(knots: Array, points: Array, first: Array | None, last: Array | None) -> Array:

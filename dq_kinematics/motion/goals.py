@@ -5,9 +5,11 @@ import contextlib
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.errors import GeometryError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.jogging import Velocity, jog
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
@@ -28,3 +30,4 @@ def warm_up(planner: Planner) -> None:
     with contextlib.suppress(GeometryError):
         planner.move(home, near[0])
         planner.follow(home, near)
+        jog(planner, Trajectory.standing(home), Velocity(Twist([0, 0, 0], [1e-3, 1e-3, 1e-3])))

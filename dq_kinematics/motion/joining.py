@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.blending import eased_out, joined
 from dq_kinematics.motion.coordinates import aligned, state_of
@@ -22,7 +23,12 @@ _SPEED_LEFT, _ACCELERATION_LEFT = 0.95, 0.8  # the rest of each limit is for ste
 
 
 def held_courses(
-    robot: Robot, limits: MotionLimits, motion: Trajectory, goal: DualQuaternion, shape: str
+    robot: Robot,
+    limits: MotionLimits,
+    motion: Trajectory,
+    goal: DualQuaternion,
+    shape: str,
+    pivot: Triple,
 ) -> list[Trajectory]:
     """Ways to a goal that lies about straight ahead, the quickest first.
 
@@ -50,7 +56,9 @@ def held_courses(
     rates = np.linalg.norm(state.twist.array.reshape(2, 3), axis=1)
     run_up = lag * np.hypot(robot.characteristic_length * rates[0], rates[1])
     if run_up < 2 * way:
-        move = timed(robot, limits, point_to_point(state.pose, goal, shape, float(run_up / way)))
+        move = timed(
+            robot, limits, point_to_point(state.pose, goal, shape, float(run_up / way), pivot)
+        )
         times = subdivided(move.knots, 8)
         passing = np.interp(run_up, separation(robot, move.start, move.sample(times).pose), times)
         start = motion.coordinates(np.array(0.0))

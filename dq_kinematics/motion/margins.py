@@ -1,12 +1,14 @@
 """How far states are from each limit, and whether a limit could be passed between two of them."""
 
 import math
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.analysis import collisions
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
@@ -63,7 +65,12 @@ class Criteria:
         self.condition = limits.condition or min(at_home, MOST_CONDITION)
         self._lever = max(math.hypot(*each.platform_anchor or (0,)) for each in robot.actuators)
         count = len(robot.actuators)
-        widths = {"length": count, "singularity": 1, "clearance": 1, "force": 2 * count}
+        self._gap = collisions.kept_clear(robot, limits.clearance)
+        widths = {
+            "bounds": 6 * bool(robot.bounds),
+            "collision": (count + 1) * bool(robot.obstacles),
+        }
+        widths |= {"length": count, "singularity": 1, "clearance": 1, "force": 2 * count}
         widths |= {"speed": 2 + count, "acceleration": 2}
         self.kinds = np.repeat(list(widths), list(widths.values()))
 
@@ -82,6 +89,12 @@ class Criteria:
         margins = np.where(result.feasible[:, None], result.margins.clip(0), -_FAR)
         return margins, _FORCE_TOLERANCE * np.abs(result.forces).max(1, keepdims=True) + 1e-9
 
+    def _surroundings(self, pose: DualQuaternion) -> Iterator[Array]:
+        if self.robot.bounds:
+            yield collisions.bound_margins(self.robot, pose.xyz)
+        if self.robot.obstacles:
+            yield collisions.obstacle_clearance(self.robot, pose, self._gap).distances - self._gap
+
     def measure(self, times: Array, state: State) -> Samples:
         """Raises GeometryError if an actuator cannot take one of the poses."""
         robot, limits, pose = self.robot, self.limits, state.pose
@@ -92,6 +105,7 @@ class Criteria:
         values = np.linalg.svd(jacobians, compute_uv=False)
         gaps = cable_clearance(robot, pose).distance if limits.clearance else _FAR + 0 * times
         columns: list[tuple[Array, Array | float]] = [
+            *((margins, _LENGTH_TOLERANCE) for margins in self._surroundings(pose)),
             (np.minimum(lengths - shortest, longest - lengths), _LENGTH_TOLERANCE),
             (self.condition * values[:, -1:] / values[:, :1] - 1, _SHARE_TOLERANCE),
             (gaps[:, None] - limits.clearance, _LENGTH_TOLERANCE),
@@ -114,20 +128,33 @@ class Criteria:
         # Four times the sag of a parabola: enough for a corner, too.
         dips = np.maximum(bends[:-1], bends[1:]) * spans**2
         doubt = (dips > np.minimum(slack[:-1], slack[1:]) + samples.tolerances[1:]).any(axis=1)
-        # A least of several values can hide a quick one behind a slow one, so these two are bounded
-        # by how much can change. No singular value changes by more than the matrix does, so this
+        # A least of several values can hide a quick one behind a slow one, so these are bounded by
+        # how much can change. No singular value changes by more than the matrix does, so this
         # also catches every change in the sign of det Λ.
         change = np.linalg.norm(np.diff(samples.jacobians, axis=0), axis=1)
         doubt |= 2 * change > samples.weakest[:-1] + samples.weakest[1:]
         poses = DualQuaternion.wrap(samples.poses)
         distance, angle = poses[:-1].distance(poses[1:])
+        sweep = distance + self._lever * angle  # the most that any point of a cable moves
         room = slack[:, self.kinds == "clearance"][:, 0] + self.limits.clearance / 2
-        return doubt | (2 * (distance + self._lever * angle) > room[:-1] + room[1:])
+        doubt |= 2 * sweep > room[:-1] + room[1:]
+        room = slack[:, self.kinds == "collision"] + self._gap / 2
+        return doubt | (sweep[:, None] > room[:-1] + room[1:]).any(axis=1)
 
     def explain(self, column: int, state: State) -> tuple[tuple[str, ...], str]:
         """The actuators that break the limit of `column` in one state, and a sentence on it."""
         robot, kind = self.robot, self.kinds[column]
         index = column - int(np.argmax(self.kinds == kind))
+        if kind == "bounds":
+            return (
+                (),
+                f"the platform would leave its bounds: {collisions.describe_bound(robot, index)}",
+            )
+        if kind == "collision":
+            found = collisions.obstacle_clearance(robot, state.pose, self._gap)
+            part, obstacle = collisions.describe_collision(robot, found, index)
+            cause = f"{part} would come within {self._gap:.3g} m of obstacle '{obstacle}'"
+            return robot.names[index : index + 1], cause
         if kind == "length":
             name, (low, high) = robot.names[index], robot.length_limits[index]
             if inverse_kinematics(robot, state.pose)[index] < low:

@@ -8,8 +8,9 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import as_floats, require_type
-from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.errors import GeometryError, InputError, suggest
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
@@ -77,20 +78,38 @@ class Planner:
         """The first place at which `trajectory` breaks a limit, if any."""
         return first_violation(self._criteria, require_type(trajectory, Trajectory, "trajectory"))
 
-    def move(self, start: Start, goal: DualQuaternion, shape: str = "line") -> Plan:
-        """To `goal`, with the origin on a straight "line", or along one "screw" if guides allow."""
+    def objection(self, pose: DualQuaternion) -> str:
+        """Why no motion may end at `pose`, if none may."""
+        rest, times = Trajectory.standing(checked_pose(self.robot, pose, "pose")), np.zeros(1)
+        try:
+            wrong = ~(self._criteria.measure(times, rest.sample(times)).margins[0] >= 0)
+        except GeometryError as error:
+            return str(error)
+        return self._criteria.explain(int(wrong.argmax()), rest.sample(0))[1] if wrong.any() else ""
+
+    def move(
+        self, start: Start, goal: DualQuaternion, shape: str = "line", tool: str | None = None
+    ) -> Plan:
+        """To `goal`, with the origin on a straight "line", or along one "screw" if guides allow.
+
+        With `tool`, one of the robot's `frames`, the goal and the origin are that frame's.
+        """
         if shape not in curves.SHAPES:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
-        shape = "line" if any(turning_locks(self.robot.table)) else shape
+        offset = self.robot.frames.find(tool)
+        if tool:
+            goal = require_type(goal, DualQuaternion, "goal") * offset.conjugate()
+        guided = any(turning_locks(self.robot.table))
+        shape, pivot = ("line", ZERO) if guided else (shape, tuple(offset.xyz))
         goal, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
         brake = self.stop(motion).trajectory
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
-            brake.end, None if there else curves.point_to_point(brake.end, goal, shape)
+            brake.end, None if there else curves.point_to_point(brake.end, goal, shape, 0.0, pivot)
         )
         if plan.feasible and not brake.is_still:
             # Goals that come in a stream would keep a platform braking for ever.
-            for course in held_courses(self.robot, self.limits, motion, goal, shape):
+            for course in held_courses(self.robot, self.limits, motion, goal, shape, pivot):
                 sooner = course.duration < brake.duration + plan.trajectory.duration
                 if sooner and self.check(course) is None:
                     return Plan(course, None)

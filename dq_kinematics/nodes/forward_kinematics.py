@@ -50,7 +50,7 @@ class ForwardKinematicsNode(RobotNode):
         self._report.send({})
         self._joints = JointInput(self, self._on_sample, depth=200)
         self._planned = PlannedForces(self) if stretch and self.robot.is_elastic else None
-        self.listen(PoseStamped, "initial_pose", self._on_initial_pose)
+        self.listen(PoseStamped, "initial_pose", self._on_initial_pose, patient=True)
 
     def _make_tracker(self) -> PoseTracker:
         stddevs = self.robot.length_stddevs
@@ -112,8 +112,7 @@ class ForwardKinematicsNode(RobotNode):
             self.health.event(state, WARN if converged else ERROR, message)
 
     def _on_initial_pose(self, message: PoseStamped) -> None:
-        self.require_frame(message.header.frame_id)
-        self._tracker.reset(read_pose(message.pose))
+        self._tracker.reset(self.frames.in_base(message.header.frame_id) * read_pose(message.pose))
 
     def check_inputs(self) -> None:
         self._joints.check()

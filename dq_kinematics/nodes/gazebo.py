@@ -3,12 +3,12 @@
 It runs inside Gazebo's server, and is no executable. For `hardware:=gazebo`, launch must:
 
 - write `sdf_world(robot, namespace, {"base_frame": ..., "platform_frame": ...}, params_files)` to
-  a file, and run `gz sim -r FILE` (ros_gz_sim's gz_sim.launch.py with gz_args; -s for no window),
-  with a PYTHONPATH on which Gazebo's Python finds this package, rclpy and Numba;
+  a file, and run `gz_sim -r FILE` (-s for no window);
 - run ros_gz_bridge's parameter_bridge with `/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock`;
 - give the other nodes `use_sim_time`, and start no mock_hardware.
 """
 
+import contextlib
 import importlib
 import json
 import sys
@@ -18,17 +18,19 @@ from pathlib import Path
 from typing import Any
 
 import rclpy
-from rclpy.executors import SingleThreadedExecutor
+from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.equations import holding_wrench
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.formats.exporters.sdf import PLATFORM_LINK
+from dq_kinematics.formats.exporters.sdf import ORIGIN_VISUAL, PLATFORM_LINK
 from dq_kinematics.ros.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.physics import PhysicsPlant
 
 # Gazebo's bindings in Harmonic, Ionic and later. Its loader has imported the right `gz.sim`.
 _BINDINGS = {"gz.sim8": "gz.math7", "gz.sim9": "gz.math8", "gz.sim": "gz.math"}
+_MOST_CALLBACKS = 200  # in a step, so that a flood of messages cannot stop the world
 
 
 class GazeboHardwareNode(SimulatedHardwareNode):
@@ -42,14 +44,17 @@ class GazeboHardwareNode(SimulatedHardwareNode):
 
     def restart(self) -> None:
         self.plant = self._physics = PhysicsPlant(self.robot, self.command_timeout, self._tuning)
-        self.plant_time, self._due = 0, 0
+        self.plant_time, self._due, self._started = 0, 0, False
 
     def now(self) -> int:
         return self.plant_time
 
     def step(self, state: list[float], end: int, duration: int) -> Array:
         """The wrench for the step that starts from `state`. Times are in nanoseconds."""
-        self._physics.place(state)
+        # Before gz-sim 8.10 and 9.2 the first pose is the identity. The plant starts at home.
+        if self._started:
+            self._physics.place(state)
+        self._started = True
         self.plant_time = end - duration
         if self.plant_time >= max(self._due, 1):  # a zero stamp would mean now
             self._due = self.plant_time - self.plant_time % self.period + self.period
@@ -67,7 +72,10 @@ class GazeboSystem:
             raise DQKinematicsError("this system runs only inside Gazebo Harmonic or later")
         sim, self._vector = sys.modules[loaded], importlib.import_module(_BINDINGS[loaded]).Vector3d
         self._link = sim.Link(sim.Model(entity).link_by_name(ecm, PLATFORM_LINK))
-        self._link.enable_velocity_checks(ecm, True)
+        # A link's state stays stale until it has moved by 1e-6, but a visual's is always fresh.
+        visual = self._link.visual_by_name(ecm, ORIGIN_VISUAL)
+        self._gauge = sim.Link(visual) if visual else self._link  # older worlds have none
+        self._gauge.enable_velocity_checks(ecm, True)
         self._start_ros(
             *(json.loads(sdf.get_string(key)) for key in ("ros_arguments", "robot_file"))
         )
@@ -85,19 +93,43 @@ class GazeboSystem:
         self._executor.add_node(self._node)
 
     def pre_update(self, info: Any, ecm: Any) -> None:
-        self._executor.spin_once(timeout_sec=0)
         end, duration = _nanoseconds(info.sim_time), _nanoseconds(info.dt)
-        if info.paused or duration <= 0:
-            return
-        link = self._link
-        place, turn = link.world_pose(ecm).pos(), link.world_pose(ecm).rot()
-        spin, velocity = link.world_angular_velocity(ecm), link.world_linear_velocity(ecm)
-        state = [*_xyz(place), turn.w(), *_xyz(turn), *_xyz(spin), *_xyz(velocity)]
-        wrench = self._node.step(state, end, duration).tolist()
-        link.add_world_wrench(ecm, self._vector(*wrench[3:]), self._vector(*wrench[:3]))
+        running, plant = not info.paused and duration > 0, self._node.plant
+        # After an exception Gazebo would never call again, and nobody would be told.
+        try:
+            self._serve_messages()
+            if running and not plant.fault:
+                self._push(ecm, self._node.step(self._state(ecm), end, duration))
+        except Exception as error:
+            plant.fault = plant.fault or f"the simulation stopped: {error!r}; reset the world"
+        if running and plant.fault:
+            self._freeze(ecm)
+
+    def _serve_messages(self) -> None:
+        with contextlib.suppress(TimeoutException):
+            for _ in range(_MOST_CALLBACKS):
+                handler, *_ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+                handler()
+                handler.result()
+
+    def _state(self, ecm: Any) -> list[float]:
+        gauge = self._gauge
+        place, turn = gauge.world_pose(ecm).pos(), gauge.world_pose(ecm).rot()
+        spin, velocity = gauge.world_angular_velocity(ecm), gauge.world_linear_velocity(ecm)
+        return [*_xyz(place), turn.w(), *_xyz(turn), *_xyz(spin), *_xyz(velocity)]
+
+    def _push(self, ecm: Any, wrench: Array) -> None:
+        torque, force = (self._vector(*each) for each in wrench.reshape(2, 3).tolist())
+        self._link.add_world_wrench(ecm, force, torque)
+
+    def _freeze(self, ecm: Any) -> None:
+        self._link.set_linear_velocity(ecm, self._vector(0.0, 0.0, 0.0))
+        self._link.set_angular_velocity(ecm, self._vector(0.0, 0.0, 0.0))
+        if (pose := self._node.plant.pose) is not None:
+            self._push(ecm, holding_wrench(self._node.robot, pose).rotated(pose).array)
 
     def reset(self, info: Any, ecm: Any) -> None:
-        self._link.enable_velocity_checks(ecm, True)
+        self._gauge.enable_velocity_checks(ecm, True)
         self._node.restart()
 
     def shutdown(self) -> None:

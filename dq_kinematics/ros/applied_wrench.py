@@ -12,9 +12,15 @@ from dq_kinematics.ros.messages import read_wrench
 
 
 def read_load(node: RobotNode, message: WrenchStamped) -> tuple[Wrench, str]:
-    """The wrench, and its axes: "base" or "platform"."""
-    frame = node.require_frame(message.header.frame_id or node.platform_frame, node.platform_frame)
-    return read_wrench(message.wrench), "base" if frame == node.base_frame else "platform"
+    """The wrench about the platform's origin, and its axes: "base" or "platform".
+
+    A frame on the platform gives the axes and the point of action; any other only the axes.
+    """
+    place, on_platform = node.frames.attachment(message.header.frame_id or node.platform_frame)
+    wrench = read_wrench(message.wrench)
+    return (
+        (wrench.transformed(place), "platform") if on_platform else (wrench.rotated(place), "base")
+    )
 
 
 class AppliedWrench:
@@ -23,7 +29,7 @@ class AppliedWrench:
         self._timeout = node.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
         self._node, self._meter = node, InputMeter(node.time)
         self._load: tuple[Wrench, str] | None = None
-        node.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True)
+        node.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True, patient=True)
 
     def _on_wrench(self, message: WrenchStamped) -> None:
         self._node.robot.require_platform("an applied wrench")

@@ -15,6 +15,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 
 from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
+from dq_kinematics.ros.frames import FramePending, FrameTree
 from dq_kinematics.ros.health import ERROR, Health
 from dq_kinematics.ros.messages import nanoseconds
 
@@ -31,7 +32,15 @@ class RobotNode(Node):
         self.base_frame = self.text("base_frame", "base_link", "The frame of the base anchors")
         self.platform_frame = self.text("platform_frame", "platform", "The moving frame")
         self.simulated = self.get_parameter("use_sim_time").value
-        self.health = Health(self, self.robot.name, self.check_inputs, self.diagnostic_values)
+        self.frames = FrameTree(self)
+        self._retries: dict[str, Callable[[], None]] = {}
+        self.health = Health(self, self.robot.name, self._check, self.diagnostic_values)
+
+    def _check(self) -> None:
+        self.frames.update()
+        for retry in [*self._retries.values()]:
+            retry()
+        self.check_inputs()
 
     def check_inputs(self) -> None:
         """Called ten times a second, to report inputs that have gone silent."""
@@ -100,18 +109,23 @@ class RobotNode(Node):
         depth: int = 10,
         raw: bool = False,
         with_info: bool = False,
+        patient: bool = False,
     ) -> Any:
         """Subscribe. An error of ours in `callback` refuses the message, with a diagnostic.
 
         `sensor` subscribes best-effort, which hears both kinds of publisher. `with_info` gives
-        `callback` rclpy's MessageInfo too.
+        `callback` rclpy's MessageInfo too. If `patient`, the newest message waits for its frame.
         """
 
         def guarded(*arguments: Any) -> None:
+            self._retries.pop(topic, None)
             try:
                 callback(*arguments)
             except DQKinematicsError as error:
-                self.health.event(topic, ERROR, f"{topic} refused: {error}")
+                if patient and isinstance(error, FramePending):
+                    self._retries[topic] = lambda: guarded(*arguments)
+                else:
+                    self.health.event(topic, ERROR, f"{topic} refused: {error}")
 
         reliability = ReliabilityPolicy.BEST_EFFORT if sensor else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=depth, reliability=reliability)
@@ -149,10 +163,7 @@ class RobotNode(Node):
         """A message's stamp in nanoseconds, where zero means now."""
         return nanoseconds(stamp) or self.now()
 
-    def require_frame(self, frame: str, *others: str) -> str:
-        """`frame` if it is the base frame (for which "" may stand) or one of `others`."""
-        name = frame.lstrip("/") or self.base_frame
-        if name != self.base_frame and name not in others:
-            known = " or ".join(f"'{each}'" for each in (self.base_frame, *others))
-            raise InputError(f"unknown frame '{frame}'; send it in {known}")
-        return name
+    def require_frame(self, frame: str) -> None:
+        """For a stream, which cannot wait for TF."""
+        if self.frames.name(frame) != self.base_frame:
+            raise InputError(f"unknown frame '{frame}'; send it in '{self.base_frame}'")

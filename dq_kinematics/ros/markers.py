@@ -18,6 +18,8 @@ from dq_kinematics.ros.messages import write_pose
 _STALE_OPACITY = 0.25
 _HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
 _PULLEY_COLOR = (0.95, 0.6, 0.2, 1.0)
+_VERDICTS = (0.2, 0.85, 0.2, 1.0), (1.0, 0.1, 0.1, 1.0)
+_SOLIDS = {"box": Marker.CUBE, "sphere": Marker.SPHERE, "cylinder": Marker.CYLINDER}
 
 
 def _marker(
@@ -33,25 +35,60 @@ def _marker(
     return marker
 
 
+def ghost(robot: Robot, header: Header, pose: DualQuaternion | None, cause: str) -> MarkerArray:
+    """The platform at a pose: green, or red with the `cause` against it. No pose removes it."""
+    if pose is None:
+        return MarkerArray(markers=[Marker(header=header, action=Marker.DELETEALL)])
+    rod, shape, color = (
+        appearance.rod_radius(robot),
+        appearance.platform_shape(robot),
+        _VERDICTS[bool(cause)],
+    )
+    markers = [
+        *_skeleton("ghost", shape, 2 * rod, color),
+        _marker("ghost", 2, Marker.TEXT_VIEW_FACING, (0, 0, 10 * rod), color),
+    ]
+    for marker in markers:
+        marker.header = header
+        write_pose(marker.pose, pose)
+    markers[-1].text = cause.replace(": ", ":\n").replace(", ", "\n") or "OK"
+    markers[-1].pose.position.z += robot.span / 8
+    return MarkerArray(markers=markers)
+
+
+def _skeleton(group: str, shape: appearance.Shape, rod: float, color: Any) -> list[Marker]:
+    return [
+        _marker(group, 0, Marker.LINE_LIST, [rod], color, shape.edges),
+        _marker(group, 1, Marker.SPHERE_LIST, [2.5 * rod] * 3, color, shape.anchors),
+    ]
+
+
+def _surroundings(robot: Robot) -> list[Marker]:
+    markers = []
+    for i, each in enumerate(robot.obstacles):
+        color = appearance.OBSTACLE_COLOR
+        markers.append(_marker("obstacles", i, _SOLIDS[each.shape], each.size, color))
+        write_pose(markers[-1].pose, each.pose)
+    if robot.bounds:
+        shape, rod = appearance.bounds_shape(robot), appearance.rod_radius(robot) / 2
+        markers += _skeleton("bounds", shape, rod, appearance.BOUNDS_COLOR)[:1]
+    return markers
+
+
 class RobotMarkers:
-    """The namespaces are frame, platform, pulleys, cables (struts too) and labels."""
+    """The namespaces are frame, obstacles, bounds, platform, pulleys, cables and labels."""
 
     def __init__(self, robot: Robot, labels: bool) -> None:
         self._robot, self._labels = robot, labels
         self._rod = appearance.rod_radius(robot)
         frame, platform = appearance.frame_shape(robot), appearance.platform_shape(robot)
-        self._frame = self._skeleton("frame", frame, appearance.FRAME_COLOR)
-        self._platform = self._skeleton("platform", platform, appearance.PLATFORM_COLOR)
+        self._frame = _skeleton("frame", frame, self._rod, appearance.FRAME_COLOR)
+        self._frame += _surroundings(robot)
+        self._platform = _skeleton("platform", platform, self._rod, appearance.PLATFORM_COLOR)
         self._platform.append(
             _marker("platform", 2, Marker.TRIANGLE_LIST, (1, 1, 1), _HULL_COLOR, platform.triangles)
         )
         self._opacities = [each.color.a for each in self._platform]
-
-    def _skeleton(self, group: str, shape: appearance.Shape, color: Any) -> list[Marker]:
-        return [
-            _marker(group, 0, Marker.LINE_LIST, [self._rod], color, shape.edges),
-            _marker(group, 1, Marker.SPHERE_LIST, [2.5 * self._rod] * 3, color, shape.anchors),
-        ]
 
     def draw(
         self, header: Header, pose: DualQuaternion | None, tensions: Array, stale: bool = False

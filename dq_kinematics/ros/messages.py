@@ -18,6 +18,7 @@ from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.model.scene import floating_joint
 
 
 def time_message(stamp: int) -> Time:
@@ -103,9 +104,11 @@ def platform_joint(message: MultiDOFJointTrajectory, platform_frame: str) -> int
     """The platform's place among the message's joints. A lone joint may have any name."""
     if len(message.joint_names) <= 1:
         return 0
-    if platform_frame not in message.joint_names:
-        raise InputError(f"none of the joints {list(message.joint_names)} is '{platform_frame}'")
-    return list(message.joint_names).index(platform_frame)
+    names, ours = list(message.joint_names), (platform_frame, floating_joint(platform_frame))
+    for i, name in enumerate(names):
+        if name in ours:
+            return i
+    raise InputError(f"none of the joints {names} is '{ours[0]}' or '{ours[1]}'")
 
 
 def read_setpoint(

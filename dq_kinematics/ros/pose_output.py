@@ -1,11 +1,12 @@
-"""The forward_kinematics node's outputs: `pose`, /tf and `odometry`."""
+"""The forward_kinematics node's outputs: `pose`, TF and `odometry`."""
 
 import struct
 from typing import Any
 
 from builtin_interfaces.msg import Time
-from geometry_msgs.msg import PoseStamped, TransformStamped
+from geometry_msgs.msg import PoseStamped, Transform, TransformStamped
 from nav_msgs.msg import Odometry
+from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
 from std_msgs.msg import Header
 
@@ -37,6 +38,17 @@ class _Template:
         return bytes(self._bytes)
 
 
+def _tool_transforms(node: RobotNode) -> list[TransformStamped]:
+    return [
+        TransformStamped(
+            header=Header(stamp=node.get_clock().now().to_msg(), frame_id=node.platform_frame),
+            child_frame_id=name,
+            transform=write_pose(Transform(), pose),
+        )
+        for name, pose in node.robot.frames.links(node.base_frame, node.platform_frame).items()
+    ]
+
+
 class PoseOutput:
     def __init__(self, node: RobotNode, tracker: PoseTracker) -> None:
         self._tracker = tracker
@@ -58,6 +70,10 @@ class PoseOutput:
                     TFMessage(transforms=[link]), header, link.transform.translation
                 )
                 self._transforms = node.create_publisher(TFMessage, "/tf", 100)
+                if tools := _tool_transforms(node):
+                    kept = QoSProfile(depth=1, durability=DurabilityPolicy.TRANSIENT_LOCAL)
+                    static = node.create_publisher(TFMessage, "/tf_static", kept)
+                    static.publish(TFMessage(transforms=tools))
 
     def publish(self, stamp: int, result: TrackedPose) -> None:
         time, parts = divmod(stamp, 1_000_000_000), result.pose.array.tolist()

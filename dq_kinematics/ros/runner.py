@@ -49,7 +49,7 @@ def _on_stop_signal(handler: Any) -> None:
 
 def run(*factories: Callable[[], Node]) -> None:
     """Spin the nodes in this process until Ctrl-C. Bad configuration exits with status 2."""
-    # An exception raised inside the compiler is swallowed, and nothing needs tidying yet.
+    # As in _startup.py, which does not know of a user's own executable.
     _on_stop_signal(lambda *_: os._exit(0))
     library_log = logging.getLogger("dq_kinematics")
     library_log.addHandler(_ToRosLog())

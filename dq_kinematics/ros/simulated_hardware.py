@@ -72,7 +72,7 @@ class SimulatedHardwareNode(RobotNode):
         self._states = self.create_publisher(JointState, "joint_states", 10)
         self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True, depth=100)
-        self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True)
+        self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True, patient=True)
         self.listen(
             String, "inject", lambda order: self._mishaps.inject(order.data, self.plant_time)
         )
@@ -116,6 +116,8 @@ class SimulatedHardwareNode(RobotNode):
         )
         if self.plant.fault:
             self.health.set("fault", ERROR, self.plant.fault)
+        else:
+            self.health.clear("fault")
         warnings = self.plant.warnings()
         self.health.warn_while(bool(warnings), "plant", "; ".join(warnings))
 

@@ -52,6 +52,8 @@ def mujoco_model(robot: Robot, actuators: str = "position") -> str:
     sketch = {"rgba": appearance.FRAME_COLOR, "contype": "0", "conaffinity": "0"}
     _add_shape(world, appearance.frame_shape(robot), radius, sketch)
     _add_shape(body, appearance.platform_shape(robot), radius, {"rgba": appearance.PLATFORM_COLOR})
+    for name, pose in robot.frames.items():
+        add(body, "site", name=f"frame_{name}", pos=pose.xyz, quat=pose.primary, size=radius)
     if actuators != "none":
         spans = _add_tendons(root, world, body, robot, actuators == "force")
         if actuators == "force":

@@ -57,6 +57,8 @@ def controllers_config(robot: Robot, update_rate: int = UPDATE_RATE) -> str:
     nodes = {
         "controller_manager": {
             "update_rate": as_count(update_rate, "update_rate"),
+            # It would allow a command only one of its own cycles of travel, and ours hold several.
+            "enforce_command_limits": False,
             BROADCASTER: {"type": "joint_state_broadcaster/JointStateBroadcaster"},
             CONTROLLER: {"type": "forward_command_controller/ForwardCommandController"},
         },

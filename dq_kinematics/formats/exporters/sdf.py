@@ -22,7 +22,7 @@ from dq_kinematics.model import appearance
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
 
-PLATFORM_LINK = "platform"
+PLATFORM_LINK, ORIGIN_VISUAL = "platform", "origin"
 _SYSTEMS = {
     "physics": "Physics",
     "user-commands": "UserCommands",
@@ -59,12 +59,19 @@ def sdf_world(
     _fill(frame, static="true")
     base = add(frame, "link", name="base")
     _add_shape(base, appearance.frame_shape(robot), radius, appearance.FRAME_COLOR)
+    _add_shape(base, appearance.bounds_shape(robot), radius / 3, appearance.BOUNDS_COLOR)
+    for each in robot.obstacles:
+        _add_visual(base, each.shape, each.pose, appearance.OBSTACLE_COLOR, **each.dimensions)
 
     model = add(world, "model", name=_model_name(robot))
     _fill(model, pose=_pose(robot.home))
     link = _add_link(model, PLATFORM_LINK, platform)
-    shape = appearance.platform_shape(robot)
-    _add_shape(link, shape, radius, appearance.PLATFORM_COLOR)
+    color, same = appearance.PLATFORM_COLOR, DualQuaternion.identity()
+    _add_shape(link, appearance.platform_shape(robot), radius, color)
+    _add_visual(link, "sphere", same, color, radius=radius / 2).set("name", ORIGIN_VISUAL)
+    for name, pose in robot.frames.items():
+        frame = add(model, "frame", name=f"frame_{name}", attached_to=PLATFORM_LINK)
+        _fill(frame, pose=_pose(pose))
     system = _add_system(model, "python-system-loader", "PythonSystemLoader")
     _fill(
         system,
@@ -72,10 +79,10 @@ def sdf_world(
         ros_arguments=_json(_ros_arguments(namespace, parameters or {}, params_files)),
         robot_file=_json(robot_text(robot)),
     )
-    low, high = shape.anchors.min(axis=0), shape.anchors.max(axis=0)
+    center, size = appearance.platform_box(robot)
     collision = add(link, "collision", name="box")
-    _fill(collision, pose=(*(low + high) / 2, 0, 0, 0))
-    _fill(add(add(collision, "geometry"), "box"), size=high - low + 3 * radius)
+    _fill(collision, pose=(*center, 0, 0, 0))
+    _fill(add(add(collision, "geometry"), "box"), size=size)
     _add_guides(model, robot, platform)
     return '<?xml version="1.0"?>\n' + xml_text(root)
 
@@ -130,18 +137,22 @@ def _add_link(model: Element, name: str, body: Platform) -> Element:
     return link
 
 
-def _add_shape(link: Element, shape: appearance.Shape, radius: float, color: Any) -> None:
-    def add_visual(kind: str, pose: DualQuaternion, **size: float) -> None:
-        visual = add(link, "visual", name=f"{kind}_{len(link)}")
-        _fill(visual, pose=_pose(pose))
-        _fill(add(add(visual, "geometry"), kind), **size)
-        _fill(add(visual, "material"), ambient=color, diffuse=color)
+def _add_visual(link: Element, kind: str, pose: DualQuaternion, color: Any, **size: Any) -> Element:
+    visual = add(link, "visual", name=f"{kind}_{len(link)}")
+    _fill(visual, pose=_pose(pose))
+    _fill(add(add(visual, "geometry"), kind), **size)
+    _fill(add(visual, "material"), ambient=color, diffuse=color)
+    return visual
 
+
+def _add_shape(link: Element, shape: appearance.Shape, radius: float, color: Any) -> None:
     for anchor in shape.anchors:
-        add_visual("sphere", DualQuaternion.from_xyz_xyzw(anchor), radius=1.5 * radius)
+        _add_visual(
+            link, "sphere", DualQuaternion.from_xyz_xyzw(anchor), color, radius=1.5 * radius
+        )
     for start, end in shape.edges:
         middle = DualQuaternion.from_xyz_xyzw((start + end) / 2, appearance.turn_z_to(end - start))
-        add_visual("cylinder", middle, radius=radius, length=math.dist(start, end))
+        _add_visual(link, "cylinder", middle, color, radius=radius, length=math.dist(start, end))
 
 
 def _add_guides(model: Element, robot: Robot, platform: Platform) -> None:

@@ -13,6 +13,7 @@ from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.transmission import metres_per_unit
 from dq_kinematics.model.parts import Platform
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.scene import floating_joint
 
 _NO_LIMIT = 1e9  # URDF insists on numbers
 
@@ -53,8 +54,16 @@ def urdf_model(
         _add_shape(link, shape, radius, material)
     if robot.platform:
         _add_inertial(platform, robot.platform)
-    floating = f"{platform_frame}_joint"
+    center, size = appearance.platform_box(robot)
+    _add_collision(platform, "platform", center, (0, 0, 0), "box", size=size)
+    for each in robot.obstacles:
+        _add_collision(base, each.name, each.position, each.rpy, each.shape, **each.dimensions)
+    floating = floating_joint(platform_frame)
     _add_joint(root, floating, "floating", base_frame, platform_frame)
+    for link_name, pose in robot.frames.links(base_frame, platform_frame).items():
+        add(root, "link", name=link_name)
+        joint = _add_joint(root, f"{link_name}_joint", "fixed", platform_frame, link_name)
+        add(joint, "origin", xyz=pose.xyz, rpy=pose.rpy)
     if ros2_control is not None:
         if floating in robot.names:
             raise RobotError("actuators", f"the name '{floating}' is that of the platform's joint")
@@ -75,6 +84,12 @@ def _add_shape(link: Element, shape: appearance.Shape, radius: float, material: 
     for start, end in shape.edges:
         rpy = DualQuaternion.from_xyz_xyzw(start, appearance.turn_z_to(end - start)).rpy
         add_visual("cylinder", (start + end) / 2, rpy, radius=radius, length=math.dist(start, end))
+
+
+def _add_collision(link: Element, name: str, xyz: Any, rpy: Any, kind: str, **size: Any) -> None:
+    collision = add(link, "collision", name=name)
+    add(collision, "origin", xyz=xyz, rpy=rpy)
+    add(add(collision, "geometry"), kind, **size)
 
 
 def _add_inertial(link: Element, platform: Platform) -> None:

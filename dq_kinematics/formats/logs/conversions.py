@@ -58,17 +58,22 @@ def inverse_kinematics_table(
     length_unit: str = "m",
     encoding: str | None = None,
     listener: Listener | None = None,
+    frame: str | None = None,
 ) -> RowCounts:
-    """Write, as CSV, the lengths for each pose in the table `source`."""
+    """Write, as CSV, the lengths for each pose in the table `source`.
+
+    The poses are the platform's, or those of `frame`, one of the robot's `frames`.
+    """
     report = RowReport(source, "line", listener)
     written = _Output(output, require_type(robot, Robot, "robot").names)
+    robot.frames.find(frame)
     units, aliases = {**POSE_UNITS, "time": "s"}, POSE_ALIASES | TIME_ALIASES
     with open_table(source, units, encoding, aliases, length_unit) as table, report:
         names = pose_columns(robot, table)
         if robot.free[:3].any() and set(names) <= set(POSITION):
             report.warn("gives no orientation, so that of the home pose is used")
         for block, times in timed_blocks(table, names):
-            lengths, failures = _lengths(robot, poses_of(robot, names, block))
+            lengths, failures = _lengths(robot, poses_of(robot, names, block, frame=frame))
             lengths[list(block.problems)] = math.nan
             written.write(times, lengths.T.tolist())
             remarks = _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
@@ -108,12 +113,17 @@ def forward_kinematics_table(
     length_unit: str = "m",
     encoding: str | None = None,
     listener: Listener | None = None,
+    frame: str | None = None,
 ) -> RowCounts:
     """Write, as CSV, the pose for each row of lengths in a table, or each sample in a recording.
 
     `rows` is "continuous", "independent" or "auto", which tells by how much the lengths change.
+    With `frame`, one of the robot's `frames`, the poses and `initial_pose` are that frame's.
     """
-    solver = RowSolver(require_type(robot, Robot, "robot"), rows, tolerance, initial_pose)
+    offset = require_type(robot, Robot, "robot").frames.find(frame)
+    if frame and initial_pose is not None:
+        initial_pose = initial_pose * offset.conjugate()
+    solver = RowSolver(robot, rows, tolerance, initial_pose)
     if is_bag(source):
         if length_unit != "m":
             raise FileError(f"{source}: is a recording, whose lengths are in metres")
@@ -133,7 +143,8 @@ def forward_kinematics_table(
             misfit.add(residual)
             by_chance = converged & fit_by_chance(robot, residual, allowed)
             converged &= ~by_chance
-            poses = np.hstack([found.pose.xyz, found.pose.xyzw]) + 0.0
+            pose = found.pose * offset if frame else found.pose
+            poses = np.hstack([pose.xyz, pose.xyzw]) + 0.0
             poses[~converged] = math.nan
             ambiguous = found.ambiguous & converged
             flags = converged.astype(int), residual, ambiguous.astype(int)

@@ -68,13 +68,15 @@ def doubtful_yaws(names: list[str], block: Block) -> dict[int, str]:
 
 
 def poses_of(
-    robot: Robot, names: list[str], block: Block, measured: bool = False
+    robot: Robot, names: list[str], block: Block, measured: bool = False, frame: str | None = None
 ) -> DualQuaternion:
     """A pose for each row. A row that has none gets a problem, and the home pose.
 
-    Noise may take `measured` poses off a planar robot's plane.
+    Noise may take `measured` poses off a planar robot's plane. The table may hold the poses of
+    one of the robot's frames; the result is the platform's.
     """
-    home = robot.home
+    offset = robot.frames.find(frame)
+    home = robot.home * offset if frame else robot.home
     at_home = dict(zip(POSE_UNITS, [*home.xyz, *home.xyzw, *home.rpy], strict=True))
     values = np.tile(list(at_home.values()), (len(block.lines), 1))
     good = np.ones(len(values), dtype=bool)
@@ -95,6 +97,7 @@ def poses_of(
         poses = DualQuaternion.from_xyz_rpy(xyz, rpy)
     else:
         poses = DualQuaternion.from_xyz_xyzw(xyz, xyzw)
+    poses = poses * offset.conjugate() if frame else poses
     if robot.motion != "spatial" and not measured:
         distance, angle = poses.distance(constrain_pose(robot, poses))
         off = np.maximum(distance / robot.characteristic_length, angle) > _OFF_MOTION

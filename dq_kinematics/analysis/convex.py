@@ -1,0 +1,102 @@
+"""The gap between the hull of some points and a solid, by Gilbert, Johnson and Keerthi's method.
+
+Everything is in the solid's own frame. It is a box of half edges `half`, or if `is_round` the
+cylinder along z inside that box. Each direction tried proves a least gap, and only that is
+returned: rounding or an early end can never make a gap seem wider.
+"""
+
+import math
+
+from dq_kinematics.algebra.vectors import (
+    Vector,
+    add_scaled,
+    cross,
+    dot,
+    read_vector,
+    scale,
+    subtract,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.jit.kernel import formula, subroutine
+
+_PRECISION = 1e-9  # metres
+_MOST_STEPS = 64
+
+
+@formula
+def share(along: float, square: float) -> float:
+    """along/square, kept within [0, 1]; also for a span of no length."""
+    return 0.0 if along <= 0.0 else 1.0 if along >= square else along / square
+
+
+@subroutine
+def _least_along(v: Vector, points: Array, count: int, half: Vector, is_round: bool) -> Vector:
+    """Of all the ways from the solid to the hull, one with the least component along v."""
+    first = read_vector(points[0], 0)
+    for i in range(1, count):
+        if dot(v, read_vector(points[i], 0)) < dot(v, first):
+            first = read_vector(points[i], 0)
+    x, y = math.copysign(half[0], v[0]), math.copysign(half[1], v[1])
+    if is_round:
+        across = math.sqrt(v[0] * v[0] + v[1] * v[1])
+        x, y = (half[0] * v[0] / across, half[0] * v[1] / across) if across > 0.0 else (0.0, 0.0)
+    return subtract(first, (x, y, math.copysign(half[2], v[2])))
+
+
+@formula
+def _on_edge(a: Vector, b: Vector) -> Vector:
+    way = subtract(b, a)
+    return add_scaled(a, share(-dot(a, way), dot(way, way)), way)
+
+
+@subroutine
+def _on_triangle(new: Vector, a: Vector, b: Vector) -> Vector:
+    """The point nearest to zero, leaving out the edge from a to b, which is known."""
+    to_a, to_b = subtract(a, new), subtract(b, new)
+    normal = cross(to_a, to_b)
+    square = dot(normal, normal)
+    if square > 1e-20 * dot(to_a, to_a) * dot(to_b, to_b):
+        s, t = dot(normal, cross(to_b, new)), dot(normal, cross(new, to_a))
+        if s >= 0.0 and t >= 0.0 and s + t <= square:
+            return scale(dot(normal, new) / square, normal)
+    p, q = _on_edge(new, a), _on_edge(new, b)
+    return p if dot(p, p) < dot(q, q) else q
+
+
+@formula
+def _overlap(points: Array, count: int, half: Vector, is_round: bool) -> float:
+    """The shortest push that parts them, of those along the solid's axes or square to a segment."""
+    way, least = subtract(read_vector(points[count - 1], 0), read_vector(points[0], 0)), math.inf
+    for i in range(12):
+        sign = 1.0 if i % 2 else -1.0
+        v = (sign * (i // 2 % 3 == 0), sign * (i // 2 % 3 == 1), sign * (i // 2 % 3 == 2))
+        v = v if i < 6 else cross(v, way)
+        if (square := dot(v, v)) > 0.0:
+            push = -dot(v, _least_along(v, points, count, half, is_round)) / math.sqrt(square)
+            least = min(least, push)
+    return max(least, 0.0)
+
+
+@subroutine
+def gap(points: Array, count: int, half: Vector, is_round: bool, enough: float) -> float:
+    """For the first `count` points; negative if they overlap. Above `enough` it may be too low."""
+    a = b = c = v = _least_along(read_vector(points[0], 0), points, count, half, is_round)
+    proven = 0.0
+    for _ in range(_MOST_STEPS):
+        square = dot(v, v)
+        if square <= _PRECISION**2:
+            break
+        new, most = _least_along(v, points, count, half, is_round), math.sqrt(square)
+        proven = max(proven, dot(v, new) / most)
+        if proven > max(enough, 0.0) or most - proven < _PRECISION:
+            break
+        p, q, r = _on_triangle(new, a, b), _on_triangle(new, b, c), _on_triangle(new, c, a)
+        if dot(p, p) <= min(dot(q, q), dot(r, r)):
+            v, c = p, new
+        elif dot(q, q) <= dot(r, r):
+            v, a = q, new
+        else:
+            v, b = r, new
+        if dot(v, v) > square * (1 + 1e-12):
+            break
+    return proven if proven > 0.0 else -_overlap(points, count, half, is_round)

@@ -1,0 +1,75 @@
+"""The Jog class: from a stream of velocity commands to one request, which they keep revising."""
+
+import math
+from collections.abc import Callable
+
+from dq_kinematics.control import status
+from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.motion.jogging import CRUISE, Velocity, jog
+from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.trajectory import Trajectory
+
+TIMEOUT = 0.25
+_SOONEST, _LATEST = 0.1, CRUISE / 2  # seconds between two plans
+_PAUSE = 2  # timeouts of silence, after which a command counts as a fresh request
+
+
+class Jog:
+    """`submit` hands an order to `pilot`, and returns its number. Call `hear` with each status."""
+
+    def __init__(
+        self, pilot: Pilot, submit: Callable[[status.Order], int], timeout: float = TIMEOUT
+    ) -> None:
+        self._pilot, self._submit, self._timeout = pilot, submit, timeout
+        self._armed = True
+        self._wanted: Velocity | None = None
+        self._planned: Velocity | None = None
+        self._request: int | None = None
+        self._heard_at = self._planned_at = -math.inf
+
+    @property
+    def is_ignoring(self) -> bool:
+        return self._wanted is not None and not self._armed
+
+    def command(self, velocity: Velocity, now: float) -> None:
+        self._wanted = velocity if velocity.twist.array.any() else None
+        if self._wanted is None or now - self._heard_at > _PAUSE * self._timeout:
+            self._armed, self._planned_at = True, -math.inf
+        self._heard_at = now
+        self.tick(now)
+
+    def interrupt(self) -> None:
+        """Whoever holds the stick must let go before it moves the robot again."""
+        self._armed = False
+
+    def hear(self, news: status.Status) -> None:
+        ours = news.request is not None and news.request.number == self._request
+        if news.fault or news.state in (status.WAITING, None if ours else status.ACCEPTED):
+            self.interrupt()
+        if ours and news.state in status.ENDINGS:
+            self._request = None
+
+    def tick(self, now: float) -> None:
+        if not 0 <= now - self._heard_at <= self._timeout:
+            self._wanted = None
+        if self._wanted is None or not self._armed:
+            if (number := self._request) is not None:
+                self._request = None
+                self._pilot.withdraw(number, "the jog ended")
+            return
+        changed = self._request is not None and self._wanted != self._planned
+        if 0 <= now - self._planned_at < (_SOONEST if changed else _LATEST):
+            return
+        if self._request is None:
+            number = self._submit(self._order)
+            if self._pilot.is_waiting(number):
+                self._request = number
+            else:  # refused at once, for a fault
+                self.interrupt()
+        elif not self._pilot.revise(self._request):
+            return
+        self._planned, self._planned_at = self._wanted, now
+
+    def _order(self, planner: Planner, start: Trajectory) -> Plan:
+        wanted = self._wanted  # the newest, however long the request has waited
+        return jog(planner, start, wanted) if wanted else planner.stop(start)

@@ -1,0 +1,194 @@
+"""The trajectory node's action `follow_joint_trajectory`, which MoveIt executes on."""
+
+import math
+from dataclasses import dataclass, field
+from typing import Any
+
+from control_msgs.action import FollowJointTrajectory
+from geometry_msgs.msg import Transform
+from rclpy.action import ActionServer, CancelResponse
+from rclpy.callback_groups import ReentrantCallbackGroup
+from rclpy.task import Future
+from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control import status
+from dq_kinematics.control.allowances import Allowance
+from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.repeats import Label
+from dq_kinematics.errors import InputError
+from dq_kinematics.formats.exporters.moveit import ACTION
+from dq_kinematics.model.scene import floating_joint
+from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.trajectory import Trajectory
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.orders import Orders
+
+Result = FollowJointTrajectory.Result
+_FEEDBACK_PERIOD = 0.05
+
+
+class _Refusal(InputError):
+    def __init__(self, code: int, cause: str) -> None:
+        super().__init__(cause)
+        self.code = code
+
+
+@dataclass
+class _Run:
+    handle: Any
+    on_path: Allowance
+    at_goal: Allowance
+    grace: float  # seconds by which it may end late; 0 if none are given
+    outcome: Future = field(default_factory=Future)
+    number: int = 0
+    end: DualQuaternion | None = None
+    began: float = math.inf
+    due: float = math.inf
+    deadline: float = math.inf  # for coming within `at_goal`
+    reached: bool = False
+    failure: int | None = None  # for which it is being stopped
+    told_at: float = -math.inf
+
+
+class FollowAction:
+    """Every goal is accepted, so that one which cannot run can be aborted with its cause."""
+
+    def __init__(self, node: RobotNode, pilot: Pilot, orders: Orders) -> None:
+        self._node, self._pilot, self._orders = node, pilot, orders
+        self._joints = floating_joint(node.platform_frame), node.platform_frame
+        self.runs: list[_Run] = []
+        self._server = ActionServer(
+            node,
+            FollowJointTrajectory,
+            ACTION,
+            self._execute,
+            cancel_callback=lambda _: CancelResponse.ACCEPT,
+            callback_group=ReentrantCallbackGroup(),
+        )
+
+    async def _execute(self, handle: Any) -> Any:
+        try:
+            run = self._start(handle)
+            code, cause = await run.outcome
+            self.runs.remove(run)
+        except _Refusal as refusal:
+            code, cause = refusal.code, str(refusal)
+        if handle.is_cancel_requested:
+            handle.canceled()
+        else:
+            handle.abort() if code else handle.succeed()
+        return Result(error_code=code, error_string=cause)
+
+    def _start(self, handle: Any) -> _Run:
+        goal = handle.request
+        message = goal.multi_dof_trajectory
+        names = [*goal.trajectory.joint_names, *message.joint_names]
+        if goal.trajectory.joint_names or len(names) != 1 or names[0] not in self._joints:
+            wanted = f"the multi-DOF joint '{self._joints[0]}' alone"
+            raise _Refusal(Result.INVALID_JOINTS, f"this controller moves {wanted}, not {names}")
+        stamp = messages.nanoseconds(message.header.stamp)
+        asked = max((_seconds(each.time_from_start) for each in message.points), default=0.0)
+        if 0 < asked < (age := self._node.timing(stamp)[1]):
+            raise _Refusal(Result.OLD_HEADER_TIMESTAMP, f"it was to start {age:.3g} s ago")
+        run = _Run(
+            handle,
+            self._allowance(goal.path_tolerance, goal.component_path_tolerance),
+            self._allowance(goal.goal_tolerance, goal.component_goal_tolerance),
+            max(_seconds(goal.goal_time_tolerance), 0.0),
+        )
+
+        def order(planner: Planner, start: Trajectory) -> Plan:
+            plan = self._orders.follow(message, planner, start)
+            needed = plan.trajectory.duration
+            if run.grace and plan.feasible and 0 < asked < needed - run.grace:
+                raise InputError(f"within the limits it takes {needed:.3g} s, not {asked:.3g} s")
+            run.due = asked or needed
+            return plan
+
+        self.runs.append(run)
+        run.number = self._orders.submit(order, Label(ACTION, stamp, lambda: goal), timed=True)
+        return run
+
+    def _allowance(self, whole: list[Any], components: list[Any]) -> Allowance:
+        """Zero and less leave only the node's own tolerances."""
+        given = [(each.name, "translation", each.position) for each in whole]
+        for each in components:
+            if not 1 <= each.component <= len(Allowance._fields):
+                raise _Refusal(Result.INVALID_GOAL, f"a tolerance has component {each.component}")
+            given.append((each.joint_name, Allowance._fields[each.component - 1], each.position))
+        if foreign := [name for name, _, _ in given if name not in self._joints]:
+            raise _Refusal(Result.INVALID_JOINTS, f"there is a tolerance for '{foreign[0]}'")
+        return Allowance(**{part: size for _, part, size in given if size > 0})
+
+    def hear(self, news: status.Status) -> None:
+        label = news.request.label if news.request else None
+        if label is None or label.topic != ACTION:
+            return
+        for run in (each for each in self.runs if each.handle.request is label.content()):
+            if news.state == status.ACCEPTED and news.trajectory:
+                run.end = news.trajectory.end
+            elif news.state == status.MOVING:
+                run.began = self._node.time()
+                patience = run.grace or self._pilot.tolerances.settle_time
+                run.deadline = (
+                    run.began + max(run.due, self._pilot.time_left * (not run.grace)) + patience
+                )
+            elif news.state == status.REACHED:
+                run.reached = True
+            elif news.state in status.ENDINGS:
+                late = self._node.time() > run.began + run.due
+                code = Result.GOAL_TOLERANCE_VIOLATED if late else Result.PATH_TOLERANCE_VIOLATED
+                code = code if news.state == status.STOPPED else Result.INVALID_GOAL
+                run.outcome.set_result((run.failure or code, str(news)))
+
+    def tick(self, now: float) -> None:
+        for run in self.runs:
+            if not run.outcome.done():
+                self._watch(run, now)
+
+    def _watch(self, run: _Run, now: float) -> None:
+        pilot, feedback = self._pilot, self._pilot.feedback
+        if run.handle.is_cancel_requested and not run.reached:
+            pilot.withdraw(run.number, "it was cancelled")
+        if run.end is None or now < run.began or now < run.told_at + _FEEDBACK_PERIOD:
+            return
+        run.told_at = now
+        setpoints = DualQuaternion.stack(feedback.recent or [run.end])
+        self._tell(run, now, setpoints[-1])
+        off_goal = run.at_goal.breach(feedback.pose, run.end[None])
+        if run.reached:
+            if not off_goal or now > run.deadline or run.handle.is_cancel_requested:
+                run.outcome.set_result((Result.GOAL_TOLERANCE_VIOLATED * bool(off_goal), off_goal))
+        elif run.failure is None and (off_path := run.on_path.breach(feedback.pose, setpoints)):
+            run.failure = Result.PATH_TOLERANCE_VIOLATED
+            pilot.withdraw(run.number, off_path, fault=True)
+        elif run.grace and now > run.deadline and (off_goal or not feedback.is_on_target):
+            run.failure = run.failure or Result.GOAL_TOLERANCE_VIOLATED
+            pilot.withdraw(run.number, off_goal or "it is not at the goal in time", fault=True)
+
+    def _tell(self, run: _Run, now: float, desired: DualQuaternion) -> None:
+        def point(pose: DualQuaternion) -> MultiDOFJointTrajectoryPoint:
+            result = MultiDOFJointTrajectoryPoint(
+                transforms=[messages.write_pose(Transform(), pose)]
+            )
+            elapsed = result.time_from_start
+            elapsed.sec, elapsed.nanosec = divmod(round((now - run.began) * 1e9), 10**9)
+            return result
+
+        actual = self._pilot.feedback.pose
+        turn = (desired * actual.conjugate()).xyzw
+        run.handle.publish_feedback(
+            FollowJointTrajectory.Feedback(
+                header=messages.header(self._node.now(), self._node.base_frame),
+                multi_dof_joint_names=run.handle.request.multi_dof_trajectory.joint_names,
+                multi_dof_desired=point(desired),
+                multi_dof_actual=point(actual),
+                multi_dof_error=point(DualQuaternion.from_xyz_xyzw(desired.xyz - actual.xyz, turn)),
+            )
+        )
+
+
+def _seconds(duration: Any) -> float:
+    return messages.nanoseconds(duration) * 1e-9

@@ -1,0 +1,118 @@
+"""An interactive marker for RViz. A drag shows if a pose can be held; letting go goes there."""
+
+import math
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from visualization_msgs.msg import (
+    InteractiveMarker,
+    InteractiveMarkerControl,
+    InteractiveMarkerFeedback,
+    InteractiveMarkerUpdate,
+    MarkerArray,
+)
+from visualization_msgs.srv import GetInteractiveMarkers
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control import status
+from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.model.motion_kind import constrain_pose
+from dq_kinematics.ros import messages
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.markers import ghost
+from dq_kinematics.ros.orders import Orders
+
+NAME = "goal_marker"
+_LONGEST_DRAG = 5.0  # seconds without feedback, after which RViz is taken to have gone
+
+
+def _controls(free: Any) -> list[InteractiveMarkerControl]:
+    """A ring or an arrow for each free coordinate. Each acts along its own x axis."""
+    half, controls = math.sqrt(0.5), []
+    for i in np.flatnonzero(free).tolist():
+        control = InteractiveMarkerControl(name=f"{('rotate', 'move')[i // 3]}_{'xyz'[i % 3]}")
+        control.orientation_mode = control.FIXED
+        control.interaction_mode = (control.ROTATE_AXIS, control.MOVE_AXIS)[i // 3]
+        turn = control.orientation
+        turn.w, turn.y, turn.z = ((1.0, 0.0, 0.0), (half, 0.0, half), (half, -half, 0.0))[i % 3]
+        controls.append(control)
+    return controls
+
+
+class GoalMarker:
+    """It rests where the platform is bound for. The node calls `update` ten times a second."""
+
+    def __init__(self, node: RobotNode, pilot: Pilot, orders: Orders) -> None:
+        self._node, self._pilot, self._orders = node, pilot, orders
+        robot = node.robot
+        self._marker = InteractiveMarker(name=NAME, controls=_controls(robot.free))
+        self._marker.header.frame_id, self._marker.scale = node.base_frame, robot.span / 8
+        self._shown: tuple[DualQuaternion, str] | None = None
+        self._dragged: PoseStamped | None = None  # not yet judged
+        self._dragged_at, self._count, self._refusal = -math.inf, 0, ""
+        self._updates = node.create_publisher(InteractiveMarkerUpdate, f"{NAME}/update", 10)
+        self._ghosts = node.create_publisher(MarkerArray, f"{NAME}/verdict", 1)
+        node.listen(InteractiveMarkerFeedback, f"{NAME}/feedback", self._on_feedback, depth=100)
+        node.create_service(GetInteractiveMarkers, f"{NAME}/get_interactive_markers", self._on_get)
+
+    def _on_get(self, _: Any, response: Any) -> Any:
+        self._show()
+        response.sequence_number, response.markers = self._count, [self._marker]
+        return response
+
+    def _on_feedback(self, message: InteractiveMarkerFeedback) -> None:
+        if message.marker_name != NAME:
+            return
+        moved = PoseStamped(header=messages.header(0, message.header.frame_id), pose=message.pose)
+        if message.event_type == message.POSE_UPDATE:
+            self._dragged, self._dragged_at = moved, self._node.time()
+        elif message.event_type == message.KEEP_ALIVE and self._dragged_at > -math.inf:
+            self._dragged_at = self._node.time()
+        elif message.event_type == message.MOUSE_UP:
+            self._let_go()
+            self._orders.go(NAME, moved)
+
+    def _let_go(self) -> None:
+        self._dragged, self._dragged_at, self._shown = None, -math.inf, None
+        self._ghosts.publish(ghost(self._node.robot, self._marker.header, None, ""))
+
+    def hear(self, news: status.Status) -> None:
+        if news.request and news.state == status.ACCEPTED:
+            self._refusal = ""
+        elif news.request and news.state == status.REFUSED and news.request.label.topic == NAME:
+            self._refusal = str(news)
+
+    def update(self) -> None:
+        if self._dragged:
+            self._judge(self._dragged)
+        elif self._dragged_at == -math.inf:
+            if self._updates.get_subscription_count() and not self._pilot.is_waiting():
+                self._show()
+        elif abs(self._node.time() - self._dragged_at) > _LONGEST_DRAG:
+            self._let_go()
+
+    def _judge(self, dragged: PoseStamped) -> None:
+        """On a topic of its own, since changing the marker would end the drag."""
+        self._dragged, robot = None, self._node.robot
+        try:
+            pose = self._node.frames.in_base(dragged.header.frame_id) * messages.read_pose(
+                dragged.pose
+            )
+            pose = constrain_pose(robot, pose * self._orders.offset.conjugate())
+            cause = self._orders.planner.objection(pose)
+        except DQKinematicsError:  # letting go will report it
+            return
+        self._ghosts.publish(ghost(robot, self._marker.header, pose, cause))
+
+    def _show(self) -> None:
+        pose, shown = self._pilot.destination, self._shown
+        if shown and shown[1] == self._refusal and self._pilot.feedback.same_place(shown[0], pose):
+            return
+        self._shown, self._count = (pose, self._refusal), self._count + 1
+        messages.write_pose(self._marker.pose, pose * self._orders.offset)
+        self._marker.description = self._refusal
+        update = InteractiveMarkerUpdate(seq_num=self._count, markers=[self._marker])
+        update.server_id, update.type = self._node.get_fully_qualified_name(), update.UPDATE
+        self._updates.publish(update)

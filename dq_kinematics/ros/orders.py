@@ -1,0 +1,155 @@
+"""The trajectory node's request topics, from their messages to orders for the pilot."""
+
+import functools
+import math
+from collections.abc import Callable
+from typing import Any
+
+from geometry_msgs.msg import PoseStamped
+from nav_msgs.msg import Path
+from rclpy.serialization import deserialize_message
+from std_msgs.msg import Header
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control import status
+from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.repeats import Label, Repeats
+from dq_kinematics.control.steps import Steps
+from dq_kinematics.errors import InputError
+from dq_kinematics.model.scene import floating_joint
+from dq_kinematics.motion.curves import SHAPES
+from dq_kinematics.motion.goals import level_goal
+from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.trajectory import Trajectory
+from dq_kinematics.motion.waypoints import FRAMES
+from dq_kinematics.ros import messages
+from dq_kinematics.ros import trajectory_messages as convert
+from dq_kinematics.ros.applied_wrench import AppliedWrench
+from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.frames import patiently
+
+_LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
+_REPEATED = "it repeats a request that was stopped; give it a new stamp to go on"
+_BURST = 100  # requests that may come at once
+
+
+class Orders:
+    """Requests are unpacked in the planning thread, since a long path is slow."""
+
+    def __init__(self, node: RobotNode, pilot: Pilot) -> None:
+        self._node, self._pilot, self._frames = node, pilot, node.frames
+        self._shape = node.text("shape", "line", "The way to a single goal", SHAPES)
+        self._velocity_frame = node.text(
+            "velocity_frame", "platform", "The axes of the velocities on `trajectory`", FRAMES
+        )
+        self.tool = node.text("tool", "", "The one of the robot's frames that goals are for")
+        self.offset = node.robot.frames.find(self.tool)
+        self._repeats, self._steps, self._was_ready = Repeats(), Steps(), False
+        self._applied = AppliedWrench(node)
+        self._take("target_pose", PoseStamped, self._on_target)
+        self._take("goal_pose", PoseStamped, self._on_goal)
+        self._take("path", Path, self._on_path)
+        self._take("trajectory", MultiDOFJointTrajectory, self._on_trajectory)
+
+    def _take(self, topic: str, kind: type, handle: Callable[[Label, str], object]) -> None:
+        def on_request(data: bytes) -> None:
+            header = deserialize_message(data, Header)
+            unpack = functools.cache(lambda: deserialize_message(data, kind))
+            handle(Label(topic, messages.nanoseconds(header.stamp), unpack), header.frame_id)
+
+        self._node.create_subscription(kind, topic, on_request, _BURST, raw=True)
+
+    def hear(self, news: status.Status) -> None:
+        self._repeats.hear(news)
+        self._steps.hear(news)
+        self._was_ready |= news.state == status.READY
+
+    @property
+    def planner(self) -> Planner:
+        """For the load that is applied now."""
+        return Planner(self._node.robot, self._pilot.planner.limits, *self._applied.load or ())
+
+    def submit(self, order: status.Order, label: Label, timed: bool = False) -> int:
+        """A `timed` request starts at its stamp, if that lies ahead."""
+        node, pilot = self._node, self._pilot
+        wait = (label.stamp - node.now()) * 1e-9 * timed
+        refusal = _REPEATED * self._repeats.is_ended(label)
+        if wait > _LONGEST_WAIT:
+            refusal = f"its stamp is {wait:.0f} s ahead; check use_sim_time"
+        # Until the first pose, a client may well repeat its goal until it is heard.
+        if self._was_ready and pilot.refusal:
+            self._repeats.end(label)
+        pilot.planner = self.planner
+        not_before = node.time() + wait if wait > 0 else -math.inf
+        return pilot.submit(
+            lambda *both: patiently(lambda: order(*both)), label, not_before, refusal
+        )
+
+    def _move(self, label: Label, aim: Callable, tool: str, relative: bool) -> int:
+        """`aim` gives the platform's goal. The origin of `tool` goes straight there."""
+        offset = self._node.robot.frames.find(tool)
+
+        def order(planner: Planner, start: Trajectory) -> Plan:
+            goal = self._steps.goal(number, start.end)
+            return planner.move(start, goal * offset if tool else goal, self._shape, tool)
+
+        number = self.submit(order, label)
+        if self._pilot.is_waiting(number):
+            self._steps.add(number, aim, relative)
+        return number
+
+    def _in_base(self, label: Label, frame: str) -> DualQuaternion:
+        return self._frames.in_base(frame, label.stamp) * messages.read_pose(label.content().pose)
+
+    def _on_target(self, label: Label, frame: str) -> int:
+        if not self._frames.is_own(frame):
+            back = self.offset.conjugate()
+            return self._move(label, lambda _: self._in_base(label, frame) * back, self.tool, False)
+        tool = self._frames.tools.get(self._frames.name(frame), "")
+        offset = self._node.robot.frames.find(tool)
+
+        def aim(last: DualQuaternion) -> DualQuaternion:
+            return last * offset * messages.read_pose(label.content().pose) * offset.conjugate()
+
+        return self._move(label, aim, tool, True)
+
+    def go(self, topic: str, goal: PoseStamped) -> int:
+        """As if `goal` had come on target_pose."""
+        return self._on_target(Label(topic, 0, lambda: goal), goal.header.frame_id)
+
+    def _on_goal(self, label: Label, frame: str) -> None:
+        def aim(last: DualQuaternion) -> DualQuaternion:
+            return level_goal(self._node.robot, last, self._in_base(label, frame))
+
+        self._move(label, aim, "", False)
+
+    def _on_path(self, label: Label, frame: str) -> None:
+        def order(planner: Planner, start: Trajectory) -> Plan:
+            path = label.content()
+            poses = convert.read_path(path)
+            frames = [each.header.frame_id or frame for each in path.poses]
+            places = {each: self._frames.in_base(each, label.stamp) for each in {frame, *frames}}
+            poses = DualQuaternion.stack(places[each] for each in frames) * poses
+            return planner.follow(start, poses * self.offset.conjugate())
+
+        self.submit(order, label)
+
+    def _on_trajectory(self, label: Label, frame: str) -> None:
+        def order(planner: Planner, start: Trajectory) -> Plan:
+            message = label.content()
+            # The transforms of a URDF's joint are its own, whichever frame the header names.
+            own = floating_joint(self._node.platform_frame) in message.joint_names
+            return self.follow(message, planner, start, "" if own else frame)
+
+        self.submit(order, label, timed=True)
+
+    def follow(self, message: Any, planner: Planner, start: Trajectory, frame: str = "") -> Plan:
+        """A MultiDOFJointTrajectory whose transforms are in `frame`."""
+        if self._frames.is_own(frame):
+            raise InputError(f"a trajectory's frame must not move with the platform: '{frame}'")
+        place = self._frames.in_base(frame)
+        poses, times, *rates = convert.read_trajectory(message, self._node.platform_frame)
+        if self._velocity_frame == "base":
+            rates = [None if each is None else each.rotated(place) for each in rates]
+        return planner.follow(start, place * poses, times, rates[0], rates[1], self._velocity_frame)
