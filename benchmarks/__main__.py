@@ -6,6 +6,7 @@ from benchmarks import (
     dynamics,
     kinematics,
     nodes,
+    obstacles,
     simulation,
     tables,
     workspace,
@@ -19,6 +20,7 @@ if __name__ == "__main__":
     dynamics.against_daqp()
     dynamics.against_pinocchio()
     algebra.against_peers()
+    obstacles.against_none()
     growths = kinematics.growth, calibration.growth
     for section in *growths, workspace.speed, simulation.speed, tables.main, nodes.main:
         print()

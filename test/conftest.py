@@ -16,3 +16,14 @@ def graph():
     graph = Graph()
     yield graph
     graph.close()
+
+
+@pytest.fixture
+def make():
+    """Starts robots in lock step."""
+    from support.lockstep import Cell
+
+    cells = []
+    yield lambda *arguments, **options: cells.append(Cell(*arguments, **options)) or cells[-1]
+    for cell in cells:
+        cell.close()

@@ -32,13 +32,21 @@ def test_three_robots():
     ("argument", "cause"),
     [
         ("robot:=cabel8", "did you mean 'cable8'"),
+        ("params_file:=slip.yaml", "did you mean 'tolerance'"),
         ("rviz:=maybe", "expected true or false"),
         ("params_file:=wrong.yaml", "parameter tolerance must be"),
     ],
 )
 def test_a_mistake_ends_the_launch_with_its_cause(tmp_path, argument, cause):
     (tmp_path / "wrong.yaml").write_text("/**: {ros__parameters: {tolerance: -1}}")
+    (tmp_path / "slip.yaml").write_text("/**: {ros__parameters: {tolerence: 1}}")
     command = ["ros2", "launch", "dq_kinematics", "forward_kinematics.launch.py", argument]
     result = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, timeout=300)
     output = result.stdout + result.stderr
     assert result.returncode == 1 and output.count(cause) == 1 and "Traceback" not in output, output
+
+
+def test_forward_kinematics_shows_that_it_does_not_control():
+    command = ["ros2", "launch", "dq_kinematics", "forward_kinematics.launch.py", "--show-args"]
+    output = subprocess.check_output(command, text=True, timeout=300)
+    assert output.split("'control':")[1].split("(default: ")[1].startswith("'false'")

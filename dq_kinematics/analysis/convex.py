@@ -68,11 +68,11 @@ def _overlap(points: Array, count: int, half: Vector, is_round: bool) -> float:
     """The shortest push that parts them, of those along the solid's axes or square to a segment."""
     way, least = subtract(read_vector(points[count - 1], 0), read_vector(points[0], 0)), math.inf
     for i in range(12):
-        sign = 1.0 if i % 2 else -1.0
-        v = (sign * (i // 2 % 3 == 0), sign * (i // 2 % 3 == 1), sign * (i // 2 % 3 == 2))
-        v = v if i < 6 else cross(v, way)
-        if (square := dot(v, v)) > 0.0:
-            push = -dot(v, _least_along(v, points, count, half, is_round)) / math.sqrt(square)
+        sign, k = 1.0 - 2 * (i % 2), i // 2 % 3
+        axis = sign * (k == 0), sign * (k == 1), sign * (k == 2)
+        v = axis if i < 6 else cross(axis, way)
+        if dot(v, v) > 0.0:
+            push = -dot(v, _least_along(v, points, count, half, is_round)) / math.sqrt(dot(v, v))
             least = min(least, push)
     return max(least, 0.0)
 

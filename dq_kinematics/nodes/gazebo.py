@@ -8,7 +8,6 @@ It runs inside Gazebo's server, and is no executable. For `hardware:=gazebo`, la
 - give the other nodes `use_sim_time`, and start no mock_hardware.
 """
 
-import contextlib
 import importlib
 import json
 import sys
@@ -106,11 +105,19 @@ class GazeboSystem:
             self._freeze(ecm)
 
     def _serve_messages(self) -> None:
-        with contextlib.suppress(TimeoutException):
-            for _ in range(_MOST_CALLBACKS):
+        """Each round takes one message of each topic, and ends with a timeout."""
+        served = False
+        for _ in range(_MOST_CALLBACKS):
+            try:
                 handler, *_ = self._executor.wait_for_ready_callbacks(timeout_sec=0)
+            except TimeoutException:
+                if not served:
+                    return
+                served = False
+            else:
                 handler()
                 handler.result()
+                served = True
 
     def _state(self, ecm: Any) -> list[float]:
         gauge = self._gauge

@@ -1,14 +1,13 @@
 """The trajectory node's action `follow_joint_trajectory`, which MoveIt executes on."""
 
 import math
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from typing import Any
 
 from control_msgs.action import FollowJointTrajectory
 from geometry_msgs.msg import Transform
 from rclpy.action import ActionServer, CancelResponse
-from rclpy.callback_groups import ReentrantCallbackGroup
-from rclpy.task import Future
+from rclpy.action.server import GoalEvent
 from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
@@ -27,6 +26,7 @@ from dq_kinematics.ros.orders import Orders
 
 Result = FollowJointTrajectory.Result
 _FEEDBACK_PERIOD = 0.05
+_ANY = Allowance()
 
 
 class _Refusal(InputError):
@@ -35,13 +35,13 @@ class _Refusal(InputError):
         self.code = code
 
 
-@dataclass
+@dataclass(eq=False)
 class _Run:
     handle: Any
-    on_path: Allowance
-    at_goal: Allowance
-    grace: float  # seconds by which it may end late; 0 if none are given
-    outcome: Future = field(default_factory=Future)
+    on_path: Allowance = _ANY
+    at_goal: Allowance = _ANY
+    grace: float = 0.0  # seconds by which it may end late; 0 if none are given
+    result: Any = None
     number: int = 0
     end: DualQuaternion | None = None
     began: float = math.inf
@@ -63,25 +63,35 @@ class FollowAction:
             node,
             FollowJointTrajectory,
             ACTION,
-            self._execute,
+            self._answer,
+            handle_accepted_callback=self._on_goal,
             cancel_callback=lambda _: CancelResponse.ACCEPT,
-            callback_group=ReentrantCallbackGroup(),
         )
 
-    async def _execute(self, handle: Any) -> Any:
+    def _on_goal(self, handle: Any) -> None:
+        # Not by `execute`: some executors poll a callback that awaits, at the cost of a core.
+        handle._update_state(GoalEvent.EXECUTE)
         try:
-            run = self._start(handle)
-            code, cause = await run.outcome
-            self.runs.remove(run)
+            self._start(handle)
         except _Refusal as refusal:
-            code, cause = refusal.code, str(refusal)
+            self.runs.append(run := _Run(handle))
+            self._end(run, refusal.code, str(refusal))
+
+    def _end(self, run: _Run, code: int, cause: str) -> None:
+        run.result = Result(error_code=code, error_string=cause)
+        self._server.notify_execute(run.handle, None)
+
+    def _answer(self, handle: Any) -> Any:
+        self.runs.remove(run := next(each for each in self.runs if each.handle is handle))
         if handle.is_cancel_requested:
             handle.canceled()
+        elif run.result.error_code:
+            handle.abort()
         else:
-            handle.abort() if code else handle.succeed()
-        return Result(error_code=code, error_string=cause)
+            handle.succeed()
+        return run.result
 
-    def _start(self, handle: Any) -> _Run:
+    def _start(self, handle: Any) -> None:
         goal = handle.request
         message = goal.multi_dof_trajectory
         names = [*goal.trajectory.joint_names, *message.joint_names]
@@ -109,7 +119,6 @@ class FollowAction:
 
         self.runs.append(run)
         run.number = self._orders.submit(order, Label(ACTION, stamp, lambda: goal), timed=True)
-        return run
 
     def _allowance(self, whole: list[Any], components: list[Any]) -> Allowance:
         """Zero and less leave only the node's own tolerances."""
@@ -141,11 +150,11 @@ class FollowAction:
                 late = self._node.time() > run.began + run.due
                 code = Result.GOAL_TOLERANCE_VIOLATED if late else Result.PATH_TOLERANCE_VIOLATED
                 code = code if news.state == status.STOPPED else Result.INVALID_GOAL
-                run.outcome.set_result((run.failure or code, str(news)))
+                self._end(run, run.failure or code, str(news))
 
     def tick(self, now: float) -> None:
         for run in self.runs:
-            if not run.outcome.done():
+            if run.result is None:
                 self._watch(run, now)
 
     def _watch(self, run: _Run, now: float) -> None:
@@ -160,7 +169,7 @@ class FollowAction:
         off_goal = run.at_goal.breach(feedback.pose, run.end[None])
         if run.reached:
             if not off_goal or now > run.deadline or run.handle.is_cancel_requested:
-                run.outcome.set_result((Result.GOAL_TOLERANCE_VIOLATED * bool(off_goal), off_goal))
+                self._end(run, Result.GOAL_TOLERANCE_VIOLATED * bool(off_goal), off_goal)
         elif run.failure is None and (off_path := run.on_path.breach(feedback.pose, setpoints)):
             run.failure = Result.PATH_TOLERANCE_VIOLATED
             pilot.withdraw(run.number, off_path, fault=True)

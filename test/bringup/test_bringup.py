@@ -6,6 +6,7 @@ import yaml
 
 import dq_kinematics as dq
 from dq_kinematics.bringup.bringup import Arguments, Bringup
+from dq_kinematics.bringup.parameter_file import PARAMETERS
 from dq_kinematics.formats.shared_files import share_folder
 
 CONTROL = {"forward_kinematics", "inverse_kinematics", "trajectory", "dynamics", "visualizer"}
@@ -25,7 +26,7 @@ def plan(tmp_path):
     [
         ("mock", {"mock_hardware"}),
         ("mujoco", {"mock_hardware"}),
-        ("gazebo", {"gz_sim.launch.py", "parameter_bridge"}),
+        ("gazebo", {"gz_sim", "parameter_bridge"}),
         ("driver", {"hardware_bridge"}),
         ("ros2_control", {"hardware_bridge", "ros2_control_node", "spawner"}),
         ("none", set()),
@@ -101,6 +102,18 @@ def test_wrong_arguments_are_refused(plan, arguments, cause):
         ("a: [", "not YAML"),
         ("/right/trajectory: {ros__parameters: {robot: stewart}}", None),
         ("/**: {ros__parameters: {robot: cable8}}", None),
+        ("/**/trajectory: {ros__parameters: {max_sped: 0.1}}", "did you mean 'max_speed'"),
+        ("/**/trajectory: {ros__parameters: {max_accel: 0.1}}", "mean 'max_acceleration'"),
+        ("/**: {ros__parameters: {Max-Speed: 0.1}}", "did you mean 'max_speed'"),
+        ("/**: {ros__parameters: {use_sim_tiem: true}}", "did you mean 'use_sim_time'"),
+        ("/**/gazebo_hardware: {ros__parameters: {servo_bandwith: 9}}", "'servo_bandwidth'"),
+        ("/**/trajectroy: {ros__parameters: {max_speed: 0.1}}", "did you mean 'trajectory'"),
+        ("left: {visualiser: {ros__parameters: {labels: false}}}", "did you mean 'visualizer'"),
+        ("/**: {ros__parameters: {base_frame_id: a, max_deceleration: 1, speed: 1}}", None),
+        ("/**/trajectory: {ros__parameters: {operator: me, qos_overrides: {a: 1}}}", None),
+        ("/**/trajectory_server: {ros__parameters: {max_sped: 0.1}}", None),
+        ("/**/visualizer2: {ros__parameters: {lables: false}}", None),
+        ("/right/trajectroy: {ros__parameters: {max_sped: 0.1}}", None),
     ],
 )
 def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
@@ -111,3 +124,22 @@ def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
     else:
         with pytest.raises(dq.FileError, match=cause):
             plan(namespace="left", params_file=str(file))
+
+
+def test_the_launch_knows_every_parameter_of_every_node(make):
+    from dq_kinematics.nodes.gazebo import GazeboHardwareNode
+
+    cell = make(bridge={}, mock_hardware={"publish_clock": False})
+    for name in "dynamics", "visualizer":
+        cell.start(name)
+    cell._add("gazebo_hardware", GazeboHardwareNode(context=cell.context))
+    del cell.executors["probe"]
+    declared = {name: set(cell.nodes[name]._parameters) for name in cell.executors}
+    cell.nodes.pop("probe").destroy_node()
+    builtin = {"start_type_description_service"}
+    assert {name: names - builtin for name, names in declared.items()} == PARAMETERS
+
+
+def test_the_sample_parameters_pass_and_the_launch_ends_with_gazebo(plan):
+    programs = plan(hardware="gazebo", params_file=str(share_folder() / "config" / "params.yaml"))
+    assert [name for name, each in programs.items() if each.vital] == ["gz_sim"]

@@ -4,7 +4,9 @@ from scipy.spatial.transform import Rotation
 
 import dq_kinematics as dq
 from support.foreign import columns_of, command, numbers, saved, saved_table
+from support.motion import at
 from support.reference import Cases, assert_close
+from support.robots import TOOL, furnished, saved_robot
 
 POSE = ["x", "y", "z", "qx", "qy", "qz", "qw"]
 
@@ -87,3 +89,21 @@ def test_the_output_file(tmp_path, capsys):
     assert "also an input" in command(capsys, "ik", "hangprinter", path, "-o", path)[2]
     assert "no such file" in command(capsys, "ik", "hangprinter", tmp_path / "no", "-o", out)[2]
     assert columns_of(out.read_text())["line_4"] == ["2.0"]
+
+
+@pytest.mark.parametrize("name", ["cable8", "kntu_planar"])
+def test_poses_of_a_tool_go_in_and_come_out(tmp_path, capsys, name):
+    robot = furnished(name)
+    file, pose = saved_robot(tmp_path, robot), robot.home * at(0.05, 0.02, 0, yaw=0.1)
+    matrix = pose.matrix @ TOOL.matrix
+    row = [*matrix[:3, 3], *Rotation.from_matrix(matrix[:3, :3]).as_quat()]
+    table = saved_table(tmp_path, POSE, [row])
+    status, columns, _ = command(capsys, "ik", file, table, "--frame", "tool")
+    lengths = numbers(columns, robot.names)
+    assert status == 0
+    assert_close(lengths[0], dq.inverse_kinematics(robot, pose))
+    table = saved_table(tmp_path, robot.names, lengths)
+    _, columns, _ = command(capsys, "fk", file, table, "--frame", "tool", "--initial-pose", *row)
+    np.testing.assert_allclose(numbers(columns, POSE)[0], row, atol=1e-9)
+    status, _, err = command(capsys, "fk", file, table, "--frame", "tol")
+    assert status == 2 and "did you mean 'tool'" in err

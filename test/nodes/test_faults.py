@@ -12,21 +12,13 @@ from std_msgs.msg import Bool
 
 import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose, time_message
-from support.lockstep import TICK, Cell
+from support.lockstep import TICK
 from support.messages import setpoint
 from support.motion import at, gap, pose_message
 from support.robots import changed
 
 REST = dq.Twist.zero()
 HOMED = {"require_homing": False}
-
-
-@pytest.fixture
-def make():
-    cells = []
-    yield lambda *arguments, **options: cells.append(Cell(*arguments, **options)) or cells[-1]
-    for cell in cells:
-        cell.close()
 
 
 @pytest.mark.parametrize(

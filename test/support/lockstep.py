@@ -128,10 +128,10 @@ class Cell:
             f"gave up; the last statuses: {[s.message for s in self.statuses[-4:]]}"
         )
 
-    def call(self, service):
-        client = self.probe.create_client(Trigger, service)
+    def call(self, service, kind=Trigger):
+        client = self.probe.create_client(kind, service)
         assert client.wait_for_service(30)
-        answer, deadline = client.call_async(Trigger.Request()), time.monotonic() + 30
+        answer, deadline = client.call_async(kind.Request()), time.monotonic() + 30
         while not answer.done() and time.monotonic() < deadline:
             self.settle()
         return answer.result()

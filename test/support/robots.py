@@ -78,3 +78,25 @@ def geared(robot):
         for k, each in enumerate(robot.actuators)
     ]
     return dataclasses.replace(robot, actuators=actuators)
+
+
+TOOL = dq.DualQuaternion.from_xyz_rpy([0.2, -0.1, -0.5], [0.3, 0.0, 1.0])
+
+
+def furnished(name="cable8", **fields):
+    """An example with a tool, bounds and one obstacle of each shape, none of them near home."""
+    scene = {
+        "frames": {"tool": TOOL},
+        "bounds": dq.Bounds((-3, -2, 1), (1, np.inf, 3)),
+        "obstacles": [
+            dq.Obstacle("crate", (4, 0, 0.25), box=(1, 2, 0.5), rpy=(0, 0, 0.4)),
+            dq.Obstacle("ball", (-4, 1, 0.5), sphere=0.5),
+            dq.Obstacle("drum", (0, -4, 0.4), cylinder=dq.Cylinder(0.3, 0.8)),
+        ],
+    }
+    return dataclasses.replace(dq.load_robot(name), **scene | fields)
+
+
+def saved_robot(folder, robot):
+    dq.save_robot(robot, path := folder / "robot.yaml")
+    return str(path)

@@ -1,6 +1,7 @@
 from dataclasses import replace
 
 import pytest
+import yaml
 
 import dq_kinematics as dq
 from dq_kinematics.formats.exporters.ros2_control import controllers_config, ros2_control_block
@@ -40,3 +41,8 @@ def test_ros_reads_the_joints_as_text_in_any_namespace(graph, tmp_path):
         )
         assert node.get_parameter("joints").value == names
         node.destroy_node()
+
+
+def test_the_controller_manager_does_not_clamp_steps_to_its_own_cycle():
+    document = yaml.safe_load(controllers_config(dq.load_robot("stewart")))
+    assert document["/**/controller_manager"]["ros__parameters"]["enforce_command_limits"] is False

@@ -1,0 +1,182 @@
+"""The action that MoveIt executes on, in lock step."""
+
+import signal
+import time
+from types import SimpleNamespace
+
+import numpy as np
+import pytest
+from action_msgs.msg import GoalStatus
+from builtin_interfaces.msg import Duration
+from geometry_msgs.msg import Transform
+from rclpy.action import ActionClient
+from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
+
+import dq_kinematics as dq
+from dq_kinematics.ros.messages import read_pose, time_message, write_pose
+from support.motion import Client, at, gap
+from support.moveit import moveit_timed
+
+Follow = pytest.importorskip("control_msgs.action").FollowJointTrajectory
+Tolerance = pytest.importorskip("control_msgs.msg").JointComponentTolerance
+Result, GOAL = Follow.Result, at(0.6, -0.3, 2.2, yaw=0.1)
+
+
+class MoveIt:
+    def __init__(self, cell):
+        self.cell, self.feedback = cell, []
+        self.client = ActionClient(cell.probe, Follow, "follow_joint_trajectory")
+        assert self.client.wait_for_server(30)
+        limits = dq.MotionLimits(0.5, 2.0)
+        poses, self.times = moveit_timed(cell.robot, limits, cell.robot.home, GOAL)
+        self.goal = Follow.Goal()
+        self.trajectory = self.goal.multi_dof_trajectory
+        self.trajectory.header.frame_id, self.trajectory.joint_names = "world", ["platform_joint"]
+        for pose, due in zip(poses, self.times, strict=True):
+            point = MultiDOFJointTrajectoryPoint(transforms=[write_pose(Transform(), pose)])
+            point.time_from_start = Duration(sec=int(due), nanosec=int(due % 1 * 1e9))
+            self.trajectory.points.append(point)
+
+    def answer(self, future):
+        deadline = time.monotonic() + 30
+        while not future.done() and time.monotonic() < deadline:
+            self.cell.settle()
+        return future.result()
+
+    def send(self):
+        self.handle = self.answer(self.client.send_goal_async(self.goal, self.feedback.append))
+        self.outcome = self.handle.get_result_async()
+
+    def ending(self):
+        self.cell.until(self.outcome.done)
+        outcome = self.outcome.result()
+        return outcome.status, outcome.result.error_code, outcome.result.error_string
+
+
+@pytest.fixture
+def moveit(make):
+    moveit = MoveIt(make())
+    yield moveit
+    moveit.client.destroy()
+
+
+def within(component, size):
+    return [Tolerance(joint_name="platform_joint", component=component, position=size)]
+
+
+def test_it_runs_in_time_with_feedback(moveit):
+    moveit.goal.component_path_tolerance = within(Tolerance.TRANSLATION, 0.005)
+    moveit.goal.component_goal_tolerance = within(Tolerance.ROTATION, 0.001)
+    moveit.goal.goal_time_tolerance = Duration(nanosec=10**8)
+    since = moveit.cell.now
+    moveit.send()
+    assert moveit.ending() == (GoalStatus.STATUS_SUCCEEDED, Result.SUCCESSFUL, "")
+    assert (moveit.cell.now - since) * 1e-9 < moveit.times[-1] + 0.5
+    assert gap(moveit.cell.truth, GOAL) < 1e-3 and len(moveit.feedback) > 10 * moveit.times[-1]
+    middle = moveit.feedback[len(moveit.feedback) // 2].feedback
+    desired, actual, error = (
+        read_pose(getattr(middle, f"multi_dof_{each}").transforms[0]).xyz
+        for each in ("desired", "actual", "error")
+    )
+    assert 0.2 < actual[0] < desired[0] < 0.45 and np.allclose(desired - actual, error)
+
+
+def test_a_cancel_brakes_and_ends_at_rest(moveit):
+    moveit.send()
+    moveit.cell.run(1)
+    since = moveit.cell.now
+    assert moveit.answer(moveit.handle.cancel_goal_async()).goals_canceling
+    assert moveit.ending()[0] == GoalStatus.STATUS_CANCELED
+    moveit.cell.run(0.3)
+    moveit.cell.assert_braked(since, 0.5)
+    assert moveit.cell.truth.xyz[0] < 0.4 and moveit.cell.nudge() == "reached"
+
+
+def hurry(moveit):
+    for i, point in enumerate(moveit.trajectory.points):
+        point.time_from_start = Duration(nanosec=i * 10**7)
+    moveit.goal.goal_time_tolerance = Duration(nanosec=10**8)
+
+
+def change(path, value):
+    owner, _, name = path.partition(".")
+    return lambda moveit: setattr(getattr(moveit, owner), name, value)
+
+
+@pytest.mark.parametrize(
+    ("spoil", "code", "cause"),
+    [
+        (change("trajectory.joint_names", ["base"]), Result.INVALID_JOINTS, "not ['base']"),
+        (change("trajectory.points", []), Result.INVALID_GOAL, "empty"),
+        (change("goal.component_goal_tolerance", within(9, 1.0)), Result.INVALID_GOAL, "component"),
+        (hurry, Result.INVALID_GOAL, "within the limits it takes"),
+        (lambda m: m.goal.trajectory.joint_names.append("arm"), Result.INVALID_JOINTS, "'arm'"),
+        (lambda m: m.cell.inject("silence") or m.cell.run(1), Result.INVALID_GOAL, "silent"),
+        (
+            lambda m: setattr(m.trajectory.header, "stamp", time_message(10**10)),
+            Result.OLD_HEADER_TIMESTAMP,
+            "ago",
+        ),
+    ],
+)
+def test_what_cannot_run_is_aborted_with_its_cause(moveit, spoil, code, cause):
+    spoil(moveit)
+    moveit.send()
+    status, found, text = moveit.ending()
+    assert (status, found) == (GoalStatus.STATUS_ABORTED, code) and cause in text
+    assert not moveit.cell.commands
+
+
+@pytest.mark.parametrize(
+    ("field", "code"),
+    [("path", Result.PATH_TOLERANCE_VIOLATED), ("goal", Result.GOAL_TOLERANCE_VIOLATED)],
+)
+def test_tolerances_tighter_than_the_node_s_hold(moveit, field, code):
+    setattr(moveit.goal, f"component_{field}_tolerance", within(Tolerance.Z_AXIS, 1e-12))
+    moveit.send()
+    status, found, text = moveit.ending()
+    assert (status, found) == (GoalStatus.STATUS_ABORTED, code) and "error in z" in text
+    assert (gap(moveit.cell.truth, GOAL) < 1e-3) == (field == "goal")
+
+
+@pytest.mark.parametrize("cause", ["overloaded", "replaced", "on request"])
+def test_an_interruption_aborts_it(moveit, cause):
+    moveit.send()
+    moveit.cell.run(1)
+    cell = moveit.cell
+    {
+        "overloaded": lambda: cell.inject("overload cable_1"),
+        "replaced": lambda: cell.go(cell.robot.home),
+        "on request": lambda: cell.call("stop"),
+    }[cause]()
+    status, code, text = moveit.ending()
+    assert status == GoalStatus.STATUS_ABORTED and code and cause in text
+
+
+def test_as_processes_it_is_cancelled_and_answers_before_it_shuts_down(graph):
+    for node in "mock_hardware", "forward_kinematics", "inverse_kinematics", "trajectory":
+        process = graph.start(node)
+    client = Client(graph)
+    client.until_ready()
+    settle = lambda: graph.spin(0.01)  # noqa: E731
+    robot = dq.load_robot("cable8")
+    moveit = MoveIt(
+        SimpleNamespace(probe=graph.node, robot=robot, settle=settle, until=graph.until)
+    )
+    for point in moveit.trajectory.points:
+        point.time_from_start.sec += 1000
+
+    def under_way():
+        moveit.feedback.clear()
+        moveit.send()
+        graph.until(lambda: moveit.feedback or moveit.outcome.done())
+        return not moveit.outcome.done()  # a busy machine may stop an attempt
+
+    graph.until(under_way)
+    moveit.handle.cancel_goal_async()
+    assert moveit.ending()[0] == GoalStatus.STATUS_CANCELED
+    graph.until(under_way)
+    process.killed = True
+    process.popen.send_signal(signal.SIGINT)
+    assert moveit.ending()[0] == GoalStatus.STATUS_ABORTED and process.wait_for_exit() == 0
+    moveit.client.destroy()

@@ -1,0 +1,70 @@
+"""The program that starts Gazebo, with a script in the place of `gz`."""
+
+import contextlib
+import os
+import signal
+import subprocess
+import sys
+import time
+from pathlib import Path
+
+import pytest
+
+LOADER_ERRORS = [
+    "\x1b[1;31m[Err] [PythonSystemLoader.cc:145] \x1b[0mInputError: parameter rate must be",
+    "(2026-01-01) [error] [PythonSystemLoader.cc:145] No module named gz",
+    "[Err] [SystemLoader.cc:92] Failed to load system plugin [gz-sim-python-system-loader-system]",
+]
+
+
+@pytest.fixture
+def start(tmp_path):
+    def run(script):
+        (gz := tmp_path / "gz").write_text(f"#!/bin/bash\n{script}\n")
+        gz.chmod(0o755)
+        command = [
+            sys.executable,
+            "-m",
+            "dq_kinematics.nodes.gz_sim",
+            "-r",
+            "a b",
+            "--ros-args",
+            "-r",
+        ]
+        env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
+        return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True)
+
+    return run
+
+
+def has_ended(pid):
+    for _ in range(600):
+        with contextlib.suppress(OSError):
+            if ") Z" not in Path(f"/proc/{pid}/stat").read_text():
+                time.sleep(0.05)
+                continue
+        return True
+    return False
+
+
+def test_gazebo_gets_the_arguments_and_this_python_s_packages(start):
+    python = f"env -u _ROS_WHEELS_BOOTSTRAP_COMPLETE {os.path.realpath(sys.executable)} -S -I"
+    finds = "import os, sys; sys.path += os.environ['PYTHONPATH'].split(':'); import dq_kinematics"
+    process = start(f'printf "%s|" "$@"; {python} -c "{finds}, rclpy.node"')
+    assert process.communicate()[0] == "sim|-r|a b|" and process.returncode == 0
+
+
+@pytest.mark.parametrize("line", LOADER_ERRORS)
+def test_a_system_that_does_not_load_ends_gazebo(start, line):
+    process = start(f"echo '{line}' >&2; exec sleep 600")
+    assert line in process.communicate(timeout=120)[0] and process.returncode == 2
+
+
+@pytest.mark.parametrize("number", [signal.SIGINT, signal.SIGTERM, signal.SIGKILL])
+def test_gazebo_does_not_outlive_it(start, number):
+    process = start("sleep 600 & trap 'kill $!; exit' INT; echo $$ $!; wait")
+    pids = process.stdout.readline().split()
+    process.send_signal(number)
+    assert process.wait(120) == (-number if number == signal.SIGKILL else 0)
+    assert len(pids) == 2 and all(map(has_ended, pids))
+    process.stdout.close()

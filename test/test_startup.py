@@ -1,0 +1,63 @@
+"""What importing the package does to a process, and what it leaves alone."""
+
+import os
+import signal
+import subprocess
+import sys
+
+import pytest
+
+SLOW_IMPORT = "import time; print('importing', flush=True); time.sleep(600)"
+
+
+def beside(folder, **modules):
+    for name, text in modules.items():
+        (folder / f"{name}.py").write_text(text)
+    return {**os.environ, "PYTHONPATH": f"{folder}:{os.environ.get('PYTHONPATH', '')}"}
+
+
+@pytest.mark.parametrize("how", ["module", "ros2 run", "a user's script"])
+def test_ctrl_c_during_a_node_s_imports_is_quiet(tmp_path, how):
+    folder = tmp_path / "lib" / ("dq_kinematics" if how == "ros2 run" else "other")
+    folder.mkdir(parents=True)
+    (script := folder / "dynamics").write_text("from dq_kinematics.nodes.dynamics import main")
+    words = ["-m", "dq_kinematics.nodes.dynamics"] if how == "module" else [script]
+    process = subprocess.Popen(
+        [sys.executable, *words, "--ros-args", "-p", "a:=1"],
+        env=beside(tmp_path, numba=SLOW_IMPORT),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.PIPE,
+        text=True,
+        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.SIG_DFL),
+    )
+    assert process.stdout.readline() == "importing\n"
+    process.send_signal(signal.SIGINT)
+    err = process.communicate(timeout=120)[1]
+    if how == "a user's script":
+        assert "KeyboardInterrupt" in err
+    else:
+        assert (process.returncode, err) == (0, "")
+
+
+def test_it_imports_beside_an_old_coverage_and_leaves_that_importable(tmp_path):
+    env = beside(tmp_path, coverage="import types; __version__ = '7.4.4'")
+    code = "import dq_kinematics, coverage; print(coverage.__version__)"
+    assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == "7.4.4\n"
+
+
+def test_a_user_s_own_loops_are_vectorized_as_without_us(tmp_path):
+    theirs = """
+import numba
+def double(a):
+    for i in range(len(a)):
+        a[i] *= 2.0
+compiled = numba.njit("void(float64[::1])")(double)
+print(compiled.inspect_llvm(compiled.signatures[0]).count(" x double>"))
+"""
+    ours = "import dq_kinematics as dq; (r := dq.load_robot('stewart')).home * r.home"
+    env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
+    alone, after = (
+        int(subprocess.check_output([sys.executable, "-c", first + theirs], env=env))
+        for first in ("", ours + "; dq.inverse_kinematics(r, r.home)")
+    )
+    assert after == alone > 0
