@@ -16,7 +16,7 @@ AT_REST = 1e-4  # m/s: commands that end on a slower one were not cut off
 PAUSE = 0.25  # seconds of silence, after which a commander's next target starts a new stream
 _TAKE_UP_TIME = 1.0
 _BLEND_SHARE = 0.2  # of the acceleration limit, on top of what the commander uses
-_UNKNOWN_PERIOD, _JITTER = 0.1, 0.005  # seconds
+_UNKNOWN_PERIOD, _YOUNG_PERIOD, _JITTER = 0.1, 0.02, 0.005  # seconds
 _RUN_UP = 0.1  # seconds: a stream that follows a broken one may start at so much acceleration
 _CLOCK_RESTART = 1.0  # seconds back
 
@@ -86,10 +86,15 @@ class CommandStream:
         self._steps = False
         self._intervals: deque[float] = deque(maxlen=5)
         self._arrived = self._sent_at = self._target_time = self._sent_time = -math.inf
+        self._began = 0.0
 
     @property
     def _period(self) -> float:
-        return statistics.median(self._intervals) if self._intervals else _UNKNOWN_PERIOD
+        if not self._intervals:
+            return _UNKNOWN_PERIOD
+        # The first targets often come in a burst, which says nothing of their rate.
+        young = self._target_time - self._began < _UNKNOWN_PERIOD
+        return max(statistics.median(self._intervals), _YOUNG_PERIOD * young)
 
     @property
     def _grace(self) -> float:
@@ -188,6 +193,7 @@ class CommandStream:
             self._blend = self._blend if offset.any() else None
             self.owner, self.broken, coasted = source, "", False
             self._intervals.clear()
+            self._began = time
         else:
             self._intervals.append(max(time - self._target_time, 0.0))
             for rival in self._rivals:  # or it would take over when this stream ends

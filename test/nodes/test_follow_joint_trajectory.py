@@ -111,7 +111,7 @@ def change(path, value):
         (change("goal.component_goal_tolerance", within(9, 1.0)), Result.INVALID_GOAL, "component"),
         (hurry, Result.INVALID_GOAL, "within the limits it takes"),
         (lambda m: m.goal.trajectory.joint_names.append("arm"), Result.INVALID_JOINTS, "'arm'"),
-        (lambda m: m.cell.inject("silence") or m.cell.run(1), Result.INVALID_GOAL, "silent"),
+        (lambda m: m.cell.inject("silence 9") or m.cell.run(1), Result.INVALID_GOAL, "silent"),
         (
             lambda m: setattr(m.trajectory.header, "stamp", time_message(10**10)),
             Result.OLD_HEADER_TIMESTAMP,

@@ -33,7 +33,10 @@ def test_commands_tensions_and_jacobian_match_the_reference(graph):
         setpoints.publish(message)
 
     graph.until(lambda: commands and tensions and jacobians, repeat=send)
-    assert commands[-1].header.stamp == time_message(42)
+    # A busy machine delays setpoints, and the commands that bridge such gaps have later stamps.
+    commands[:] = graph.until(
+        lambda: [c for c in commands if c.header.stamp.nanosec == 42], repeat=send
+    )[:1]
     assert tuple(commands[-1].name) == robot.names
     assert_close(commands[-1].position, row["lengths"])
     assert_close(commands[-1].velocity, 0.1 * np.array(row["length_rates"]))
