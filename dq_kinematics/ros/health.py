@@ -1,5 +1,6 @@
 """A node's entry on /diagnostics, and its throttled log."""
 
+import inspect
 import math
 import time
 from collections.abc import Callable
@@ -50,6 +51,9 @@ class Health:
         self._logged: dict[str, float] = {}
         self._sent, self._due = (OK, ""), -math.inf
         self._publisher = node.create_publisher(DiagnosticArray, "/diagnostics", 10)
+        # rclpy's logger looks up its caller, and the first such look-up indexes every module. That
+        # takes a tenth of a second, which would stall the braking for the first fault.
+        inspect.stack(0)
         steady = Clock(clock_type=ClockType.STEADY_TIME)
         node.create_timer(_CHECK_INTERVAL, self._tick, clock=steady)
 
