@@ -11,7 +11,7 @@ from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError
-from dq_kinematics.ros.messages import nanoseconds, read_pose
+from dq_kinematics.ros.messages import TFMessage, nanoseconds, read_pose
 
 if TYPE_CHECKING:
     from dq_kinematics.ros.base import RobotNode
@@ -64,7 +64,8 @@ class FrameTree:
         self._links: dict[str, _Link] = {}
         self._static: Any = None
         self._moving: Any = None
-        self._wanted_since, self._wanted_until = math.inf, -math.inf
+        self._missed: dict[str, float] = {}  # since when; replaced, as two threads use it
+        self._wanted_until = -math.inf
 
     def name(self, frame: str) -> str:
         """Without a leading slash. None at all stands for the base."""
@@ -94,10 +95,10 @@ class FrameTree:
                     up[common] if on_platform else down[common].conjugate() * up[common]
                 ), on_platform
         now = time.monotonic()
-        if now > self._wanted_until:
-            self._wanted_since = now
+        recent = {name: at for name, at in self._missed.items() if now < at + 3 * _PATIENCE}
+        self._missed = {frame: now, **recent}
         self._wanted_until = max(self._wanted_until, now + 3 * _PATIENCE)
-        kind = FramePending if now < self._wanted_since + _PATIENCE else InputError
+        kind = FramePending if TFMessage and now < self._missed[frame] + _PATIENCE else InputError
         raise kind(f"unknown frame '{frame}': TF does not join it to '{self._base}'")
 
     def _chain(self, frame: str, stamp: int, moving: bool) -> dict[str, DualQuaternion]:
@@ -118,12 +119,7 @@ class FrameTree:
     def update(self) -> None:
         """Listen to /tf, which is busy, only while fixed frames do not do."""
         wanted, node = time.monotonic() <= self._wanted_until, self._node
-        if wanted and self._moving is None:
-            try:
-                from tf2_msgs.msg import TFMessage
-            except ImportError:
-                self._wanted_since = -math.inf
-                return
+        if wanted and self._moving is None and TFMessage:
             kept = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             self._static = self._static or node.create_subscription(
                 TFMessage, "/tf_static", lambda message: self._hear(message, math.inf), kept

@@ -20,6 +20,11 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.scene import floating_joint
 
+try:
+    from tf2_msgs.msg import TFMessage
+except ImportError:  # it has no wheel
+    TFMessage = None
+
 
 def time_message(stamp: int) -> Time:
     seconds, rest = divmod(stamp, 1_000_000_000)

@@ -13,7 +13,7 @@ from std_msgs.msg import Header
 from dq_kinematics.algebra.quaternions import translation
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
 from dq_kinematics.ros.base import RobotNode
-from dq_kinematics.ros.messages import write_pose, write_twist
+from dq_kinematics.ros.messages import TFMessage, write_pose, write_twist
 
 _STAMP, _POSE = struct.Struct("=iI"), struct.Struct("=7d")
 # Values that no frame's name can hold, by which the fields are found in a serialized message.
@@ -60,9 +60,7 @@ class PoseOutput:
         self._odometries = node.create_publisher(Odometry, "odometry", 100)
         self._transforms = None
         if node.flag("publish_tf", True, "Broadcast the platform's frame on /tf"):
-            try:
-                from tf2_msgs.msg import TFMessage
-            except ImportError:
+            if TFMessage is None:
                 node.get_logger().warning("TF is off, because tf2_msgs is not installed")
             else:
                 link = TransformStamped(header=header, child_frame_id=node.platform_frame)
