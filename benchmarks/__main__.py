@@ -17,6 +17,7 @@ if __name__ == "__main__":
     print(machine(), end="\n\n")
     heading()
     kinematics.against_scipy()
+    kinematics.against_struts()
     dynamics.against_daqp()
     dynamics.against_pinocchio()
     algebra.against_peers()

@@ -1,6 +1,8 @@
 """Forward kinematics against SciPy, and how its cost grows."""
 
 import dataclasses
+import runpy
+from pathlib import Path
 
 import numpy as np
 
@@ -74,6 +76,25 @@ def with_more_cables(robot: dq.Robot, factor: int) -> dq.Robot:
         for each in robot.actuators
     ]
     return dataclasses.replace(robot, actuators=tuple(actuators))
+
+
+def against_struts() -> None:
+    example = Path(__file__).parents[1] / "docs" / "examples" / "rotary_stewart.py"
+    names = "stewart", "rotary_stewart", "rotary_delta", "linear_delta"
+    robots = {f"`{name}`": dq.load_robot(name) for name in names}
+    robots["length functions"] = runpy.run_path(str(example))["rotary_stewart"]()
+
+    def works(robot: dq.Robot) -> tuple[Work, Work]:
+        poses, lengths, guesses = problem(robot, BATCH)
+        assert np.max(dq.forward_kinematics(robot, lengths, guesses).pose.distance(poses)) < 1e-9
+        one = calls(dq.forward_kinematics, [robot] * SINGLES, lengths[:SINGLES], guesses[:SINGLES])
+        return one, Work(lambda: dq.forward_kinematics(robot, lengths, guesses), BATCH)
+
+    struts = works(robots.pop("`stewart`"))
+    for name, robot in robots.items():
+        titles = f"Forward kinematics, {name}, one call", "The same in a batch, per pose"
+        for title, ours, theirs in zip(titles, works(robot), struts, strict=True):
+            compare(title, ours, "`stewart`", theirs, 0.1 if robot.has_custom_actuators else 0.5)
 
 
 def growth() -> None:

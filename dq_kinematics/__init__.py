@@ -37,7 +37,11 @@ from dq_kinematics.kinematics.inverse import (
 )
 from dq_kinematics.kinematics.singularity import condition_number, jacobian_determinant
 from dq_kinematics.kinematics.solution import Solution
-from dq_kinematics.model.parts import Actuator, Platform, Pulley
+from dq_kinematics.model.actuators.actuator import Actuator, Pulley
+from dq_kinematics.model.actuators.crank import Crank
+from dq_kinematics.model.actuators.kind import Mechanism
+from dq_kinematics.model.actuators.slider import Slider
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
 

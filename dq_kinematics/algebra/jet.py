@@ -56,6 +56,7 @@ class Jet:
     """`value` g, `first[i]` = 𝓛ᵢg and `second[i, j]` = 𝓛ᵢ𝓛ⱼg."""
 
     __slots__ = ("first", "second", "value")
+    rules = _ELEMENTARY
 
     def __init__(self, value: float, first: Array, second: Array) -> None:
         self.value, self.first, self.second = np.float64(value), first, second
@@ -160,9 +161,10 @@ class Jet:
         return lambda: self.chain(value, *_ELEMENTARY[name](self.value, value))
 
     def __array_ufunc__(self, ufunc: np.ufunc, method: str, *inputs: Any, **options: Any) -> Any:
-        operands = [np.asarray(each, dtype=object) for each in inputs]
+        # A NumPy scalar that stayed one would hand the operation back to us without end.
+        operands = [np.asarray(each).astype(object) for each in inputs]
         if ufunc in (np.arctan2, np.hypot):  # NumPy asks the first operand, which may be a float
-            operands[0] = np.asarray(np.frompyfunc(Jet.of, 1, 1)(operands[0]), dtype=object)
+            operands[0] = np.asarray(np.frompyfunc(self.of, 1, 1)(operands[0]), dtype=object)
         return getattr(ufunc, method)(*operands, **options)
 
     def __repr__(self) -> str:

@@ -21,13 +21,13 @@ def workspace_bounds(robot: Robot) -> Array:
     it is half a leg's length round home.
     """
     home = require_type(robot, Robot, "robot").home
-    straight = [each for each in robot.actuators if not each.length_function]
+    straight = [each for each in robot.actuators if each.has_shape]
     anchors = np.reshape([each.base_anchor for each in straight], (-1, 3))
     levers = np.reshape([each.platform_anchor for each in straight], (-1, 3))
     # Where the platform's origin is when each actuator has no length.
     centers = anchors - home.transform_direction(levers)
     size = np.linalg.norm(centers - home.xyz, axis=1).max(initial=0.0) or robot.span
-    if robot.is_cable.all() and not robot.has_custom_actuators:
+    if robot.is_cable.all() and robot.is_straight:
         points = _frame(home.xyz, np.vstack([anchors, centers]), size)
     else:
         points = _reach(robot, size)
@@ -47,10 +47,10 @@ def _frame(home: Array, corners: Array, size: float) -> Array:
 
 def _reach(robot: Robot, size: float) -> Array:
     home = robot.home
-    if robot.has_custom_actuators or np.isfinite(robot.length_limits[:, 1]).any():
+    if not robot.is_straight or np.isfinite(robot.length_limits[:, 1]).any():
         directions = np.vstack([np.eye(3), -np.eye(3), start_points(_DIRECTIONS)[1:, 4:7]])
         distances, spare = _DISTANCES, 0.08
-        if robot.has_custom_actuators:  # they run in Python, so probe less and leave more room
+        if robot.not_compiled:  # they run in Python, so probe less and leave more room
             directions, distances, spare = directions[:6], distances[::3], 0.25
         offsets = size * distances[:, None, None] * directions * robot.free[3:]
         poses = DualQuaternion.from_xyz_xyzw(home.xyz + offsets.reshape(-1, 3), home.xyzw)

@@ -18,11 +18,12 @@ from dq_kinematics.analysis.wrench_box import WrenchBox
 from dq_kinematics.arrays import one_or_each, require_type
 from dq_kinematics.errors import GeometryError, InputError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
-from dq_kinematics.kinematics.singularity import condition_number
+from dq_kinematics.kinematics.newton import SINGULAR
+from dq_kinematics.kinematics.singularity import condition_number, singular_actuator
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 
-_ILL_CONDITIONED = 100.0
+_ILL_CONDITIONED, _STRETCHED = 100.0, 10.0
 _TAUT = 0.01  # N; less than this straightens no real cable
 _MOST_PAYLOAD = 1e9  # kg; more counts as unlimited
 
@@ -64,13 +65,20 @@ def check_robot(
 def _check_geometry(report: Report) -> None:
     robot, pose = report.robot, report.pose
     report.lengths = inverse_kinematics(robot, pose)
-    for name, length, ends in zip(robot.names, report.lengths, robot.length_limits, strict=True):
+    for each, length, ends in zip(
+        robot.actuators, report.lengths, robot.length_limits, strict=True
+    ):
         if not ends[0] <= length <= ends[1]:
-            limits = f"length_limits of {describe_range(ends)} m"
-            report.errors.append(f"'{name}' is {number(length, 5)} m long, outside its {limits}.")
+            limits = f"length_limits of {describe_range(ends)} {each.unit}"
+            size = f"{number(length, 5)} {each.unit}"
+            state = f"is {size} long" if each.is_straight else f"reads {size}"
+            report.errors.append(f"'{each.name}' {state}, outside its {limits}.")
     report.wrench_closure = bool(feasibility.has_wrench_closure(robot, pose))
     report.condition_number = condition = float(condition_number(robot, pose))
-    if condition >= feasibility.SINGULAR:
+    if straight := singular_actuator(robot, pose) if condition > _STRETCHED else None:
+        findings = report.errors if condition >= SINGULAR else report.warnings
+        findings.append(f"The pose is nearly singular: '{straight}' is at the end of its reach.")
+    elif condition >= feasibility.SINGULAR:
         meet = robot.free[:3].any() and len({a.platform_anchor for a in robot.actuators}) == 1
         slides = ", ".join(np.array([*"xyz"])[robot.free[3:]])
         motion = "translation" if robot.free[3:].all() else f"[{slides}]"
@@ -187,5 +195,9 @@ def _omissions(robot: Robot) -> Iterator[str]:
             yield f"There is no {what} for {names}."
     if robot.is_cable.all() and robot.free[5] and not (robot.bounds or robot.obstacles):
         yield "There are no bounds or obstacles, so nothing keeps the platform off the floor."
-    if not has_stiffness(robot):
+    for name, cause in robot.not_compiled.items():
+        yield f"The length function of '{name}' runs in Python, slowly: {cause}."
+    if not robot.is_straight:
+        yield "Stiffness is not checked: it is known only for cables and struts."
+    elif not has_stiffness(robot):
         yield "Stiffness is not checked: it needs an axial_stiffness for every actuator."

@@ -17,18 +17,19 @@ from dq_kinematics.algebra.vectors import (
     write_vector,
 )
 from dq_kinematics.analysis.convex import gap
-from dq_kinematics.analysis.interference import free_span
+from dq_kinematics.analysis.interference import segments_of
 from dq_kinematics.analysis.ranges import as_not_negative
 from dq_kinematics.arrays import Array, require_type
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, kernel
+from dq_kinematics.model.actuators.geometry import segment
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import Obstacle
 
 MIN_CLEARANCE = 0.005
 PLATFORM = "the platform"
-# The columns of a solid. A sphere is a point with a skin. From _KEPT on there is one per actuator:
-# the part of its free span that is tested, from the platform on.
+# The columns of a solid. A sphere is a point with a skin. From _KEPT on there is one per segment:
+# the part of it that is tested, from the platform on.
 _AXES, _CENTER, _HALF, _IS_ROUND, _SKIN, _KEPT = 0, 9, 12, 15, 16, 17
 _MOUNTED_SHARE = 0.9
 _ROUNDING = 1e-9  # metres
@@ -42,13 +43,14 @@ class ObstacleClearance(NamedTuple):
 
 
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
-def gaps_of(table: Array, actuators: Array, solids: Array, poses: Array, out: Array) -> None:
-    count, parts = len(actuators), out.shape[1] // 2
+def gaps_of(table: Array, segments: Array, solids: Array, poses: Array, out: Array) -> None:
+    count, parts = len(segments), out.shape[1] // 2
     spans, points = np.empty((count, 6)), np.empty((count + 1, 3))
+    anchors = count - int(segments[:, 1].sum())  # the arms come last
     for i in range(len(out)):
         frame = read_frame(poses[i])
         for j in range(count):
-            lever, way = free_span(table, int(actuators[j, 0]), frame)
+            lever, way = segment(table, int(segments[j, 0]), segments[j, 1] > 0, frame)
             write_vector(spans[j], 0, add(frame.position, lever))
             write_vector(spans[j], 3, way)
         for j in range(parts):
@@ -58,7 +60,7 @@ def gaps_of(table: Array, actuators: Array, solids: Array, poses: Array, out: Ar
             turn = read_vector(solid, 0), read_vector(solid, 3), read_vector(solid, 6)
             center, half = read_vector(solid, _CENTER), read_vector(solid, _HALF)
             for j in range(count + 1):
-                part, used = (int(actuators[j, 0]), 2) if j < count else (parts - 1, count)
+                part, used = (int(segments[j, 0]), 2) if j < count else (parts - 1, anchors)
                 for p in range(used):
                     span = spans[j if j < count else p]
                     along = p * solid[_KEPT + j] if j < count else 0.0
@@ -82,20 +84,20 @@ def _outside(obstacle: Obstacle, points: Array) -> Array:
 
 @functools.lru_cache(maxsize=16)
 def _scene(robot: Robot, clearance: float) -> tuple[Array, Array]:
-    """The indices of the actuators that are straight, and a row for each obstacle."""
-    straight = {k: each for k, each in enumerate(robot.actuators) if not each.length_function}
-    anchors = np.reshape([each.base_anchor for each in straight.values()], (-1, 3))
-    pulleys = [each.pulley for each in straight.values()]
-    reach = np.array([each.radius + abs(each.offset or 0) if each else 0.0 for each in pulleys])
-    solids = np.zeros((len(robot.obstacles) * bool(straight), _KEPT + len(straight)))
+    """A row (actuator, is it an arm) for each segment, and a row for each obstacle."""
+    ends, count = segments_of(robot), len(robot.names)
+    anchors = np.reshape([base or (0, 0, 0) for _, base in ends.values()], (-1, 3))
+    based = np.array([base is not None for _, base in ends.values()])
+    reach = np.array([robot.actuators[k % count].mount_radius for k in ends])
+    solids = np.zeros((len(robot.obstacles) * bool(ends), _KEPT + len(ends)))
     for row, obstacle in zip(solids, robot.obstacles, strict=False):
         row[_AXES:_CENTER] = obstacle.pose.rotation_matrix.ravel()
         row[_CENTER:_HALF] = obstacle.position
         row[_HALF:_IS_ROUND] = 0.0 if obstacle.sphere else np.array(obstacle.size) / 2
         row[_IS_ROUND], row[_SKIN] = bool(obstacle.cylinder), obstacle.sphere or 0.0
         mounted = _outside(obstacle, anchors) <= clearance + reach + 1e-3 * robot.span
-        row[_KEPT:] = np.where(mounted, _MOUNTED_SHARE, 1.0)
-    return np.array([*straight], dtype=float)[:, None], solids
+        row[_KEPT:] = np.where(mounted & based, _MOUNTED_SHARE, 1.0)
+    return np.reshape([(k % count, k >= count) for k in ends], (-1, 2)).astype(float), solids
 
 
 def obstacle_clearance(

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.algebra.quaternions import Frame, read_frame
+from dq_kinematics.algebra.quaternions import read_frame
 from dq_kinematics.algebra.vectors import (
     Vector,
     add,
@@ -17,7 +17,7 @@ from dq_kinematics.algebra.vectors import (
     read_vector,
     scale,
     subtract,
-    write_vector,
+    write_screw,
 )
 from dq_kinematics.analysis.convex import share
 from dq_kinematics.arrays import Array, as_positive
@@ -25,11 +25,10 @@ from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
-from dq_kinematics.model.actuators.geometry import attachment
-from dq_kinematics.model.actuators.pulley import wrap
+from dq_kinematics.model.actuators.geometry import segment
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import HAS_PULLEY, actuator_count
+from dq_kinematics.model.table import actuator_count
 
 # Which ends a pair of actuators has in common.
 _APART, _SAME_PLATFORM_ANCHOR, _SAME_BASE_ANCHOR = 0, 1, 2
@@ -63,16 +62,6 @@ class Clearance(Fields):
 
 
 @formula
-def free_span(table: Array, k: int, frame: Frame) -> tuple[Vector, Vector]:
-    """The platform anchor from the platform's origin, and the way on to the base or the pulley."""
-    lever, point = attachment(table, k, frame)
-    if table[k, HAS_PULLEY]:
-        way = wrap(table, k, point)
-        point = scale(way.free_span, way.direction)
-    return lever, scale(-1.0, point)
-
-
-@formula
 def _square_to_span(point: Vector, span: Vector) -> float:
     """The squared distance from `point` to the segment from 0 to `span`."""
     gap = add_scaled(point, -share(dot(point, span), dot(span, span)), span)
@@ -92,13 +81,13 @@ def _square_between(offset: Vector, a: Vector, b: Vector) -> float:
 
 @kernel(MATRIX, MATRIX, MATRIX, OUT_MATRIX)
 def clearances_of(table: Array, pairs: Array, poses: Array, out: Array) -> None:
-    spans = np.empty((actuator_count(table), 6))  # the platform anchor, and the way from it
+    count = actuator_count(table)
+    spans = np.empty((2 * count, 6))  # the end nearer the platform, and the way from it; then arms
+    arms = len(pairs) > 0 and pairs[-1, 1] >= count
     for i in range(len(out)):
         frame = read_frame(poses[i])
-        for k in range(actuator_count(table)):
-            lever, way = free_span(table, k, frame)
-            write_vector(spans[k], 0, lever)
-            write_vector(spans[k], 3, way)
+        for k in range(2 * count if arms else count):
+            write_screw(spans[k], 0, segment(table, k % count if arms else k, k >= count, frame))
         least, first, second = math.inf, -1, -1
         for p in range(len(pairs)):
             j, k = int(pairs[p, 0]), int(pairs[p, 1])
@@ -114,33 +103,44 @@ def clearances_of(table: Array, pairs: Array, poses: Array, out: Array) -> None:
             if not square >= least:
                 least, first, second = square if square > 0.0 else 0.0, j, k
         out[i, 0], out[i, 1], out[i, 2] = math.sqrt(least), first, second
+        if arms:
+            out[i, 1], out[i, 2] = (
+                min(first % count, second % count),
+                max(first % count, second % count),
+            )
+
+
+def segments_of(robot: Robot) -> dict[int, tuple[Any, Any]]:
+    """The platform and base anchors at which each ends, if it does. Actuator k's arm is n + k."""
+    shaped = [(k, each) for k, each in enumerate(robot.actuators) if each.has_shape]
+    spans = {k: (a.platform_anchor, a.base_anchor if a.is_straight else None) for k, a in shaped}
+    return spans | {len(robot.names) + k: (None, a.base_anchor) for k, a in shaped if a.has_arm}
 
 
 @functools.lru_cache(maxsize=16)
 def _pairs(robot: Robot, tolerance: float) -> Array:
-    """A row (j, k, their common end) for each pair of actuators that can collide."""
-    straight: list[Any] = [
-        each for each in enumerate(robot.actuators) if not each[1].length_function
-    ]
-    rows = []
-    for (j, a), (k, b) in itertools.combinations(straight, 2):
-        on_platform = math.dist(a.platform_anchor, b.platform_anchor) <= tolerance
-        on_base = math.dist(a.base_anchor, b.base_anchor) <= tolerance
-        if not (on_platform and on_base):
+    """A row (j, k, their common end) for each pair of segments that can collide, arms last."""
+    rows, count = [], len(robot.names)
+    for (j, a), (k, b) in itertools.combinations(segments_of(robot).items(), 2):
+        on_platform, on_base = (
+            bool(p and q) and math.dist(p, q) <= tolerance for p, q in zip(a, b, strict=True)
+        )
+        if not (on_platform and on_base) and k != j + count:
             rows.append((j, k, on_platform * _SAME_PLATFORM_ANCHOR + on_base * _SAME_BASE_ANCHOR))
+    rows.sort(key=lambda row: row[1] >= count)
     pairs = np.array(rows, dtype=float).reshape(-1, 3)
     while robot.free[3:].sum() < 3 and not any(turning_locks(robot.table)):
         nearest = run_batch(clearances_of, (robot.table, pairs), 3, pose=robot.home.array)
         if nearest[0] > tolerance:
             break
-        pairs = pairs[(pairs[:, :2] != nearest[1:]).any(axis=1)]
+        pairs = pairs[(np.sort(pairs[:, :2] % count) != nearest[1:]).any(axis=1)]
     return pairs
 
 
 def cable_clearance(
     robot: Robot, pose: DualQuaternion, anchor_tolerance: float | None = None
 ) -> Clearance:
-    """The least distance between the free spans of any two cables or struts, and which they are.
+    """The least distance between the free spans, rods or arms of any two actuators, and which.
 
     - Two that share an anchor or a pulley meet there by design. Their distance is from the other
       end of one to the span of the other, which is 0 only if they fold together. Anchors count as
@@ -150,7 +150,7 @@ def cable_clearance(
       Any others that cross have a distance of 0.
     - Left out too are twins, which share both anchors, and actuators with a `length_function`.
 
-    The distance is 0 where a platform anchor is inside its pulley.
+    The distance is 0 where a platform anchor is inside its pulley, or out of reach.
     """
     table = table_of(robot)
     tolerance = 1e-3 * robot.span if anchor_tolerance is None else anchor_tolerance

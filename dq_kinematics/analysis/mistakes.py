@@ -10,7 +10,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.wording import listed, number
 from dq_kinematics.arrays import Array
-from dq_kinematics.model.parts import Actuator
+from dq_kinematics.model.actuators.actuator import Actuator
 from dq_kinematics.model.robot import Robot
 
 _GRAVITY_UNITS = {
@@ -31,7 +31,7 @@ def _width(points: Array) -> float:
 
 def likely_mistakes(robot: Robot) -> Iterator[str]:
     """A sentence for each. The thresholds are wide, so that a real robot seldom meets one."""
-    straight = [each for each in robot.actuators if not each.length_function]
+    straight = [each for each in robot.actuators if each.has_shape]
     base = np.reshape([each.base_anchor for each in straight], (-1, 3))
     levers = np.reshape([each.platform_anchor for each in straight], (-1, 3))
     if len(straight) == len(robot.actuators):
@@ -42,7 +42,7 @@ def likely_mistakes(robot: Robot) -> Iterator[str]:
     yield from _of_home_angles(robot)
     twins = defaultdict(list)
     for each in straight:
-        twins[each.base_anchor, each.platform_anchor].append(each.name)
+        twins[each.base_anchor, each.platform_anchor, each.mechanism].append(each.name)
     for names in twins.values():
         if len(names) > 1:
             yield f"{listed(names)} have the same two anchors; is one a copy?"
@@ -89,27 +89,26 @@ def _largest_finite(limits: tuple[float, float] | None) -> float:
 
 def _of_actuators(robot: Robot) -> Iterator[str]:
     span = robot.span
+
+    def stroke(actuator: Actuator, rotary: bool) -> float:
+        return _largest_finite(actuator.length_limits) * (actuator.is_rotary == rotary)
+
     # The key, its value, the most that is plausible, its unit and the likely cause.
     rules: list[tuple[str, Callable[[Actuator], float | None], float, str, str]] = [
+        ("pulley.radius", lambda a: getattr(a.pulley, "radius", 0), span / 10, "m", _MILLIMETRES),
+        ("pulley.offset", lambda a: getattr(a.pulley, "offset", 0), span / 10, "m", _MILLIMETRES),
+        ("length_limits", lambda a: stroke(a, True), 2.1 * math.pi, "rad", "is that in degrees?"),
         (
-            "pulley.radius",
-            lambda a: a.pulley.radius if a.pulley else 0,
-            span / 10,
+            "drum_radius",
+            lambda a: None if a.is_rotary else a.drum_radius,
+            span / 4,
             "m",
             _MILLIMETRES,
         ),
-        (
-            "pulley.offset",
-            lambda a: a.pulley.offset if a.pulley else 0,
-            span / 10,
-            "m",
-            _MILLIMETRES,
-        ),
-        ("drum_radius", lambda a: a.drum_radius, span / 4, "m", _MILLIMETRES),
-        ("length_limits", lambda a: _largest_finite(a.length_limits), 30 * span, "m", _MILLIMETRES),
-        ("length_offset", lambda a: a.length_offset, 5 * span, "m", _MILLIMETRES),
+        ("length_limits", lambda a: stroke(a, False), 30 * span, "m", _MILLIMETRES),
+        ("length_offset", lambda a: a.length_offset * a.travel, 5 * span, "m", _MILLIMETRES),
         ("dead_length", lambda a: a.dead_length, 10 * span, "m", _MILLIMETRES),
-        ("speed_limit", lambda a: a.speed_limit, 50.0, "m/s", "is that in mm/s?"),
+        ("speed_limit", lambda a: (a.speed_limit or 0) * a.travel, 50.0, "m/s", "is that in mm/s?"),
         (
             "axial_stiffness",
             lambda a: a.axial_stiffness,

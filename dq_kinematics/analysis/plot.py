@@ -13,6 +13,7 @@ from dq_kinematics.analysis.wording import number
 from dq_kinematics.analysis.workspace import MAPS, Workspace
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.errors import DQKinematicsError, InputError
+from dq_kinematics.model.actuators.cable_path import cable_paths
 
 # Each region's label and colour, in the order of `_regions`. Colour-blind readers tell them apart.
 _REGIONS = {
@@ -158,10 +159,8 @@ def _draw_regions(panel: Any, workspace: Workspace, cut: _Cut) -> None:
         )
         area.set(edgecolor=_CLOSURE, linewidth=0.6)
     robot = workspace.robot
-    for each in robot.actuators:
-        if each.platform_anchor and not each.length_function:
-            ends = np.array([each.base_anchor, robot.home.transform_point(each.platform_anchor)])
-            panel.plot(*ends[:, cut.axes].T, "o-", color=_INK, linewidth=0.6, markersize=2)
+    for path in cable_paths(robot, robot.home, arc_points=1):
+        panel.plot(*path.points[:, cut.axes].T, "o-", color=_INK, linewidth=0.6, markersize=2)
     panel.plot(*robot.home.xyz[cut.axes], "+", color="#d00000", markersize=9, markeredgewidth=1.5)
     panel.set(xlim=cut.extent[:2], ylim=cut.extent[2:])
 

@@ -2,6 +2,7 @@
 
 import math
 import textwrap
+from collections import Counter
 from dataclasses import dataclass, field, replace
 
 import numpy as np
@@ -51,10 +52,14 @@ class Report:
         ]
         return "\n\n".join(filter(None, [*parts, "\n".join(findings), self._verdict()]))
 
+    @property
+    def _force_unit(self) -> str:
+        return " or ".join(dict.fromkeys(each.force_unit for each in self.robot.actuators))
+
     def _heading(self) -> str:
-        robot, cables = self.robot, int(self.robot.is_cable.sum())
-        counts = {"cable": cables, "strut": len(robot.actuators) - cables}
-        parts = [_counted(count, kind) for kind, count in counts.items() if count]
+        robot = self.robot
+        counts = Counter(sorted(each.type for each in robot.actuators))
+        parts = [_counted(count, kind) for kind, count in counts.items()]
         parts.append(f"{robot.motion_text} motion")
         if robot.platform:
             parts.append(f"a platform of {robot.platform.mass:g} kg")
@@ -68,17 +73,25 @@ class Report:
 
     def _actuator_table(self, lengths: Array) -> str:
         robot = self.robot
-        columns = [["Actuator", *robot.names], ["Length (m)", *(f"{each:.4f}" for each in lengths)]]
+        unit = " or ".join(dict.fromkeys(each.unit for each in robot.actuators))
+        title = {"m": "Length", "rad": "Angle"}.get(unit, "Reading")
+        columns = [
+            ["Actuator", *robot.names],
+            [f"{title} ({unit})", *(f"{x:.4f}" for x in lengths)],
+        ]
         if np.isfinite(robot.length_limits).any():
-            columns.append(["Limits (m)", *map(describe_range, robot.length_limits)])
+            columns.append([f"Limits ({unit})", *map(describe_range, robot.length_limits)])
         if self.forces is not None:
-            kinds = dict.fromkeys("Tension" if cable else "Push" for cable in robot.is_cable)
+            kinds = dict.fromkeys(
+                "Torque" if each.is_rotary else "Tension" if each.is_cable else "Push"
+                for each in robot.actuators
+            )
             signs = np.where(robot.is_cable, -1.0, 1.0)
             places = 1 if np.abs(self.forces).max() >= 10 else 3
             values = (f"{each + 0.0:.{places}f}" for each in (signs * self.forces).round(places))
-            columns.append([f"{' or '.join(kinds).capitalize()} (N)", *values])
+            columns.append([f"{' or '.join(kinds).capitalize()} ({self._force_unit})", *values])
             limits = np.sort(signs[:, None] * robot.force_limits, axis=1)
-            columns.append(["Limits (N)", *map(describe_range, limits)])
+            columns.append([f"Limits ({self._force_unit})", *map(describe_range, limits)])
         widths = [max(map(len, column)) for column in columns]
         return "\n".join(
             "  ".join([name.ljust(widths[0]), *map(str.rjust, cells, widths[1:])])
@@ -89,7 +102,10 @@ class Report:
         rows = []
         if self.tension_margin is not None and self.payload is not None:
             rows.append(
-                ("Tension margin", _bounded(self.tension_margin, "N from every limit, at best"))
+                (
+                    "Tension margin",
+                    _bounded(self.tension_margin, f"{self._force_unit} from every limit, at best"),
+                )
             )
             rows.append(
                 ("Payload", _bounded(self.payload, "kg more at the centre of mass, at rest"))

@@ -115,7 +115,7 @@ def with_axial_stiffness(robot: Robot, axial_stiffness: float) -> Robot:
     value = as_positive(axial_stiffness, "axial_stiffness")
     actuators = [
         each
-        if each.axial_stiffness or each.length_function
+        if each.axial_stiffness or each.is_rotary or not each.is_straight
         else dataclasses.replace(each, axial_stiffness=value)
         for each in require_type(robot, Robot, "robot").actuators
     ]

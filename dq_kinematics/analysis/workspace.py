@@ -129,8 +129,8 @@ class Workspace:
             positions = grid.positions(start, start + run)
             return positions, self.at(positions)
 
-        # Custom actuators run in Python, and share a table that is not for several threads.
-        threads = 1 if self.robot.has_custom_actuators else CORES
+        # Functions that run in Python share a table that is not for several threads.
+        threads = 1 if self.robot.not_compiled else CORES
         with ThreadPoolExecutor(threads) as pool:
             waiting: deque[Future[tuple[Array, dict[str, Array]]]] = deque()
             for start in range(0, size, run):

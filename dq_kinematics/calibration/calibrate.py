@@ -9,6 +9,7 @@ from dq_kinematics.arrays import as_positive
 from dq_kinematics.calibration import verdict
 from dq_kinematics.calibration.fit import Fitter
 from dq_kinematics.calibration.input import AUTO, checked_log, chosen_parameters, off_motion
+from dq_kinematics.calibration.mechanisms import COORDINATES
 from dq_kinematics.calibration.outcome import outcome, refusal
 from dq_kinematics.calibration.parameters import GEOMETRY, SCALE
 from dq_kinematics.calibration.placing import search_in_frame
@@ -41,14 +42,15 @@ def calibrate(
     times: each row's time in seconds, if the rows are a log of a moving robot.
     marker: the point whose positions were measured, in the platform's frame.
     fit: "auto" chooses by cross-validation. Or name what may change: "base_anchor",
-        "platform_anchor", "length_offset", "length_scale", "spool_buildup", "axial_stiffness"
-        and "delay".
+        "platform_anchor", "length_offset", "length_scale", "spool_buildup", "axial_stiffness",
+        "delay", and a crank's or slider's "axis", "arm" and "rod". The default includes those.
     length_stddev: the least noise to assume in a reading. Residuals can show that there is more.
     max_stddev: how well the old anchors and offsets are known. A combination of them that the
         measurements fix less well is undetermined. By default the measurements tell.
     """
     log = checked_log(robot, lengths, poses, forces, times, marker)
     keys = list(fit) if isinstance(fit, Iterable) and not isinstance(fit, str) else [fit]
+    keys += COORDINATES if fit is GEOMETRY else ()
     auto, chosen = keys == [AUTO], chosen_parameters(robot, log, keys)
     least_noise = None if length_stddev is None else as_positive(length_stddev, "length_stddev")
     limit = None if max_stddev is None else as_positive(max_stddev, "max_stddev")

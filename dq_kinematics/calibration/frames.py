@@ -61,11 +61,9 @@ def moved(robot: Robot, base: DualQuaternion, platform: DualQuaternion = SAME) -
         return robot
     actuators = [
         replace(
-            each,
+            each.turned(base.rotation_matrix),
             base_anchor=_tidy(base.transform_point(each.base_anchor or (0, 0, 0))),
             platform_anchor=_tidy(platform.transform_point(each.platform_anchor or (0, 0, 0))),
-            pulley=each.pulley
-            and replace(each.pulley, axis=_tidy(base.transform_direction(each.pulley.axis))),
         )
         for each in robot.actuators
     ]
@@ -126,6 +124,9 @@ def guessed_frame(robot: Robot, log: Log, rows: Array) -> Robot:
     ]
     gradients = gradients[:3] / np.linalg.norm(gradients[:3], axis=0).clip(1e-300)
     directions = base_jacobian(robot, robot.home)[:, 3:] * robot.free[3:]
+    directions /= np.linalg.norm(base_jacobian(robot, robot.home)[:, 3:], axis=1)[:, None].clip(
+        1e-9
+    )
     rotation = _keeping_motion(robot, _nearest_rotation(gradients @ directions + 1e-9 * np.eye(3)))
     placed = _with_platform_frame(robot, log, _rigid(rotation))
     shift = np.median(log.poses(placed)[rows].xyz, axis=0) - placed.home.xyz

@@ -8,9 +8,10 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.arrays import Array, as_floats, first_index, require_type
+from dq_kinematics.calibration import mechanisms
 from dq_kinematics.calibration.delay import Drift
 from dq_kinematics.calibration.measurements import Log
-from dq_kinematics.calibration.parameters import BUILDUP, COMPLIANCE, DELAY, KEYS, OFFSET
+from dq_kinematics.calibration.parameters import BUILDUP, COMPLIANCE, DELAY, KEYS, MECHANISM, OFFSET
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.model.checks import LARGEST
 from dq_kinematics.model.motion_kind import constrain_pose
@@ -109,10 +110,11 @@ def checked_log(
 
 
 def _possible(robot: Robot, log: Log) -> Array:
-    """Which parameters (n, 11) the robot has, and the log can show."""
-    possible = np.ones((len(robot.actuators), DELAY + 1), dtype=bool)
-    straight = np.array([each.length_function is None for each in robot.actuators])
-    possible[:, :OFFSET], possible[:, BUILDUP] = straight[:, None], robot.is_cable
+    """Which parameters (n, 15) the robot has, and the log can show."""
+    possible = np.ones((len(robot.actuators), MECHANISM.stop), dtype=bool)
+    straight = np.array([each.is_straight and not each.is_rotary for each in robot.actuators])
+    possible[:, :OFFSET] = [[each.has_shape] for each in robot.actuators]
+    possible[:, BUILDUP], possible[:, MECHANISM] = robot.is_cable, mechanisms.present(robot)
     possible[:, COMPLIANCE] = straight & np.nan_to_num(log.forces).any(axis=0)
     possible[:, DELAY] = log.drift is not None and log.drift.speed > 0
     return possible
@@ -122,7 +124,7 @@ def chosen_parameters(robot: Robot, log: Log, keys: list[Any]) -> Array:
     """Which parameters (n, width) the `keys` of `fit` name. Trailing terms of none are left off."""
     chosen = _possible(robot, log)
     if keys != [AUTO]:
-        named = np.zeros(DELAY + 1, dtype=bool)
+        named = np.zeros(MECHANISM.stop, dtype=bool)
         for key in keys:
             if key == AUTO:
                 raise InputError(f"'{AUTO}' chooses among all terms, so it goes alone; got {keys}")

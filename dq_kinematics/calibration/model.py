@@ -11,14 +11,17 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.measurements import Measurements
-from dq_kinematics.calibration.parameters import DELAY, OFFSET, SCALE
+from dq_kinematics.calibration.mechanisms import present
+from dq_kinematics.calibration.parameters import DELAY, MECHANISM, OFFSET, SCALE
 from dq_kinematics.calibration.row_poses import ACTUATORS, PER_ACTUATOR, POSE_SQUARE, settle_rows
 from dq_kinematics.jit.batch import run_batch
+from dq_kinematics.kinematics.inverse import lengths_of
 from dq_kinematics.model.table import DEAD_LENGTH
 
 # A length error of this many spans stands for any that is larger, or undefined.
 HOPELESS = 1e6
 ALL = slice(None)
+_PROBE = 1e-6  # spans
 
 
 def pose_normal(slopes: Array, weights: Array, pose_weights: Array) -> Array:
@@ -74,12 +77,27 @@ class Model:
         gain = slope / (1 - bend * travel)
         return [travel, gain * travel**2 / 2, -gain * stretch * tensions]
 
+    def _by_difference(self, column: int) -> Array:
+        """The readings' derivatives by one coordinate of each actuator's mechanism."""
+        robot, coordinates = self.data.robot, self.data.coordinates
+        step, size = np.zeros(self.parameters.shape), _PROBE * robot.span
+        step[:, column] = size * present(robot)[:, column - MECHANISM.start]
+        batches = {"pose": self.poses.array, "forces": np.zeros(len(step))}
+        ahead, behind = (
+            run_batch(
+                lengths_of, (coordinates.table(self.parameters + each),), len(step), **batches
+            )
+            for each in (step, -step)
+        )
+        return np.nan_to_num(ahead - behind) / (2 * size * coordinates.gears)
+
     @cached_property
     def jacobian(self) -> Array:
         """(rows, n, width): each reading's derivatives by its own actuator's parameters.
 
         For the anchors they are −u in the base's axes and u in the platform's, where u is the
-        direction of the free span. That holds over a pulley too, which moves with its base anchor.
+        direction of the free span. That holds over a pulley too, which moves with its base anchor,
+        and for any mechanism, with its row's force in place of u.
         """
         width, along = self.parameters.shape[1], self.slopes[..., 3:]
         jacobian = np.ones((*self.residuals.shape, width))
@@ -88,8 +106,11 @@ class Model:
             jacobian[..., SCALE:DELAY] = np.stack(
                 self._winch_derivatives()[: width - SCALE], axis=2
             )
-        if width > DELAY:
+        jacobian[..., DELAY:] = 0.0
+        if width > DELAY and self.data.log.drift:
             jacobian[..., DELAY] = -(self.slopes @ self.data.twists(self.delay)[..., None])[..., 0]
+        for column in range(MECHANISM.start, width):
+            jacobian[..., column] = self._by_difference(column)
         return jacobian / self.data.coordinates.units[:width]
 
     @cached_property

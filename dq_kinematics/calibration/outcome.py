@@ -10,9 +10,16 @@ from dq_kinematics.calibration import verdict
 from dq_kinematics.calibration.fit import Fit, Fitter
 from dq_kinematics.calibration.freedom import complement, covariance_within, describe_held
 from dq_kinematics.calibration.measurements import Measurements
+from dq_kinematics.calibration.mechanisms import with_changes
 from dq_kinematics.calibration.model import Model
 from dq_kinematics.calibration.noise import rows_per_sample
-from dq_kinematics.calibration.parameters import DELAY, SCALE, parameters_of, with_parameters
+from dq_kinematics.calibration.parameters import (
+    DELAY,
+    MECHANISM,
+    SCALE,
+    parameters_of,
+    with_parameters,
+)
 from dq_kinematics.calibration.priors import Prior
 from dq_kinematics.calibration.refinement import Refined
 from dq_kinematics.calibration.result import Calibration, LeftOut
@@ -117,7 +124,9 @@ def refusal(robot: Robot, fitter: Fitter, fit: Fit, cause: str) -> Calibration:
 
 def _new_robot(robot: Robot, fit: Fit, values: Array, stddevs: Array) -> tuple[Robot, list[str]]:
     """A caller that names its terms keeps the file's tolerance, unless the noise exceeds it."""
-    new = with_parameters(fit.model.data.robot, values)
+    start, changes = fit.model.data.robot, fit.model.data.coordinates.plain(fit.model.parameters)
+    new = with_changes(with_parameters(start, values), changes[:, MECHANISM], start.span)
+    stddevs = stddevs / robot.travels
     noisier = (stddevs > _CLEARLY_MORE * robot.length_stddevs).any()
     if fit.noise.is_estimated and (fit.pulled or noisier):
         new = with_noise(new, stddevs)
@@ -140,7 +149,7 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
     stddevs *= excess if fit.pulled else 1.0
     if fit.rows_per_sample > 1 and data.log.seen is None:
         # Lengths alone show only the part of a model's error that no pose takes up.
-        stddevs = np.maximum(stddevs, robot.length_stddevs)
+        stddevs = np.maximum(stddevs, robot.length_stddevs * robot.travels)
     values = coordinates.values(model.parameters)[:, :width]
     new, warnings = _new_robot(robot, fit, values, stddevs)
 
@@ -152,7 +161,10 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
     inherited = np.linalg.norm(held - covariance @ information @ held, axis=1).reshape(shape)
     if fit.pulled:
         covariance *= max(rows_per_sample(exact.model, exact.kept) / fit.rows_per_sample, 1.0)
-    delay_stddev = math.sqrt(covariance[-1, -1] * (shape[1] > DELAY)) / coordinates.units[DELAY]
+    spreads = np.zeros((shape[0], MECHANISM.stop))
+    spreads[:, : shape[1]] = np.sqrt(np.diag(covariance).clip(0)).reshape(shape)
+    delay_stddev = float(spreads[-1, DELAY] / coordinates.units[DELAY])
+    mechanism_changes = coordinates.plain(model.parameters)[:, MECHANISM]
     angle, position = np.sqrt(noise.pose.reshape(2, 3).max(axis=1)).tolist() if noise else (0, 0)
     return Calibration(
         robot=new,
@@ -173,4 +185,5 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
         delay=model.delay,
         delay_stddev=delay_stddev or math.inf,
         pose_stddev=(position, angle),
+        mechanisms=np.stack([mechanism_changes, spreads[:, MECHANISM]]),
     )

@@ -11,12 +11,15 @@ from typing import Any
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration import mechanisms
 from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.compiling import mechanism_cells
 from dq_kinematics.model.actuators.custom import with_values
 from dq_kinematics.model.robot import Robot
 
 BASE, PLATFORM = slice(0, 3), slice(3, 6)
 OFFSET, SCALE, BUILDUP, COMPLIANCE, DELAY = range(6, 11)
+MECHANISM = slice(11, 15)  # changes from the file: see mechanisms.py
 KEYS = {
     "base_anchor": BASE,
     "platform_anchor": PLATFORM,
@@ -25,9 +28,16 @@ KEYS = {
     "spool_buildup": slice(BUILDUP, COMPLIANCE),
     "axial_stiffness": slice(COMPLIANCE, DELAY),
     "delay": slice(DELAY, DELAY + 1),
+    "axis": slice(11, 13),
+    "arm": slice(13, 14),
+    "rod": slice(14, 15),
 }
 GEOMETRY = tuple(KEYS)[:3]
-LABELS = (*(f"{key}.{axis}" for key in GEOMETRY[:2] for axis in "xyz"), *tuple(KEYS)[2:])
+LABELS = (
+    *(f"{key}.{axis}" for key in GEOMETRY[:2] for axis in "xyz"),
+    *tuple(KEYS)[2:7],
+    *mechanisms.COORDINATES,
+)
 
 _IN_TABLE = [
     *range(columns.BASE_ANCHOR, columns.LENGTH_OFFSET + 1),
@@ -66,22 +76,27 @@ class Coordinates:
     """Between the fit's coordinates and the values of a file like `robot`'s, which is `start`.
 
     `typical` holds a geometric length for each actuator. `force` and `speed` are typical too.
+    An angle counts as the arc of its arm, with a transmission from that arc to the reading.
     """
 
     def __init__(self, robot: Robot, typical: Array, force: float, speed: float) -> None:
-        self.robot, self.typical, self._values = robot, typical, parameters_of(robot, DELAY)
-        self.size = size = float(np.abs(typical).mean()) or robot.span
+        self.robot, self._values = robot, parameters_of(robot, DELAY)
+        self.typical = typical = typical * robot.travels
+        strokes = [a.travel if a.is_rotary else robot.span / 3 for a in robot.actuators]
+        kneed = [each.has_shape and not each.is_straight for each in robot.actuators]
+        self.size = size = float(np.where(kneed, strokes, np.abs(typical)).mean()) or robot.span
         offset, scale, buildup, compliance = self._values[:, OFFSET:].T
+        scale = scale / robot.travels
         radius = np.sqrt(1 - 2 * buildup * typical)  # over that of the full spool
         self.gears = scale / radius  # residuals are divided by these, to be metres of cable
-        self.units = np.array([1.0] * SCALE + [size, size**2 / 2, force * size, speed])
+        self.units = np.array([1.0] * SCALE + [size, size**2 / 2, force * size, speed] + [1.0] * 4)
         middle = (offset + scale * 2 * typical / (1 + radius)) / self.gears - typical
-        rest = [middle, 1 + 0 * middle, buildup / radius**2, compliance, 0 * middle]
+        rest = [middle, 1 + 0 * middle, buildup / radius**2, compliance, *[0 * middle] * 5]
         self.start = np.column_stack([self._values[:, :OFFSET], *rest]) * self.units
         self._rounding = self._values - self._converted(self.start)
 
     def plain(self, parameters: Array) -> Array:
-        """(n, 11) in SI units, from the leading columns (n, width). The slope is over `gears`."""
+        """(n, 15) in SI units, from the leading columns (n, width). The slope is over `gears`."""
         return np.hstack([parameters, self.start[:, parameters.shape[1] :]]) / self.units
 
     def _converted(self, parameters: Array) -> Array:
@@ -89,7 +104,8 @@ class Coordinates:
         middle, slope, bend = values[:, OFFSET:COMPLIANCE].T.copy()
         with np.errstate(invalid="ignore", divide="ignore"):
             radius = (1 + 2 * bend * typical) ** -0.5
-        values[:, SCALE], values[:, BUILDUP] = self.gears * slope * radius, bend * radius**2
+        values[:, SCALE] = self.gears * self.robot.travels * slope * radius
+        values[:, BUILDUP] = bend * radius**2
         travel = 2 * typical / (1 + radius)
         values[:, OFFSET] = self.gears * (middle + typical - slope * radius * travel)
         return values
@@ -110,4 +126,10 @@ class Coordinates:
         """For kernels. Unlike a Robot it may hold what no file can, such as a negative 1/EA."""
         table = np.array(self.robot.table[:])
         table[:-1, _IN_TABLE] = self.values(parameters)
+        changes = self.plain(parameters)[:, MECHANISM]
+        for k in np.flatnonzero(changes.any(axis=1)).tolist():
+            old = self.robot.actuators[k].mechanism
+            assert old
+            cells = mechanism_cells(mechanisms.changed(old, changes[k], self.robot.span))
+            table[k, columns.MECHANISM :][: len(cells)] = cells
         return with_values(self.robot.table, table)

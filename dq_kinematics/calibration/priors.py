@@ -43,7 +43,7 @@ class Prior:
             error = _USUAL_SHARES.get(key, 0.0) * coordinates.size or USUAL_ERROR * data.robot.span
             if key == "base_anchor":  # a height above the plane of motion is measured apart
                 factors = [(each, own[:, slides]), (each, own[:, ~slides])]
-            elif key in GEOMETRY:
+            elif key in (*GEOMETRY, "axis"):
                 factors = [(each, own @ turned if key == "platform_anchor" else own)]
             elif key == "delay":
                 factors, error = (

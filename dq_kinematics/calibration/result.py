@@ -10,6 +10,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.model import HOPELESS
 from dq_kinematics.calibration.parameters import COMPLIANCE, SCALE, parameters_of
 from dq_kinematics.model.robot import Robot
 
@@ -55,6 +56,8 @@ class LeftOut(NamedTuple):
 class Calibration:
     """A calibrated robot, and how far to trust it. `print` gives the report. Units are metres.
 
+    The residuals and the noise of an angle count by the travel of its arm.
+
     Arrays (n, width) have a row per actuator: base anchor x, y, z, platform anchor x, y, z and
     offset. If `fit` goes beyond those, they go on with `length_scale`, `spool_buildup` and 1/EA.
     """
@@ -77,6 +80,7 @@ class Calibration:
     delay: float = 0.0  # seconds by which the readings lag the poses
     delay_stddev: float = math.inf
     pose_stddev: tuple[float, ...] = (0.0, 0.0)  # the measured poses' noise: metres, radians
+    mechanisms: Array | None = None  # (2, n, 4): changes in mechanisms.py's terms; their stddevs
 
     @property
     def stddev(self) -> Array:
@@ -100,6 +104,7 @@ class Calibration:
 
     def _rms(self, residuals: Array, column: int | slice = slice(None)) -> float:
         kept = residuals[:, column][~self.rejected[:, column]]
+        kept = kept[np.abs(kept) < HOPELESS * self.robot.span / 100]  # others are out of reach
         return float(np.sqrt(np.mean(kept**2))) if kept.size else math.nan
 
     def _residual_table(self) -> list[str]:
@@ -124,7 +129,11 @@ class Calibration:
         arrays = (each[:, :SCALE] for each in (self.changes, self.stddev, self.determined))
         columns = zip(self.robot.names, *arrays, strict=True)
         rows = [[name, *map(cell, *values)] for name, *values in columns]
-        lines = ["", "Change ± standard deviation in mm"]
+        angles = any(each.is_rotary for each in self.robot.actuators)
+        lines = [
+            "",
+            "Change ± standard deviation in mm" + ", or mrad for an angle's offset" * angles,
+        ]
         lines += _aligned([["", *(f"{each} " for each in HEADINGS)], *rows])
         if (fitted & ~self.determined[:, :SCALE]).any():
             lines.append("  * also carries the old values' error in what is not determined")
@@ -143,6 +152,15 @@ class Calibration:
         for name, own, errors in zip(self.robot.names, values, stddevs, strict=True):
             rows.append([name, *(_with_error(own[j], errors[j]) for j in shown)])
         return ["", "New value ± standard deviation", *_aligned(rows)] if len(shown) else []
+
+    def _mechanism_table(self) -> list[str]:
+        if self.mechanisms is None or not self.mechanisms[1].any():
+            return []
+        sizes = np.array([np.degrees(1 / self.robot.span)] * 2 + [1e3] * 2)
+        rows = [["", "axis, one way (°)", "and across (°)", "arm (mm)", "rod (mm)"]]
+        for name, *own in zip(self.robot.names, *self.mechanisms * sizes, strict=True):
+            rows.append([name, *(_with_error(a, b or math.inf) for a, b in zip(*own, strict=True))])
+        return ["", "Change ± standard deviation", *_aligned(rows)]
 
     @property
     def summary(self) -> list[str]:
@@ -188,7 +206,7 @@ class Calibration:
             outliers.append(f"also {', '.join(rest)}")
         lines = [self.headline, *self.summary * self.converged, *self._residual_table()]
         if self.converged:
-            lines += self._parameter_table() + self._winch_table()
+            lines += self._parameter_table() + self._winch_table() + self._mechanism_table()
             lines += _bullets("Outliers, left out", outliers)
             lines += _bullets("Not determined, and left unchanged", self.undetermined)
         return "\n".join(lines)

@@ -39,7 +39,7 @@ class Trend(NamedTuple):
     def of(cls, robot: Robot, log: Log) -> "Trend":
         rows = ordinary_rows(log)
         x, y = distances(robot, constrain_pose(robot, log.poses(robot)[rows])), log.lengths[rows]
-        x, y = x - x.mean(axis=0), y - y.mean(axis=0)
+        x, y = (robot.travels * (each - each.mean(axis=0)) for each in (x, y))
         xx, xy, yy = (np.mean(a * b, axis=0) for a, b in ((x, x), (x, y), (y, y)))
         told = (xx > (10 * robot.default_length_stddev) ** 2) & (len(rows) >= 5)
         likeness = told * xy / np.sqrt(xx * yy).clip(1e-300)
@@ -61,7 +61,9 @@ def with_rough_scales(robot: Robot, log: Log) -> Robot:
     """With the scale of a block and tackle, or of another gear, where the readings show one."""
     factors = Trend.of(robot, log).factors(robot)
     whole = np.maximum(factors.round(), 1)
-    factors = np.where(np.abs(factors / whole - 1) < _NEAR, whole, factors)
+    # With a knee, a reading is far from linear in the pose, so wrong anchors add more.
+    near = np.where([each.is_straight for each in robot.actuators], _NEAR, 2.5 * _NEAR)
+    factors = np.where(np.abs(factors / whole - 1) < near, whole, factors)
     factors[(factors < 1 / MOST_SCALE) | (factors > MOST_SCALE)] = 1.0
     if (factors == 1).all():
         return robot

@@ -47,7 +47,7 @@ from dq_kinematics.algebra.vectors import (
 )
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, formula, kernel, subroutine
-from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.geometry import difference, length_and_row
 from dq_kinematics.model.actuators.stretch import strain
 from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.motion_kind import free_part
@@ -93,7 +93,7 @@ def _evaluate(table: Array, settings: Array, row: Array, frame: Frame, out: Arra
         force, weight = row[_READINGS + count + k], row[_READINGS + 2 * count + k]
         length, (turning, along) = length_and_row(table, k, frame)
         reading = to_reading(table, k, length, force)
-        error = (row[_READINGS + k] - reading) / settings[GEARS + k]
+        error = difference(table, k, row[_READINGS + k], reading) / settings[GEARS + k]
         gain = ratio(table, k, reading) / (1.0 + strain(table, k, force)) / settings[GEARS + k]
         slopes = screw_scale(gain, (subtract(turning, cross(lever, _sliding(table, along))), along))
         if not (abs(error) < most and screw_dot(slopes, slopes) < math.inf):

@@ -59,6 +59,7 @@ def _wrong_readings(fit: Fit, blamed: Array) -> str | None:
         return _unexplained(robot, stuck, "the encoder: its reading hardly changes")
     if log.seen is None:
         at_home = distances(robot, robot.home[None])[0] * data.coordinates.gears
+        at_home[[not each.is_straight for each in robot.actuators]] = np.nan  # it may well be 0
         factors = np.abs(np.median(log.lengths - parameters_of(robot)[:, OFFSET], axis=0)) / at_home
         factors = np.where((spread > 0.5 * robot.span) | (factors < 1), factors, 1.0)
     else:
@@ -154,7 +155,7 @@ def doubts(fit: Fit, old: Robot, new: Robot, rejected: Array) -> Iterator[str]:
             f"anchors of {_owners(old, far)} moved by up to {distance.max():.3g} m. If they were "
             "known better than that, check the marker, and the readings' zero and scale"
         )
-    scales = _scales(fit) / parameters_of(old, SCALE + 1)[:, SCALE]
+    scales = _scales(fit) * old.travels / parameters_of(old, SCALE + 1)[:, SCALE]
     if (geared := np.abs(scales - 1) > _ODD_SCALE).any():
         factors = ", ".join(f"{each:.3g}" for each in scales[geared][:8])
         yield (
@@ -171,7 +172,7 @@ def doubts(fit: Fit, old: Robot, new: Robot, rejected: Array) -> Iterator[str]:
             "too few rows to check the fit, so a wrong reading may pass; the standard deviations "
             f"assume {millimetres(stddev.max())} of noise"
         )
-    elif (noisy := stddev > 2 * new.length_stddevs).any() or (
+    elif (noisy := stddev > 2 * new.length_stddevs * new.travels).any() or (
         noisy := stddev > 5 * max(np.median(stddev), old.default_length_stddev)
     ).any():
         yield (

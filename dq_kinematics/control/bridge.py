@@ -9,7 +9,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.stiffness import resting_forces
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control import supervisor
-from dq_kinematics.control.commands import default_preload
+from dq_kinematics.control.commands import default_preload, describe_jump
 from dq_kinematics.control.monitor import top_speeds
 from dq_kinematics.control.stream import CommandStream
 from dq_kinematics.errors import DQKinematicsError, InputError
@@ -26,9 +26,9 @@ class BridgeError(DQKinematicsError):
     """The hardware is in no state for this."""
 
 
-def default_max_jump(robot: Robot) -> float:
+def default_max_jump(robot: Robot) -> Array:
     """Twice what the inverse kinematics allows, so that it stops only other commanders."""
-    return min(0.1, 0.02 * robot.span)
+    return min(0.1, 0.02 * robot.span) / robot.travels
 
 
 class Bridge:
@@ -52,7 +52,7 @@ class Bridge:
     ) -> None:
         count = len(robot.actuators)
         self.offsets = None if offsets is None else one_or_each(offsets, "offsets", count)
-        self.stream = CommandStream(max_acceleration, command_timeout)
+        self.stream = CommandStream(max_acceleration, command_timeout, robot.travels)
         self._lost = ""  # whose count jumped, until it is homed again
         self._homing_forces: Array | None = None  # for efforts that are unmeasured, until a command
         self._robot, self._absolute = robot, offsets is not None
@@ -62,7 +62,7 @@ class Bridge:
         jump = default_max_jump(robot) if max_jump is None else max_jump
         self._max_jump = one_or_each(jump, "max_jump", count)
         self._state_timeout, self._speeds = state_timeout, top_speeds(robot)
-        self._noise = 10 * robot.default_length_stddev
+        self._noise = 10 * robot.default_length_stddev / robot.travels
         # Travels are metres from the driver's zero. `_travels` has each actuator's last finite one.
         self._travels = self._resting_at = self._goal = np.full(count, math.nan)
         self._state: JointSample | None = None
@@ -158,19 +158,16 @@ class Bridge:
         rates = np.zeros_like(measured) if command.rates is None else np.nan_to_num(command.rates)
         speeds, limits = np.abs(rates), self._robot.speed_limits
         if (too_fast := speeds > 1.001 * limits).any():
-            k = int(too_fast.argmax())
+            unit = self._robot.actuators[k := int(too_fast.argmax())].unit
             raise BridgeError(
-                f"the velocity of {self._robot.names[k]} is {rates[k]:.3g} m/s, and its "
-                f"speed_limit {limits[k]:.3g} m/s"
+                f"the velocity of {self._robot.names[k]} is {rates[k]:.3g} {unit}/s, and its "
+                f"speed_limit {limits[k]:.3g} {unit}/s"
             )
         gaps = np.abs(command.lengths - self.offsets - measured)
         streaming = time - self._sent_at <= self._state_timeout  # only then may the drives lag
         excess = gaps - self._max_jump - _LAG * speeds * streaming
         if excess[k := int(excess.argmax())] > 0:
-            raise BridgeError(
-                f"it is a jump of {gaps[k]:.3g} m for {self._robot.names[k]}, and max_jump is "
-                f"{self._max_jump[k]:.3g} m"
-            )
+            raise BridgeError(describe_jump(self._robot, k, gaps, self._max_jump))
         return command._replace(rates=rates)
 
     def home(self, pose: DualQuaternion, time: float) -> Array:

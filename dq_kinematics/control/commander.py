@@ -57,7 +57,9 @@ class Commander:
         self._robot, self._settings = robot, settings
         self._max_jump = one_or_each(settings.max_jump, "max_jump", len(robot.actuators))
         self.supervisor = Supervisor()
-        self.stream = CommandStream(settings.max_acceleration, settings.setpoint_timeout)
+        self.stream = CommandStream(
+            settings.max_acceleration, settings.setpoint_timeout, robot.travels
+        )
         self.monitor = JointMonitor(
             robot, settings.joint_timeout, self._max_jump, settings.force_tolerance
         )
@@ -224,7 +226,7 @@ class Commander:
             raise
         self.monitor.trust_counts()
         lengths, before = stream.coasting(now) if stream.is_active else (self._start(measured), 0)
-        change = rates / max(1.0, np.abs(rates).max() / speed) - before
-        rates = before + change / max(1.0, np.abs(change).max() / speed)
+        change = rates / max(1.0, stream.size(rates) / speed) - before
+        rates = before + change / max(1.0, stream.size(change) / speed)
         forces = stream.sent and stream.sent.forces
         return stream.follow(_RECOVERY, JointSample(stamp, lengths, rates, forces), now)

@@ -12,9 +12,10 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
 from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics, no_load_forces
 from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.kinematics import singularity
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.kinematics.newton import SINGULAR
-from dq_kinematics.kinematics.singularity import condition_number
+from dq_kinematics.kinematics.singularity import conditioning
 from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
@@ -39,8 +40,10 @@ class Command(NamedTuple):
 
 
 def _refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
+    """`what` has a place for the unit."""
     excess = np.maximum(low - values, values - high)
     if excess[k := int(excess.argmax())] > 0:
+        what = what.format(robot.actuators[k].unit)
         raise SetpointError(
             f"the {what} of {robot.names[k]} would be {values[k]:.5g}, outside its limits "
             f"[{low[k]:.5g}, {high[k]:.5g}]"
@@ -69,12 +72,12 @@ def plan_command(
     _refuse_forbidden_motion(robot, State(pose, twist, acceleration))
     lengths = geometric = inverse_kinematics(robot, pose)
     shortest, longest = robot.length_limits.T
-    _refuse_outside(robot, geometric, shortest, longest, "length (m)")
+    _refuse_outside(robot, geometric, shortest, longest, "length ({})")
     jacobian = lie_jacobian(robot, pose)
     rates = ratios(robot, geometric) * (jacobian @ twist.array) / 2
     speeds = robot.speed_limits * (1 + 1e-6)
-    _refuse_outside(robot, rates, -speeds, speeds, "speed (m/s)")
-    condition = float(condition_number(robot, pose))
+    _refuse_outside(robot, rates, -speeds, speeds, "speed ({}/s)")
+    condition = float(conditioning(robot, singularity.in_base_axes(pose, jacobian)).number)
     if not condition < SINGULAR:
         raise SetpointError("the pose is singular")
     distribution = motor_forces = None
@@ -131,6 +134,12 @@ def refuse_jump(
         allowed = allowed + travel * continuous
     if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:
         raise SetpointError(
-            f"it is a jump of {gap[k]:.3g} m for {robot.names[k]}, and max_jump is "
-            f"{max_jump[k]:.3g} m; send distant goals to target_pose"
+            f"{describe_jump(robot, k, gap, max_jump)}; send distant goals to target_pose"
         )
+
+
+def describe_jump(robot: Robot, k: int, gaps: Array, max_jump: Array) -> str:
+    name, unit = robot.names[k], robot.actuators[k].unit
+    return (
+        f"it is a jump of {gaps[k]:.3g} {unit} for {name}, and max_jump is {max_jump[k]:.3g} {unit}"
+    )

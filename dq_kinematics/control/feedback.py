@@ -8,9 +8,9 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import as_positive
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.limits import separation
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LATENCY = 0.2  # seconds by which a pose may trail its setpoint

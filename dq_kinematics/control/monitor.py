@@ -23,7 +23,9 @@ _LAG = 0.2  # seconds by which a measured force may trail its plan
 
 def top_speeds(robot: Robot) -> Array:
     """Faster than any real motion of the readings."""
-    return 2 * np.where(np.isfinite(robot.speed_limits), robot.speed_limits, robot.span)
+    return 2 * np.where(
+        np.isfinite(robot.speed_limits), robot.speed_limits, robot.span / robot.travels
+    )
 
 
 def _tension_spreads(robot: Robot) -> Array:
@@ -31,7 +33,8 @@ def _tension_spreads(robot: Robot) -> Array:
     if len(robot.actuators) <= robot.free.sum():
         return np.zeros(len(robot.actuators))
     stiffnesses = np.array([each.axial_stiffness or math.inf for each in robot.actuators])
-    return 3 * robot.length_stddevs * stiffnesses / inverse_kinematics(robot, robot.home)
+    lengths = np.where(robot.is_cable, inverse_kinematics(robot, robot.home), 1.0)
+    return 3 * robot.length_stddevs * stiffnesses / lengths
 
 
 class JointMonitor:
@@ -124,8 +127,9 @@ class JointMonitor:
         if jumped.any():
             k = int(jumped.argmax())
             self._jump = k, before[k], steps[k]
+            amount = f"{steps[k]:.3g} {self._robot.actuators[k].unit}"
             self._found[supervisor.JUMP] = (
-                f"the reading of {self._names(jumped)} jumped by {steps[k]:.3g} m; home the robot, "
+                f"the reading of {self._names(jumped)} jumped by {amount}; home the robot, "
                 "or publish initial_pose if the new reading is right"
             )
 
@@ -151,9 +155,10 @@ class JointMonitor:
         if self._lasting(supervisor.OVERLOAD, self._overloaded, wrong, now, _OVERLOAD_TIME):
             k = int(self._overloaded.argmin())
             limit = self._robot.force_limits[k, int(forces[k] > self._high[k])]
+            unit = self._robot.actuators[k].force_unit
             self._found[supervisor.OVERLOAD] = (
-                f"{self._names(wrong)} is overloaded: {abs(forces[k]):.4g} N against a limit of "
-                f"{abs(limit):.4g} N"
+                f"{self._names(wrong)} is overloaded: {abs(forces[k]):.4g} {unit} against a "
+                f"limit of {abs(limit):.4g} {unit}"
             )
 
     def _watch_slack(self, tensions: Array, now: float) -> None:

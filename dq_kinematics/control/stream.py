@@ -4,7 +4,7 @@ import math
 import statistics
 from collections import deque
 from collections.abc import Callable, Hashable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -38,8 +38,8 @@ class _Blend(NamedTuple):
     rate: Array
 
     @classmethod
-    def of(cls, start: float, offset: Array, rate: Array, limit: float, least: float) -> "_Blend":
-        a, b, c = _BLEND_SHARE * limit, 4 * np.abs(rate).max(), 6 * np.abs(offset).max()
+    def of(cls, start: float, offset: Array, rate: Array, limit: Array, least: float) -> "_Blend":
+        a, b, c = _BLEND_SHARE, 4 * np.abs(rate / limit).max(), 6 * np.abs(offset / limit).max()
         return cls(start, max((b + math.sqrt(b * b + 4 * a * c)) / (2 * a), least), offset, rate)
 
     def at(self, time: float) -> tuple[Array, Array]:
@@ -71,8 +71,9 @@ class CommandStream:
     seconds. A target's own time is `now` less its `lag`, and commands are for that clock.
     """
 
-    def __init__(self, max_acceleration: float, timeout: float) -> None:
-        self._limit, self._timeout = max_acceleration, timeout
+    def __init__(self, max_acceleration: float, timeout: float, travels: Any = 1.0) -> None:
+        self._limit, self._timeout, self._travels = max_acceleration, timeout, travels
+        self._limits = np.divide(max_acceleration, travels)
         self.sent: JointSample | None = None  # the last command, with rates
         self.broken = ""  # why the last stream ended early, until the next one starts
         self.owner: Hashable = None
@@ -87,6 +88,10 @@ class CommandStream:
         self._intervals: deque[float] = deque(maxlen=5)
         self._arrived = self._sent_at = self._target_time = self._sent_time = -math.inf
         self._began = 0.0
+
+    def size(self, values: Any) -> float:
+        """The largest, in metres. An angle counts by the travel of its arm."""
+        return float(np.abs(values * self._travels).max())
 
     @property
     def _period(self) -> float:
@@ -186,10 +191,10 @@ class CommandStream:
         assert target.rates is not None
         time, coasted = now - lag, self._sent_time > self._target_time
         if self._target is None:
-            if self.broken and np.abs(target.rates).max() > _RUN_UP * self._limit:
+            if self.broken and self.size(target.rates) > _RUN_UP * self._limit:
                 raise StreamError(f"{self.broken}; start again from rest")
             offset = 0 * target.lengths if start is None else start - target.lengths
-            self._blend = _Blend.of(time, offset, 0 * offset, self._limit, _TAKE_UP_TIME)
+            self._blend = _Blend.of(time, offset, 0 * offset, self._limits, _TAKE_UP_TIME)
             self._blend = self._blend if offset.any() else None
             self.owner, self.broken, coasted = source, "", False
             self._intervals.clear()
@@ -201,7 +206,7 @@ class CommandStream:
             if coasted:
                 lengths, rates = self.coasting(time)
                 errors = lengths - target.lengths, rates - target.rates
-                self._blend = _Blend.of(time, *errors, self._limit, 1e-3)
+                self._blend = _Blend.of(time, *errors, self._limits, 1e-3)
         self._rivals.clear()
         self._target, self._target_time, self._arrived = target, time, now
         self._steps, self._bends = steps, bends
@@ -242,8 +247,8 @@ class CommandStream:
         if bar:
             self.bar(self.owner, reason)
         if moving:
-            share = min(1.0, self._limit / 2 / max(np.abs(bends).max(), 1e-300))
-            duration = np.abs(sent.rates).max() / (self._limit - share * np.abs(bends).max())
+            share = min(1.0, self._limit / 2 / max(self.size(bends), 1e-300))
+            duration = self.size(sent.rates) / (self._limit - share * self.size(bends))
             self._brake = _Brake(self._sent_time, duration, sent.lengths, sent.rates, share * bends)
             self.sent = sent
         for rival in self._rivals:

@@ -14,18 +14,19 @@ from dq_kinematics.estimation.plausibility import (
     misfit_price,
 )
 from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_VECTOR, VECTOR, kernel, subroutine
-from dq_kinematics.kinematics.assembly import SAME_POSE, Solver, search, separation
+from dq_kinematics.kinematics.assembly import SAME_POSE, Solver, search
 from dq_kinematics.kinematics.crossing import between
+from dq_kinematics.kinematics.gaps import unit_free_gap
 from dq_kinematics.kinematics.refine import refine
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED, RESIDUAL, SOLUTION_WIDTH
 from dq_kinematics.kinematics.starts import BLOCK
-from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.geometry import difference, length_and_row
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
 
 RETRY_BLOCKS = 8  # tried if the first block of starts finds nothing
-_INTERPRETED_STARTS = 4  # custom actuators run in Python, where a full block takes seconds
-_VALLEY = 1.0  # the widest, as a squared unit-free distance
+_INTERPRETED_STARTS = 4  # for functions that run in Python, where a full block takes seconds
+_VALLEY = 1.0  # the widest, as a unit-free distance
 
 
 @subroutine
@@ -33,7 +34,8 @@ def _residual(table: Array, lengths: Array, weights: Array, frame: Frame) -> flo
     cost = used = 0.0
     for k in range(actuator_count(table)):
         if weights[k] > 0.0:
-            cost += weights[k] * (lengths[k] - length_and_row(table, k, frame)[0]) ** 2
+            length = length_and_row(table, k, frame)[0]
+            cost += weights[k] * difference(table, k, lengths[k], length) ** 2
             used += 1.0
     return math.sqrt(cost / used)
 
@@ -65,8 +67,8 @@ def _price_distinct(
             if not new:
                 break
             known = read_dual(results[int(order[other])])
-            apart = separation(table, frame.pose, known)
-            new = apart > SAME_POSE**2
+            apart = unit_free_gap(table, frame.pose, known)
+            new = apart > SAME_POSE
             if new and apart < _VALLEY and (spare > 0 or result[CONVERGED] == 0.0):
                 new = (
                     not _residual(table, lengths, weights, between(frame, frame_of(known), 0.5))
@@ -113,7 +115,7 @@ def search_blocks(
     solver: Solver = refine,
 ) -> Array:
     """The row of a Solution for one set of lengths, from `near` and the given blocks of starts."""
-    size = _INTERPRETED_STARTS if robot.has_custom_actuators else BLOCK
+    size = _INTERPRETED_STARTS if robot.not_compiled else BLOCK
     count, first = size * len(blocks), size * blocks.start
     results = search(robot, lengths, weights, tolerance, count, first, solver, near)
     row = choose(robot, results, lengths, weights, tolerance, near)

@@ -47,7 +47,7 @@ def pose_covariance(
     given = require_type(robot, Robot, "robot").length_stddevs
     if length_stddev is not None:
         given = as_stddevs(length_stddev, "length_stddev", len(given))
-    return _covariance(robot, pose, given, weights, curved=True)
+    return Spread(robot, pose, given**-2 if weights is None else weights).of_pose(given)
 
 
 def twist_covariance(
@@ -56,35 +56,48 @@ def twist_covariance(
     """The same for a twist from measured rates: linear then angular, in the platform's axes."""
     count = len(require_type(robot, Robot, "robot").actuators)
     stddevs = as_stddevs(rate_stddev, "rate_stddev", count)
-    covariance = _covariance(robot, pose, stddevs, weights, curved=False)
-    turn = np.zeros_like(covariance)
-    turn[..., :3, :3] = turn[..., 3:, 3:] = pose.rotation_matrix
-    return turn.swapaxes(-1, -2) @ covariance @ turn
+    return Spread(robot, pose, stddevs**-2 if weights is None else weights).of_twist(stddevs)
 
 
-def _covariance(
-    robot: Robot, pose: DualQuaternion, stddevs: Array, weights: ArrayLike | None, curved: bool
-) -> Array:
+class Spread:
     """By the singular values of the weighted, unit-free Λ: each is one direction's strength."""
-    roots = np.sqrt(fit_weights(robot, stddevs**-2 if weights is None else weights))
-    units = np.diag([1.0] * 3 + [robot.characteristic_length] * 3)[:, robot.free]
-    left, strengths, right = np.linalg.svd(
-        roots[:, None] * base_jacobian(robot, pose) @ units, full_matrices=False
-    )
-    least = strengths[..., :1] / _MOST_CONDITION
-    if not robot.is_bounded_when_singular and (strengths < least).any():
-        raise GeometryError("the pose is singular, so its covariance is unbounded")
-    noise, directions = roots * stddevs, units @ right.swapaxes(-1, -2)
-    gain = left.swapaxes(-1, -2) * noise / np.maximum(strengths, least)[..., None]
-    inner = gain @ gain.swapaxes(-1, -2)
-    if curved:
+
+    def __init__(self, robot: Robot, pose: DualQuaternion, weights: ArrayLike) -> None:
+        self._robot, self._pose, self._roots = robot, pose, np.sqrt(fit_weights(robot, weights))
+        units = np.diag([1.0] * 3 + [robot.characteristic_length] * 3)[:, robot.free]
+        self._left, self._strengths, right = np.linalg.svd(
+            self._roots[:, None] * base_jacobian(robot, pose) @ units, full_matrices=False
+        )
+        self._least = self._strengths[..., :1] / _MOST_CONDITION
+        if not robot.is_bounded_when_singular and (self._strengths < self._least).any():
+            raise GeometryError("the pose is singular, so its covariance is unbounded")
+        self._directions = units @ right.swapaxes(-1, -2)
+
+    def _along_directions(self, stddevs: Array) -> Array:
+        strengths = np.maximum(self._strengths, self._least)[..., None]
+        gain = self._left.swapaxes(-1, -2) * (self._roots * stddevs) / strengths
+        return gain @ gain.swapaxes(-1, -2)
+
+    def _in_ros_order(self, inner: Array) -> Array:
+        directions = self._directions[..., _ROS_ORDER, :]
+        return directions @ inner @ directions.swapaxes(-1, -2)
+
+    def of_pose(self, stddevs: Array) -> Array:
+        robot, roots, strengths = self._robot, self._roots, self._strengths
+        inner, noise = self._along_directions(stddevs), roots * stddevs
         level = math.sqrt(noise @ noise / np.count_nonzero(noise))
         weak = strengths**2 < _WEAK * level * robot.characteristic_length * len(roots) ** 0.5
         for item in map(tuple, np.argwhere(weak.any(axis=-1)) if weak.any() else ()):
-            bends = roots * _bends(robot, pose.array[item], directions[item].T[weak[item]]) / level
-            _allow_for_bends(inner[item], left[item], strengths[item] / level, weak[item], bends)
-    directions = directions[..., _ROS_ORDER, :]
-    return directions @ inner @ directions.swapaxes(-1, -2)
+            bends = _bends(robot, self._pose.array[item], self._directions[item].T[weak[item]])
+            own = self._left[item], strengths[item] / level, weak[item]
+            _allow_for_bends(inner[item], *own, roots * bends / level)
+        return self._in_ros_order(inner)
+
+    def of_twist(self, stddevs: Array) -> Array:
+        covariance = self._in_ros_order(self._along_directions(stddevs))
+        turn = np.zeros_like(covariance)
+        turn[..., :3, :3] = turn[..., 3:, 3:] = self._pose.rotation_matrix
+        return turn.swapaxes(-1, -2) @ covariance @ turn
 
 
 def _bends(robot: Robot, pose: Array, directions: Array) -> Array:

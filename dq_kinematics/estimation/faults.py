@@ -29,12 +29,15 @@ class Fault:
     kind: str
     suspects: tuple[str, ...] = ()
     error: float = math.nan  # a single suspect's reading less the length that the others give it
+    unit: str = "m"
 
     def __str__(self) -> str:
         names = ", ".join(self.suspects)
         if self.kind in ("slack", "slipped", "stuck"):
-            side = "long" if self.error > 0 else "short"
-            return f"{names} seems {self.kind}: it reads {abs(self.error) * 1e3:.1f} mm too {side}"
+            size, sides = f"{abs(self.error) * 1e3:.1f} mm", ("short", "long")
+            if self.unit == "rad":
+                size, sides = f"{math.degrees(abs(self.error)):.2f}°", ("low", "high")
+            return f"{names} seems {self.kind}: it reads {size} too {sides[self.error > 0]}"
         return {
             "unmeasured": f"the length of {names} is not finite",
             "ambiguous": f"ambiguous fault: one of {names} reads wrong",
@@ -69,9 +72,10 @@ class FaultMonitor:
         if len(used) <= self._track.robot.degrees_of_freedom:
             return {}
         rows = {k: self._track.fit(row[LENGTHS:], row, self._without(k)) for k in used}
-        total = self._precisions[used].sum()
+        precisions = self._precisions / self._track.robot.travels**2
+        total = precisions[used].sum()
         chi_squares = {
-            k: rest[RESIDUAL] ** 2 * (total - self._precisions[k])
+            k: rest[RESIDUAL] ** 2 * (total - precisions[k])
             for k, rest in rows.items()
             if rest[CONVERGED]
         }
@@ -95,7 +99,8 @@ class FaultMonitor:
         if self.excluded is None:
             return None
         fault = self._blame(self.excluded, sample, row)
-        agrees = abs(fault.error) < 3 * self._track.settings[TOLERANCE]
+        travel = self._track.robot.travels[self.excluded]
+        agrees = abs(fault.error) * travel < 3 * self._track.settings[TOLERANCE]
         self._agreeing = self._agreeing + 1 if agrees else 0
         if self._agreeing >= _READMIT_AFTER:
             self.readmit()
@@ -123,4 +128,4 @@ class FaultMonitor:
             kind = "stuck"
         elif actuator.is_cable and error > 0 and not -forces[k] > _TAUT:
             kind = "slack"
-        return Fault(kind, (actuator.name,), error)
+        return Fault(kind, (actuator.name,), error, actuator.unit)

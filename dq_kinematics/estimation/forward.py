@@ -8,6 +8,7 @@ from dq_kinematics.arrays import as_count, as_positive
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.cold_start import cold_start
 from dq_kinematics.jit.kernel import MISFIT
+from dq_kinematics.kinematics.reach import walk_to_missed
 from dq_kinematics.kinematics.refine import (
     MAX_ITERATIONS,
     fit_weights,
@@ -39,6 +40,7 @@ def forward_kinematics(
     search takes the most plausible one: see docs/trust.md.
 
     tolerance: the largest RMS length error that counts as explained; default `robot.tolerance`.
+        It is in metres: an angle counts by the travel of its arm.
     forces: the actuators' forces f, to allow for their stretch. NaN means unmeasured.
     weights: one per actuator, by default 1/`length_stddev`². An actuator of weight 0 is ignored.
     method: "newton" adds the second derivatives to the Hessian, which pays for large residuals.
@@ -52,7 +54,7 @@ def forward_kinematics(
         result = Solution()
         result.values = out = np.empty(SOLUTION_WIDTH)
         try:
-            if refine_one.compiled(
+            status = refine_one.compiled(
                 robot.table,
                 robot.unit_weights,
                 robot.tolerance,
@@ -60,7 +62,8 @@ def forward_kinematics(
                 quick_lengths(robot, lengths) if robot.is_geared else lengths,
                 guess.array,
                 out,
-            ):
+            )
+            if status > 0 or (status == 0 and robot.is_straight):
                 return result
         except MISFIT:
             pass  # a batch, another type, or wrong input: the general path sorts it out
@@ -72,7 +75,8 @@ def forward_kinematics(
     scaled, limit = fit_weights(robot, weights), as_count(max_iterations, "max_iterations")
     if guess is None:
         return Solution.wrap(cold_start(robot, targets, scaled, allowed))
-    guesses = pose_array(guess, "guess")
-    return Solution.wrap(
-        refine(robot, targets, guesses, scaled, allowed, limit, method == "newton")
-    )
+    guesses, options = pose_array(guess, "guess"), (scaled, allowed, limit, method == "newton")
+    rows = refine(robot, targets, guesses, *options)
+    if not robot.is_straight and limit >= MAX_ITERATIONS:
+        walk_to_missed(robot, rows, targets, guesses, scaled, allowed)
+    return Solution.wrap(rows)

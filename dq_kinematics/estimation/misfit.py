@@ -49,11 +49,13 @@ class Misfit:
             return f"{size}. Check their units, order and zero before you calibrate"
         needed = 1.2 * min(high, 10 * typical)
         stddev = needed / residual_bound(np.ones(len(robot.names)), robot.degrees_of_freedom)
+        # A length_stddev is in the unit of its reading.
+        option = f" or length_stddev {_rounded_up(stddev)}" * bool((robot.travels == 1).all())
         excuses = "a cable has slipped or is slack" + ", or tensions are missing" * robot.is_elastic
         return (
             f"{size}. Unless {excuses}, the robot differs from its file, and "
             f"the remedy is `dq-kinematics calibrate`. Until then {tolerance_name} "
-            f"{_rounded_up(needed)} or length_stddev {_rounded_up(stddev)} accepts them, with "
+            f"{_rounded_up(needed)}{option} accepts them, with "
             "poses that are off by more than that"
         )
 

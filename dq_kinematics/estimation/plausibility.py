@@ -133,7 +133,7 @@ class Physics:
 
     def price(self, pose: Array) -> float:
         robot = self._robot
-        rows, load, crossed = self._inspected(pose, not robot.has_custom_actuators)
+        rows, load, crossed = self._inspected(pose, robot.is_straight)
         price = CROSSED * crossed
         if self._count == robot.degrees_of_freedom and self._side(rows) * self._near_side < 0:
             price += PAST_SINGULARITY

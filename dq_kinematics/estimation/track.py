@@ -19,9 +19,11 @@ from dq_kinematics.estimation.track_step import (
     track_step,
 )
 from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics.reach import in_reach
 from dq_kinematics.kinematics.refine import refine_in_turn
 from dq_kinematics.kinematics.singularity import jacobian_determinant
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONVERGED
+from dq_kinematics.model.actuators.geometry import difference
 from dq_kinematics.model.actuators.transmission import lengths_from, readings_from
 from dq_kinematics.model.robot import Robot
 
@@ -95,16 +97,19 @@ class Track:
 
     def walk(self, sample: Array, time: float, lengths: Array) -> Array:
         """Follow the assembly mode from the last pose, as the lengths change bit by bit."""
-        row, start = self.last, self.lengths_at(self.last)
+        row = np.r_[in_reach(self.robot, self.last[:8]), self.last[8:]]
+        start = self.lengths_at(row)
+        # A crank's reading may have counted a whole turn more.
+        change = [difference(self.robot.table, k, lengths[k], at) for k, at in enumerate(start)]
         for share in np.arange(1, _WALK_STEPS + 1) / _WALK_STEPS:
-            row = self.fit(start + share * (lengths - start), row)
+            row = self.fit(start + share * np.array(change), row)
         return self.step(sample, time, row)[1]
 
     def may_search(self, row: Array) -> bool:
         """Not if a search has just failed for much the same lengths."""
         if (failed := self._in_vain) is None or not 0 <= row[TIME] - failed[TIME] < _SEARCH_PAUSE:
             return True
-        change = np.nanmax(np.abs(row[LENGTHS:] - failed[LENGTHS:]))
+        change = np.nanmax(np.abs(row[LENGTHS:] - failed[LENGTHS:]) * self.robot.travels)
         return bool(change > 0.1 * self.robot.characteristic_length)
 
     def search(self, sample: Array, time: float, lengths: Array) -> Array:

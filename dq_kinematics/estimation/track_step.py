@@ -19,7 +19,7 @@ from dq_kinematics.algebra.vectors import (
 )
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_VECTOR, VECTOR, formula, kernel
-from dq_kinematics.kinematics.assembly import separation
+from dq_kinematics.kinematics.gaps import unit_free_gap
 from dq_kinematics.kinematics.newton import Fit, iterate
 from dq_kinematics.kinematics.solution import (
     AMBIGUOUS,
@@ -27,11 +27,12 @@ from dq_kinematics.kinematics.solution import (
     SOLUTION_WIDTH,
     write_outcome,
 )
-from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.geometry import difference, length_and_row
 from dq_kinematics.model.actuators.transmission import is_geared, ratio, to_length
 from dq_kinematics.model.table import (
     LENGTH_SCALE,
     SPEED_LIMIT,
+    TRAVEL,
     actuator_count,
     characteristic_length,
     freedoms,
@@ -105,8 +106,8 @@ def track_step(
         if whole or is_geared(table, k):
             lengths[k] = to_length(table, k, sample[k], sample[2 * count + k] if whole else 0.0)
             top_speed /= table[k, LENGTH_SCALE]
-        allowed = 2.0 * top_speed * elapsed + 4.0 * settings[TOLERANCE]
-        if continuous and weights[k] > 0.0 and abs(lengths[k] - last[LENGTHS + k]) > allowed:
+        excess = abs(difference(table, k, lengths[k], last[LENGTHS + k])) - 2 * top_speed * elapsed
+        if continuous and weights[k] > 0.0 and excess * table[k, TRAVEL] > 4 * settings[TOLERANCE]:
             out[OVERSPEED] = k
 
     if math.isnan(settings[GUESS]):
@@ -131,7 +132,7 @@ def track_step(
     near = out[NEAR_SINGULARITY] = outcome.condition > settings[CONDITION_LIMIT]
     # Two assembly modes meet at a singularity, and noise can carry the track from one to the other.
     out[AMBIGUOUS] = last[AMBIGUOUS] > 0.0 or (near and settings[EXACTLY_CONSTRAINED] > 0.0)
-    correction = separation(table, guess, outcome.pose) * outcome.condition**2
-    if not (out[CONVERGED] > 0.0 and correction < SAME_MODE**2):
+    correction = unit_free_gap(table, guess, outcome.pose) * outcome.condition
+    if not (out[CONVERGED] > 0.0 and correction < SAME_MODE):
         return UNSURE
     return NOTABLE if out[OVERSPEED] >= 0.0 else ROUTINE

@@ -11,7 +11,7 @@ from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation import track_step as step
-from dq_kinematics.estimation.covariance import as_stddevs, pose_covariance, twist_covariance
+from dq_kinematics.estimation.covariance import Spread, as_stddevs
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
@@ -76,7 +76,7 @@ class PoseTracker:
         self._stddevs = as_stddevs(noise, "length_stddev", count)
         rate_noise = 10 * self._stddevs if rate_stddev is None else rate_stddev
         self._rate_stddevs = as_stddevs(rate_noise, "rate_stddev", count)
-        bound = residual_bound(self._stddevs, robot.degrees_of_freedom)
+        bound = residual_bound(self._stddevs * robot.travels, robot.degrees_of_freedom)
         self.tolerance = bound if tolerance is None else as_positive(tolerance, "tolerance")
         self._reject_overspeed, self._unmeasured = reject_overspeed, np.full(count, math.nan)
 
@@ -141,11 +141,12 @@ class PoseTracker:
     def covariances(self, result: TrackedPose) -> tuple[Array, Array]:
         """Those of the latest result's pose and twist, as in nav_msgs/Odometry. Unknown is 1e6."""
         weights, factor = self._track.weights, result.values[step.RATE_VARIANCE]
-        of_pose = pose_covariance(self.robot, result.pose, self._stddevs, weights)
+        spread = Spread(self.robot, result.pose, weights)
+        of_pose = spread.of_pose(self._stddevs)
         if factor == math.inf:
             return of_pose, 1e6 * np.eye(6)
         noise = self._rate_stddevs if factor == step.MEASURED else self._stddevs * factor**0.5
-        return of_pose, twist_covariance(self.robot, result.pose, noise, weights)
+        return of_pose, spread.of_twist(noise)
 
     def _checked(self, values: ArrayLike, name: str) -> Array:
         array = as_floats(values, name, self._count, finite=False)

@@ -17,14 +17,18 @@ from dq_kinematics.formats.shared_files import example_path, example_robots
 from dq_kinematics.formats.text.files import PathLike, decode, read_bytes, write_atomically
 from dq_kinematics.formats.text.yaml_file import Number, parse_yaml
 from dq_kinematics.model import checks
-from dq_kinematics.model.parts import Actuator, Platform, Pulley
+from dq_kinematics.model.actuators.actuator import Actuator, Pulley
+from dq_kinematics.model.actuators.kind import STRAIGHT, find_kind, is_kind
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import MAX_ACTUATORS, Robot
 from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
+
+_NO_KEYS = ("length_function", "mechanism")
 
 
 def _file_keys(kind: Any) -> list[str]:
     fields = dataclasses.fields(kind)
-    return [each.name for each in fields if each.init and each.name != "length_function"]
+    return [each.name for each in fields if each.init and each.name not in _NO_KEYS]
 
 
 @contextlib.contextmanager
@@ -99,17 +103,16 @@ def _obstacle(index: int, value: Any) -> Obstacle:
     with _inside(f"obstacles[{index}]"):
         entries = _overlay({}, _mapping(value, _file_keys(Obstacle), "name", "position"))
         if "cylinder" in entries:
-            with _inside("cylinder"):
-                keys = _file_keys(Cylinder)
-                entries["cylinder"] = Cylinder(**_mapping(entries["cylinder"], keys, *keys))
+            entries["cylinder"] = _part(Cylinder, "cylinder", entries["cylinder"])
         return Obstacle(**entries)
 
 
 def _overlay(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
-    """`own` over `defaults`. A pulley's keys merge one by one, and null removes a default."""
+    """`own` over `defaults`. Nested keys merge one by one, and null removes a default."""
     entries = {**defaults, **own}
-    if isinstance(defaults.get("pulley"), dict) and isinstance(own.get("pulley"), dict):
-        entries["pulley"] = {**defaults["pulley"], **own["pulley"]}
+    for key, value in own.items():
+        if isinstance(defaults.get(key), dict) and isinstance(value, dict):
+            entries[key] = {**defaults[key], **value}
     return {key: value for key, value in entries.items() if value is not None}
 
 
@@ -118,21 +121,54 @@ def _holds(entries: dict[str, Any], key: str) -> bool:
     return inner in (entries.get(top) or {}) if inner else top in entries
 
 
+def _parts(entries: Any) -> dict[str, Any]:
+    """The classes of the parts that an actuator's entry may have, by their keys."""
+    keys = [str(key).lower() for key in entries] if isinstance(entries, dict) else []
+    others = [key for key in keys if key not in _file_keys(Actuator) and is_kind(key)]
+    return {"pulley": Pulley} | {key: find_kind(key) for key in others}
+
+
 def _actuator_entries(value: Any) -> dict[str, Any]:
-    entries = _mapping(value, _file_keys(Actuator))
-    if entries.get("pulley") is not None:
-        with _inside("pulley"):
-            entries["pulley"] = _mapping(entries["pulley"], _file_keys(Pulley))
+    kind = _word("type", value.get("type")) if isinstance(value, dict) else None
+    if kind and kind not in STRAIGHT:
+        find_kind(kind)  # first, as a kind that is not installed explains why its key is unknown
+    parts = _parts(value)
+    entries = _mapping(value, [*_file_keys(Actuator), *parts])
+    for key, part in parts.items():
+        if entries.get(key) is not None:
+            with _inside(key):
+                entries[key] = _mapping(entries[key], _file_keys(part))
     return entries
+
+
+def _part(kind: Any, key: str, value: Any) -> Any:
+    fields, missing = dataclasses.fields(kind), dataclasses.MISSING
+    required = [each.name for each in fields if each.default is each.default_factory is missing]
+    with _inside(key):
+        entries = _overlay({}, _mapping(value, _file_keys(kind), *required))
+        try:
+            return kind(**{name: _plain(each) for name, each in entries.items()})
+        except RobotError:
+            raise
+        except (TypeError, ValueError) as error:  # from the checks of an installed kind
+            raise RobotError("", str(error)) from None
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, list):
+        return tuple(map(_plain, value))
+    return float(value) if isinstance(value, Number) else value
 
 
 def read_actuator(value: Any) -> Actuator:
     """The actuator that one entry of a robot file describes, with no defaults under it."""
-    entries = _mapping(value, _file_keys(Actuator), "name", "type")
+    entries = _mapping(value, [*_file_keys(Actuator), *_parts(value)], "name", "type")
     if "pulley" in entries:
-        with _inside("pulley"):
-            pulley = _mapping(entries["pulley"], _file_keys(Pulley), "axis", "radius")
-            entries["pulley"] = Pulley(**pulley)
+        entries["pulley"] = _part(Pulley, "pulley", entries["pulley"])
+    if (kind := entries["type"]) not in STRAIGHT:
+        entries["mechanism"] = _part(find_kind(kind), kind, entries.pop(kind, {}))
+    for key in set(entries) - {"mechanism", *_file_keys(Actuator)}:
+        raise RobotError(key, f"does not go with type: {kind}")
     return Actuator(**entries)
 
 
@@ -140,7 +176,9 @@ def _actuator(index: int, value: Any, defaults: dict[str, Any]) -> Actuator:
     own = {}
     try:
         own = _actuator_entries(value)
-        return read_actuator(_overlay(defaults, own))
+        kind = own.get("type") or defaults.get("type")
+        suited = {k: each for k, each in defaults.items() if k in (kind, *_file_keys(Actuator))}
+        return read_actuator(_overlay(suited, own))
     except RobotError as error:
         name = _word("name", value.get("name")) if isinstance(value, dict) else None
         cause = f"{error.cause} (actuator {name!r})" if isinstance(name, str) else error.cause

@@ -10,13 +10,14 @@ import yaml
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import RobotError
-from dq_kinematics.model.parts import Pulley
+from dq_kinematics.model.actuators.actuator import Pulley
+from dq_kinematics.model.actuators.kind import Mechanism
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import Bounds, Cylinder
 
 FORMAT = 1
 
-_NESTED = (Pulley, Bounds, Cylinder)
+_NESTED = (Pulley, Mechanism, Bounds, Cylinder)
 _NEVER_SHARED = ("name", "base_anchor", "platform_anchor")
 
 
@@ -39,7 +40,8 @@ def _stated(part: Any) -> dict[str, Any]:
     for field in dataclasses.fields(part):
         value = getattr(part, field.name)
         if field.init and (value != field.default or field.name == "type"):
-            entries[field.name] = _stated(value) if isinstance(value, _NESTED) else value
+            key = part.type if field.name == "mechanism" else field.name
+            entries[key] = _stated(value) if isinstance(value, _NESTED) else value
     if isinstance(part, Pulley) and part.offset == part.radius:
         del entries["offset"]
     return entries

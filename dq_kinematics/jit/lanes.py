@@ -24,6 +24,8 @@ Condition = Any  # what comparing two Reals gives
 
 def where(condition: Condition, chosen: Any, otherwise: Any) -> Any:
     """`chosen if condition else otherwise`, lane by lane, for numbers and nested tuples."""
+    if hasattr(condition, "select"):  # a symbol
+        return condition.select(chosen, otherwise)
     if np.ndim(condition) == 0:
         return chosen if condition else otherwise
     return np.where(condition, chosen, otherwise)
@@ -31,6 +33,11 @@ def where(condition: Condition, chosen: Any, otherwise: Any) -> Any:
 
 def any_lane(condition: Condition) -> bool:
     return bool(condition)
+
+
+def rarely(condition: bool) -> bool:
+    """`condition`, with a hint to keep the other branch's values in registers."""
+    return condition
 
 
 def negate(condition: Condition) -> Condition:
@@ -151,6 +158,12 @@ def _emit_any_lane(builder: Any, condition: Any) -> Any:
     return cgutils.is_not_null(builder, builder.bitcast(condition, ir.IntType(WIDTH)))
 
 
+def _emit_rarely(builder: Any, condition: Any) -> Any:
+    kind = ir.FunctionType(condition.type, [condition.type] * 2)
+    expect = cgutils.get_or_insert_function(builder.module, kind, "llvm.expect.i1")
+    return builder.call(expect, [condition, condition.type(0)])
+
+
 def _select(builder: Any, condition: Any, chosen: Any, otherwise: Any) -> Any:
     if not isinstance(chosen.type, ir.Aggregate):
         return builder.select(condition, chosen, otherwise)
@@ -243,6 +256,7 @@ _define_unary(abs, _only_lanes, _llvm_function("fabs"), _Vector)
 _define_unary(sqrt, lambda value: value, _llvm_function("sqrt"))
 _define_unary(negate, lambda condition: condition, ir.IRBuilder.not_)
 _define_unary(any_lane, lambda condition: types.boolean, _emit_any_lane)
+_define_unary(rarely, lambda condition: types.boolean, _emit_rarely)
 _define(where, _type_where, _emit_where, (types.Any,) * 3)
 _define(spread, lambda value, like: like, _emit_spread, (types.Any,) * 2)
 _define(load, _type_load, _emit_load, (types.Array, types.Integer))

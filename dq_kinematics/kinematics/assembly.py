@@ -7,23 +7,23 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.quaternions import (
-    Dual,
-    inner,
-    plus,
     read_dual,
-    times,
-    translation,
     write_dual,
 )
-from dq_kinematics.algebra.vectors import dot, subtract
 from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
 from dq_kinematics.errors import InputError
 from dq_kinematics.jit.batch import item, run_batch
-from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, VECTOR, formula, kernel
+from dq_kinematics.jit.kernel import INT, MATRIX, OUT_MATRIX, VECTOR, kernel
+from dq_kinematics.kinematics.gaps import unit_free_gap
 from dq_kinematics.kinematics.inverse import table_of
+from dq_kinematics.kinematics.reach import in_reach
 from dq_kinematics.kinematics.refine import refine, solver_lengths
 from dq_kinematics.kinematics.solution import CONVERGED, RESIDUAL
-from dq_kinematics.kinematics.starts import rough_position, start_points, start_pose
+from dq_kinematics.kinematics.starts import (
+    rough_position,
+    start_points,
+    start_pose,
+)
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import characteristic_length
 
@@ -32,14 +32,6 @@ SAME_POSE = 1e-5
 SEARCH_ITERATIONS = 30
 
 Solver = Callable[[Robot, Array, Array, Array, float, int], Array]
-
-
-@formula
-def separation(table: Array, a: Dual, b: Dual) -> float:
-    """The squared unit-free distance between two poses: about angle² + (offset/length)²."""
-    chord = plus(a[0], times(-1.0 if inner(a[0], b[0]) > 0.0 else 1.0, b[0]))
-    offset = subtract(translation(a), translation(b))
-    return 4.0 * inner(chord, chord) + dot(offset, offset) / characteristic_length(table) ** 2
 
 
 @kernel(MATRIX, OUT_MATRIX)
@@ -51,7 +43,7 @@ def keep_distinct(table: Array, solutions: Array) -> int:
         # A coordinate that the lengths barely determine is found less exactly if they disagree.
         same = SAME_POSE**2 + 0.01 * solutions[i, RESIDUAL] / characteristic_length(table)
         for j in range(found):
-            new = new and separation(table, pose, read_dual(solutions[j])) > same
+            new = new and unit_free_gap(table, pose, read_dual(solutions[j])) ** 2 > same
         if new:
             for column in range(solutions.shape[1]):
                 solutions[found, column] = solutions[i, column]
@@ -87,7 +79,7 @@ def search(
     """
     fixed = (robot.table, weights, start_points(first + count), first, count)
     starts = run_batch(spread_starts, fixed, 8 * count, lengths=lengths)
-    guesses = starts.reshape(*lengths.shape[:-1], count, 8)
+    guesses = in_reach(robot, starts.reshape(*lengths.shape[:-1], count, 8))
     if near is not None:
         guesses[..., 0, :] = near
     return solver(robot, lengths[..., None, :], guesses, weights, tolerance, SEARCH_ITERATIONS)

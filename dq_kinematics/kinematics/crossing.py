@@ -14,7 +14,7 @@ from dq_kinematics.algebra.quaternions import (
 from dq_kinematics.algebra.vectors import add_scaled, cross, dot, subtract
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
-from dq_kinematics.model.actuators.geometry import attachment
+from dq_kinematics.model.actuators.straight import attachment
 from dq_kinematics.model.table import IS_CABLE, actuator_count, base_anchor, characteristic_length
 
 _STEPS = 6

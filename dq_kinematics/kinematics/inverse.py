@@ -90,13 +90,9 @@ def _defined(robot: Robot, values: Array, *tail: int) -> Array:
     if not np.isfinite(values).all():
         *batch, k = first_index(~np.isfinite(values))[: values.ndim - len(tail)]
         actuator = robot.actuators[k]
-        cause = "its length is zero"
+        cause = actuator.why_undefined
         if actuator.spool_buildup > 0 and not tail:
             cause = "it needs more cable than spool_buildup leaves, or reaches into its pulley"
-        elif actuator.pulley:
-            cause = "its platform anchor is inside or on its pulley"
-        elif actuator.length_function:
-            cause = "its length function is undefined there"
         raise GeometryError(f"'{actuator.name}' cannot take pose{batch or ''}: {cause}")
     return values
 

@@ -39,7 +39,7 @@ from dq_kinematics.algebra.vectors import (
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.jit.lanes import Condition, Real, any_lane, load, negate, spread, sqrt, where
-from dq_kinematics.model.actuators.geometry import length_and_row, row_rate
+from dq_kinematics.model.actuators.geometry import difference, length_and_row, row_rate
 from dq_kinematics.model.motion_kind import constrained, on_guides, turning_locks
 from dq_kinematics.model.table import BOUNDED, actuator_count, characteristic_length, freedoms, home
 
@@ -83,7 +83,7 @@ def linearize(table: Array, lengths: Array, weights: Array, pose: Dual) -> Fit:
     for k in range(actuator_count(table)):
         if weights[k] > 0.0:
             length, row = length_and_row(table, k, frame)
-            error = load(lengths, k) - length
+            error = difference(table, k, load(lengths, k), length)
             weighted = screw_scale(weights[k], row)
             cost = cost + weights[k] * error * error
             descent = screw_add_scaled(descent, error, weighted)
@@ -97,7 +97,8 @@ def _full_newton_step(table: Array, lengths: Array, weights: Array, fit: Fit, sa
     hessian = fit.normal
     for k in range(actuator_count(table)):
         if weights[k] > 0.0:
-            half = 0.5 * weights[k] * (length_and_row(table, k, fit.frame)[0] - load(lengths, k))
+            length = length_and_row(table, k, fit.frame)[0]
+            half = 0.5 * weights[k] * difference(table, k, length, load(lengths, k))
             for i in range(6):
                 axis = screw_scale(spread(1.0, half), screw_axis(i))
                 rate = screw_scale(half, row_rate(table, k, fit.frame, axis))
@@ -112,7 +113,7 @@ def _full_newton_step(table: Array, lengths: Array, weights: Array, fit: Fit, sa
 def iterate(
     table: Array, lengths: Array, weights: Array, guess: Dual, limit: int, full_newton: bool | None
 ) -> Outcome:
-    """Improve `guess` by at most `limit` steps. The weights must average 1 where they are not 0.
+    """Improve `guess` by at most `limit` steps. The weights are those of `fit_weights`.
 
     Steps are undamped until one fails to lower the cost. `full_newton=None` leaves that method out
     of the compiled code.
@@ -154,9 +155,12 @@ def iterate(
         fit = where(running & better, candidate, fit)
         eased = where(small | (damping < LEAST_DAMPING), 0.0, 0.1 * damping)
         raised = where(undamped, FIRST_DAMPING, 10.0 * damping)
+        # A step that left an actuator's reach is about halved.
+        unit_damping = size * lever * lever * unit
+        raised = where(candidate.cost < math.inf, raised, 2.0 * damping + gain / unit_damping)
         usual = where(better | small, eased, raised)
         # Near the minimum, the curvature that the step missed is the damping that suits it.
-        missed = damping + (gain - gained) / (size * lever * lever * unit)
+        missed = damping + (gain - gained) / unit_damping
         near = near & (missed > 0.0) & negate(small)
         near = near & (negate(undamped) | (gained < 0.5 * gain)) & (better | (missed > 2 * damping))
         damping = where(running, where(near & (missed < LIGHT_DAMPING), missed, usual), damping)

@@ -23,7 +23,7 @@ from dq_kinematics.jit.kernel import (
 from dq_kinematics.jit.lanes import WIDTH
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.newton import iterate
-from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, write_outcome
+from dq_kinematics.kinematics.solution import CONVERGED, SOLUTION_WIDTH, write_outcome
 from dq_kinematics.model.actuators.transmission import to_length
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
@@ -40,12 +40,12 @@ def refine_one(
     lengths: Array,
     guess: Array,
     out: Array,
-) -> bool:
-    """Gauss-Newton for one pose. False if `lengths` has the wrong size."""
+) -> int:
+    """Gauss-Newton for one pose: 1 if it converged, 0 if not, −1 for lengths of the wrong size."""
     if len(lengths) != actuator_count(table):
-        return False
+        return -1
     write_outcome(out, iterate(table, lengths, weights, read_dual(guess), limit, None), tolerance)
-    return True
+    return int(out[CONVERGED])
 
 
 @kernel(MATRIX, VECTOR, FLOAT, INT, BOOL, MATRIX, MATRIX, OUT_MATRIX)
@@ -59,7 +59,7 @@ def refine_each(
     guesses: Array,
     out: Array,
 ) -> None:
-    """Either method, one pose after another: for full Newton, and for custom actuators."""
+    """Either method, one pose after another: for full Newton, and in Python."""
     for i in range(len(out)):
         guess = read_dual(guesses[item(guesses, i)])
         outcome = iterate(table, lengths[item(lengths, i)], weights, guess, limit, full_newton)
@@ -132,7 +132,10 @@ def solver_lengths(robot: Robot, readings: ArrayLike, forces: ArrayLike | None =
 
 
 def fit_weights(robot: Robot, weights: ArrayLike | None) -> Array:
-    """`weights` scaled as the solver needs them. A weight of 0 leaves an actuator out."""
+    """`weights` scaled as the solver needs them. A weight of 0 leaves an actuator out.
+
+    Those of lengths average 1. An angle counts by its arm's travel, so residuals are in metres.
+    """
     if weights is None:
         return robot.unit_weights
     array = one_or_each(weights, "weights", len(robot.actuators))
@@ -141,7 +144,7 @@ def fit_weights(robot: Robot, weights: ArrayLike | None) -> Array:
             f"weights must not be negative, and at least {robot.degrees_of_freedom} must be "
             f"above 0, got {array.tolist()}"
         )
-    return array / array[array > 0].mean()
+    return array / (array / robot.travels**2)[array > 0].mean()
 
 
 def refine(
@@ -156,7 +159,7 @@ def refine(
     """Rows of a Solution, for checked arguments of any batch shape."""
     fixed = (robot.table, weights, tolerance, limit)
     batches = {"lengths": lengths, "guess": guesses}
-    if full_newton or robot.has_custom_actuators:
+    if full_newton or robot.not_compiled:
         return run_batch(refine_each, (*fixed, full_newton), SOLUTION_WIDTH, 200, **batches)
     if batch_shape(**batches):
         return run_batch(refine_in_lanes, fixed, SOLUTION_WIDTH, 500, **batches)

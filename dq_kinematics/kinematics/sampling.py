@@ -15,6 +15,7 @@ EXAMPLE_BOXES = {
     "ipanema2": ((1.5, 1.0, 0.8), 15.0),
     "stewart": ((0.12, 0.12, 0.12), 30.0),
 }
+_SMALL_BOXES = {"rotary_stewart": ((0.015, 0.015, 0.008), 6.0)}
 
 
 def _directions(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
@@ -23,7 +24,7 @@ def _directions(rng: np.random.Generator, shape: tuple[int, ...]) -> Array:
 
 
 def _box(robot: Robot) -> tuple[tuple[float, ...], float]:
-    return EXAMPLE_BOXES.get(robot.name, ((robot.span / 12,) * 3, 15.0))
+    return (EXAMPLE_BOXES | _SMALL_BOXES).get(robot.name, ((robot.span / 12,) * 3, 15.0))
 
 
 def random_poses(

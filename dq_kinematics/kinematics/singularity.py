@@ -1,6 +1,6 @@
 """How near a pose is to one where the actuators lose their hold on the platform."""
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,8 +12,12 @@ from dq_kinematics.model.robot import Robot
 
 def base_jacobian(robot: Robot, pose: DualQuaternion) -> Array:
     """Λ/2 turned into the base's axes, (..., n, 6): ℓ̇ per unit of physical twist."""
-    rows = lie_jacobian(robot, pose)
-    halves = rows.reshape(*pose.shape, 2 * len(robot.actuators), 3)
+    return in_base_axes(pose, lie_jacobian(robot, pose))
+
+
+def in_base_axes(pose: DualQuaternion, rows: Array) -> Array:
+    """`base_jacobian`, from Λ."""
+    halves = rows.reshape(*pose.shape, 2 * rows.shape[-2], 3)
     return (halves @ pose.rotation_matrix.swapaxes(-1, -2)).reshape(rows.shape) / 2
 
 
@@ -28,15 +32,39 @@ def jacobian_determinant(robot: Robot, pose: DualQuaternion) -> Any:
     return np.linalg.svd(matrix, compute_uv=False).prod(axis=-1)
 
 
+class Conditioning(NamedTuple):
+    matrix: Array  # Λ over the freedoms, with every entry free of units
+    weakest: Array  # its least singular value
+    gains: Array  # (..., n): how many times faster than its platform anchor each drive can move
+    number: Any
+
+
+def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Conditioning:
+    """From `base_jacobian`. An arm in line with its rod has an infinite gain."""
+    scale = robot.characteristic_length if length is None else as_positive(length, "length")
+    rows = rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3)
+    matrix, gains = rows[..., robot.free], np.ones(rows.shape[:-1])
+    values = np.linalg.svd(matrix, compute_uv=False)
+    if not robot.is_straight:
+        known = [each.has_shape for each in robot.actuators]  # a function may have any unit
+        gains[..., known] = np.linalg.norm(rows[..., known, 3:], axis=-1)
+    with np.errstate(divide="ignore"):
+        number = np.maximum(values[..., 0] / values[..., -1], gains.max(axis=-1))
+    return Conditioning(matrix, values[..., -1], gains, number)
+
+
 def condition_number(robot: Robot, pose: DualQuaternion, length: float | None = None) -> Any:
     """Λ's largest singular value over its smallest: 1 at best, inf at a singularity.
 
-    The rotation columns are divided by `length`, by default the robot's characteristic length.
+    The rotation columns are divided by `length`, by default the robot's characteristic length, and
+    angles count by their arms' travel. It is never less than the gain of an arm or a carriage: one
+    over the cosine between its rod and its own motion.
     """
-    rows = base_jacobian(robot, pose)
-    rows[..., :3] /= (
-        robot.characteristic_length if length is None else as_positive(length, "length")
-    )
-    values = np.linalg.svd(rows[..., robot.free], compute_uv=False)
-    with np.errstate(divide="ignore"):
-        return values[..., 0] / values[..., -1]
+    return conditioning(robot, base_jacobian(robot, pose), length).number
+
+
+def singular_actuator(robot: Robot, pose: DualQuaternion) -> str | None:
+    """The name of the one whose gain accounts for the condition number at one pose, if any."""
+    found = conditioning(robot, base_jacobian(robot, pose))
+    k = int(found.gains.argmax())
+    return robot.names[k] if found.gains[k] > max(3.0, found.number / 10) else None

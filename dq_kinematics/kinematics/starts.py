@@ -27,7 +27,9 @@ from dq_kinematics.arrays import Array, read_only
 from dq_kinematics.jit.kernel import formula
 from dq_kinematics.kinematics.newton import linearize
 from dq_kinematics.model.table import (
+    CODE,
     LENGTH_OFFSET,
+    REACH,
     actuator_count,
     base_anchor,
     characteristic_length,
@@ -83,7 +85,7 @@ def start_pose(table: Array, lengths: Array, center: Vector, points: Array, i: i
     point, rest = points[i], home(table)
     turn = multiply((point[0], point[1], point[2], point[3]), rest[0])
     direction, k = read_vector(point, 4), i % actuator_count(table)
-    reach = lengths[k] - table[k, LENGTH_OFFSET]
+    reach = table[-1, REACH] if table[k, CODE] else lengths[k] - table[k, LENGTH_OFFSET]
     if point[7] != _ANYWHERE or not reach > 0.0:
         origin = translation(rest) if point[7] == _AT_HOME else center
         return rigid_motion(

@@ -47,6 +47,12 @@ def vector(value: Any, key: str, count: int = 3, infinite: bool = False) -> Any:
     return tuple(number(each, key, infinite) for each in _sequence(value, key, count, "numbers"))
 
 
+def direction(value: Any, key: str) -> Triple:
+    if math.hypot(*(result := vector(value, key))) < 1e-12:
+        raise RobotError(key, "must not be zero")
+    return result
+
+
 def limits(value: Any, key: str) -> tuple[float, float]:
     low, high = vector(value, key, 2, infinite=True)
     if not low < high:

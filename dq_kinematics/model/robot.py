@@ -3,7 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, fields
 from functools import cached_property
 from typing import Any
 
@@ -14,11 +14,13 @@ from dq_kinematics.arrays import Array, read_only
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model import checks
 from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.actuator import Actuator
+from dq_kinematics.model.actuators.cells import actuator_cells, at_home
 from dq_kinematics.model.actuators.custom import CustomTable
 from dq_kinematics.model.checks import Rows, Triple, settle
 from dq_kinematics.model.freedoms import Motion, checked_motion, free_flags, motion_text
 from dq_kinematics.model.noise import residual_bound
-from dq_kinematics.model.parts import Actuator, Platform
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.scene import MAX_OBSTACLES, Bounds, Frames, Obstacle
 
 MAX_ACTUATORS = 256
@@ -42,8 +44,9 @@ class Robot:
 
     table: Any = field(init=False, compare=False)  # see model/table.py
     tolerance: float = field(init=False, compare=False)  # the default for a pose's RMS residual
-    unit_weights: Array = field(init=False, compare=False)  # 1/variance, scaled to a mean of 1
+    unit_weights: Array = field(init=False, compare=False)  # see refine.fit_weights
     is_geared: bool = field(init=False, compare=False)  # some reading is not its length
+    not_compiled: dict[str, str] = field(init=False, compare=False)  # why, by actuator
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
@@ -54,18 +57,25 @@ class Robot:
         settle(self, "frames", _checked_frames)
         settle(self, "bounds", checks.instance, Bounds)
         settle(self, "obstacles", _checked_obstacles)
-        settle(self, "actuators", _checked_actuators, self.motion)
+        settle(self, "actuators", _checked_actuators, self.motion, self.home)
         count = len(self.actuators)
         settle(self, "actuator_mass_matrix", checks.mass_matrix, count)
         if self.actuator_mass_matrix and any(each.reflected_mass for each in self.actuators):
             raise RobotError("actuator_mass_matrix", "give either this or reflected_mass, not both")
-        stddevs = self.length_stddevs
+        stddevs = self.length_stddevs * self.travels
         weights = (stddevs.min() / stddevs) ** 2
         geared = any(each.length_scale != 1 or each.spool_buildup for each in self.actuators)
         object.__setattr__(self, "tolerance", residual_bound(stddevs, self.degrees_of_freedom))
-        object.__setattr__(self, "unit_weights", weights / weights.mean())
+        object.__setattr__(self, "unit_weights", weights / weights.mean() * self.travels**2)
         object.__setattr__(self, "is_geared", geared)
-        object.__setattr__(self, "table", _make_table(self))
+        rows, causes = zip(*(actuator_cells(a, self.home) for a in self.actuators), strict=True)
+        failures = {name: cause for name, cause in zip(self.names, causes, strict=True) if cause}
+        object.__setattr__(self, "not_compiled", failures)
+        object.__setattr__(self, "table", _make_table(self, rows))
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        # The table holds addresses of code, which mean nothing to another process.
+        return Robot, tuple(getattr(self, each.name) for each in fields(self) if each.init)
 
     @cached_property
     def names(self) -> tuple[str, ...]:
@@ -87,6 +97,16 @@ class Robot:
     @cached_property
     def has_custom_actuators(self) -> bool:
         return any(each.length_function for each in self.actuators)
+
+    @cached_property
+    def is_straight(self) -> bool:
+        """Every actuator is, so none has a reach that ends."""
+        return all(each.is_straight for each in self.actuators)
+
+    @cached_property
+    def travels(self) -> Array:
+        """(n,): each actuator's `travel`, which makes angles comparable to lengths."""
+        return read_only(np.array([each.travel for each in self.actuators]))
 
     @cached_property
     def span(self) -> float:
@@ -118,7 +138,7 @@ class Robot:
     def length_stddevs(self) -> Array:
         """(n,): each actuator's `length_stddev`, or else the default."""
         usual = self.default_length_stddev
-        return read_only(np.array([each.length_stddev or usual for each in self.actuators]))
+        return read_only(np.array([a.length_stddev or usual / a.travel for a in self.actuators]))
 
     @property
     def length_limits(self) -> Array:
@@ -145,7 +165,7 @@ class Robot:
         Its lengths then still confine the pose where Λ is singular, as it is when cables point at
         the platform's centre: a turn lengthens them all, in the second order.
         """
-        if len(self.actuators) == self.degrees_of_freedom or self.has_custom_actuators:
+        if len(self.actuators) == self.degrees_of_freedom or not self.is_straight:
             return False
         free = np.array(free_flags(self.motion))
         step = free * (0.31, -0.23, 0.37, 0.043, 0.059, -0.071)
@@ -204,7 +224,9 @@ def _checked_obstacles(value: Any, key: str) -> tuple[Obstacle, ...]:
     return tuple(value)
 
 
-def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, ...]:
+def _checked_actuators(
+    value: Any, key: str, motion: Motion, home: DualQuaternion
+) -> tuple[Actuator, ...]:
     if not isinstance(value, list | tuple):
         raise RobotError(key, "expected a list of actuators")
     actuators = tuple(checks.instance(each, key, Actuator) for each in value)
@@ -213,36 +235,7 @@ def _checked_actuators(value: Any, key: str, motion: Motion) -> tuple[Actuator, 
         kind = motion_text(motion)
         raise RobotError(key, f"{count} are too few: a {kind} robot needs at least {needed}")
     _require_distinct(actuators, key, MAX_ACTUATORS)
-    return actuators
-
-
-def _swivel_axes(axis: Triple) -> Array:
-    unit = np.array(axis) / np.linalg.norm(axis)
-    first = np.cross(np.eye(3)[np.abs(unit).argmin()], unit)
-    first /= np.linalg.norm(first)
-    return np.array([first, np.cross(unit, first), unit])
-
-
-def _actuator_cells(actuator: Actuator) -> dict[int, Any]:
-    cells: dict[int, Any] = {
-        columns.BASE_ANCHOR: actuator.base_anchor or (0, 0, 0),
-        columns.PLATFORM_ANCHOR: actuator.platform_anchor or (0, 0, 0),
-        columns.LENGTH_OFFSET: actuator.length_offset,
-        columns.MIN_LENGTH: actuator.length_limits or (-math.inf, math.inf),
-        columns.MIN_FORCE: actuator.force_range,
-        columns.SPEED_LIMIT: actuator.speed_limit or math.inf,
-        columns.IS_CABLE: actuator.is_cable,
-        columns.COMPLIANCE: 1 / (actuator.axial_stiffness or math.inf),
-        columns.DEAD_LENGTH: actuator.dead_length,
-        columns.REFLECTED_MASS: actuator.reflected_mass,
-        columns.LENGTH_SCALE: actuator.length_scale,
-        columns.BUILDUP: actuator.spool_buildup,
-    }
-    if pulley := actuator.pulley:
-        cells[columns.HAS_PULLEY] = True
-        cells[columns.RADIUS], cells[columns.ARM] = pulley.radius, pulley.offset
-        cells[columns.SWIVEL] = _swivel_axes(pulley.axis)
-    return cells
+    return tuple(at_home(each, home) for each in actuators)
 
 
 def _robot_cells(robot: Robot) -> dict[int, Any]:
@@ -253,7 +246,7 @@ def _robot_cells(robot: Robot) -> dict[int, Any]:
         columns.GRAVITY: robot.gravity,
         columns.BOUNDED: robot.is_bounded_when_singular,
     }
-    straight = [each for each in robot.actuators if not each.length_function]
+    straight = [each for each in robot.actuators if each.has_shape]
     levers = np.reshape([each.platform_anchor for each in straight], (-1, 3))
     bases = np.reshape([each.base_anchor for each in straight], (-1, 3))
     lengths = np.linalg.norm(robot.home.transform_point(levers) - bases, axis=1)
@@ -265,14 +258,14 @@ def _robot_cells(robot: Robot) -> dict[int, Any]:
     return cells
 
 
-def _make_table(robot: Robot) -> Any:
+def _make_table(robot: Robot, actuator_rows: Sequence[dict[int, Any]]) -> Any:
     count, masses = len(robot.actuators), robot.actuator_mass_matrix
     table = np.zeros((count + 1, columns.MASS_ROW + (count if masses else 0)))
-    rows = [*map(_actuator_cells, robot.actuators), _robot_cells(robot)]
+    rows = [*actuator_rows, _robot_cells(robot)]
     for row, cells in zip(table, rows, strict=True):
         for start, value in cells.items():
             row[start : start + np.size(value)] = np.ravel(value)
     if masses:
         table[:count, columns.MASS_ROW :] = masses
     read_only(table)
-    return CustomTable(table, robot.actuators) if robot.has_custom_actuators else table
+    return CustomTable(table, robot.actuators) if robot.not_compiled else table

@@ -12,9 +12,9 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import GeometryError, InputError
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.motion.coordinates import State
-from dq_kinematics.motion.limits import separation
 from dq_kinematics.motion.margins import Criteria, Samples, held_still
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 

@@ -8,6 +8,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import (
@@ -19,7 +20,6 @@ from dq_kinematics.motion.coordinates import (
     coordinates_of,
     points_of,
 )
-from dq_kinematics.motion.limits import separation
 from dq_kinematics.motion.trajectory import Trajectory
 
 SHAPES = ("line", "screw")

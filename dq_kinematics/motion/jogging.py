@@ -7,14 +7,15 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.algebra.vectors import ZERO
+from dq_kinematics.analysis.feasibility import is_reachable
 from dq_kinematics.arrays import Array
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.motion.blending import eased_out
-from dq_kinematics.motion.coordinates import State, aligned, coordinates_of, normalized
+from dq_kinematics.motion.coordinates import State, aligned, coordinates_of, normalized, state_of
 from dq_kinematics.motion.curves import on_line
 from dq_kinematics.motion.limits import (
     acceleration_shares,
-    separation,
     speed_shares,
     stopping_time,
 )
@@ -56,8 +57,11 @@ def _tamed(planner: Planner, start: DualQuaternion, velocity: Velocity) -> Veloc
     twist = velocity.twist * (1 / max(1.0, (sizes / limits.speeds).max()))
     times = np.linspace(0, 2 * CRUISE + 3 * (limits.speeds / limits.accelerations).max(), _STEPS)
     course = _steady(planner, start, velocity._replace(twist=twist), times)
-    state = Trajectory.through(times, course).sample(times)
-    fastest = speed_shares(robot, limits, state).max() / _SPEED_LEFT
+    reached = np.cumprod(is_reachable(robot, state_of(course).pose)).sum()
+    state = state_of(course[: max(reached, 1)])
+    shares = speed_shares(robot, limits, state).max(axis=1)
+    # Towards the end of its reach an arm speeds up without bound, which must not slow all before.
+    fastest = min(shares.max(), 2 * shares[0]) / _SPEED_LEFT
     bend = np.sqrt(acceleration_shares(limits, state).max() / _BEND_LEFT)
     return velocity._replace(twist=twist * (1 / max(1.0, fastest, bend)))
 

@@ -1,17 +1,20 @@
 """Ways into a new motion that need no braking first. They are proposals, yet to be checked."""
 
+import contextlib
 from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import GeometryError
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.blending import eased_out, joined
 from dq_kinematics.motion.coordinates import aligned, state_of
 from dq_kinematics.motion.curves import SAME, point_to_point, timed_spline
-from dq_kinematics.motion.limits import MotionLimits, separation, stopping_time
+from dq_kinematics.motion.limits import MotionLimits, stopping_time
 from dq_kinematics.motion.timing import timed
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 from dq_kinematics.motion.waypoints import Schedule
@@ -55,7 +58,9 @@ def held_courses(
     )
     rates = np.linalg.norm(state.twist.array.reshape(2, 3), axis=1)
     run_up = lag * np.hypot(robot.characteristic_length * rates[0], rates[1])
-    if run_up < 2 * way:
+    if run_up >= 2 * way:
+        return courses
+    with contextlib.suppress(GeometryError):  # the run-up may begin out of reach
         move = timed(
             robot, limits, point_to_point(state.pose, goal, shape, float(run_up / way), pivot)
         )

@@ -4,7 +4,6 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, as_floats, as_positive
 from dq_kinematics.errors import InputError
 from dq_kinematics.kinematics.inverse import length_rates
@@ -70,9 +69,3 @@ def acceleration_shares(limits: MotionLimits, state: State) -> Array:
 def stopping_time(limits: MotionLimits, state: State) -> float:
     """At the greatest acceleration, with no ramp."""
     return float((_sizes(state.twist.angular, state.twist.linear) / limits.accelerations).max())
-
-
-def separation(robot: Robot, a: DualQuaternion, b: DualQuaternion) -> Array:
-    """One distance for translation and rotation: about how far the platform's anchors move."""
-    distance, angle = a.distance(b)
-    return np.hypot(distance, robot.characteristic_length * angle)

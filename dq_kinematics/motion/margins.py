@@ -14,7 +14,12 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
 from dq_kinematics.dynamics.equations import inverse_dynamics
 from dq_kinematics.kinematics.inverse import inverse_kinematics
-from dq_kinematics.kinematics.singularity import base_jacobian, condition_number
+from dq_kinematics.kinematics.singularity import (
+    base_jacobian,
+    condition_number,
+    conditioning,
+    singular_actuator,
+)
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.limits import (
@@ -45,6 +50,7 @@ class Samples(NamedTuple):
     poses: Array
     jacobians: Array  # flattened, with rotation scaled as for the condition number
     weakest: Array  # their least singular values
+    gains: Array  # the most by which a knee outruns its platform anchor
     margins: Array
     tolerances: Array
 
@@ -99,15 +105,12 @@ class Criteria:
         """Raises GeometryError if an actuator cannot take one of the poses."""
         robot, limits, pose = self.robot, self.limits, state.pose
         lengths, (shortest, longest) = inverse_kinematics(robot, pose), robot.length_limits.T
-        jacobians = base_jacobian(robot, pose)
-        jacobians[..., :3] /= robot.characteristic_length
-        jacobians = jacobians[..., robot.free]
-        values = np.linalg.svd(jacobians, compute_uv=False)
+        found = conditioning(robot, base_jacobian(robot, pose))
         gaps = cable_clearance(robot, pose).distance if limits.clearance else _FAR + 0 * times
         columns: list[tuple[Array, Array | float]] = [
             *((margins, _LENGTH_TOLERANCE) for margins in self._surroundings(pose)),
             (np.minimum(lengths - shortest, longest - lengths), _LENGTH_TOLERANCE),
-            (self.condition * values[:, -1:] / values[:, :1] - 1, _SHARE_TOLERANCE),
+            (self.condition / found.number[:, None] - 1, _SHARE_TOLERANCE),
             (gaps[:, None] - limits.clearance, _LENGTH_TOLERANCE),
             # Any pose must be one that can be held, since a fault may stop the platform there.
             self._force_margins(held_still(state)),
@@ -117,8 +120,8 @@ class Criteria:
         ]
         margins = np.hstack([margin for margin, _ in columns]).clip(max=_FAR)
         tolerances = np.hstack([np.broadcast_to(size, margin.shape) for margin, size in columns])
-        flat = jacobians.reshape(len(times), -1)
-        return Samples(times, pose.array, flat, values[:, -1], margins, tolerances)
+        flat, gains = found.matrix.reshape(len(times), -1), found.gains.max(axis=1)
+        return Samples(times, pose.array, flat, found.weakest, gains, margins, tolerances)
 
     def doubtful(self, samples: Samples, slack: Array) -> Array:
         """Which intervals could hide a violation, given the `slack` that each sample has."""
@@ -135,7 +138,8 @@ class Criteria:
         doubt |= 2 * change > samples.weakest[:-1] + samples.weakest[1:]
         poses = DualQuaternion.wrap(samples.poses)
         distance, angle = poses[:-1].distance(poses[1:])
-        sweep = distance + self._lever * angle  # the most that any point of a cable moves
+        # The most that any point of an actuator moves.
+        sweep = (distance + self._lever * angle) * np.maximum(samples.gains[:-1], samples.gains[1:])
         room = slack[:, self.kinds == "clearance"][:, 0] + self.limits.clearance / 2
         doubt |= 2 * sweep > room[:-1] + room[1:]
         room = slack[:, self.kinds == "collision"] + self._gap / 2
@@ -157,10 +161,16 @@ class Criteria:
             return robot.names[index : index + 1], cause
         if kind == "length":
             name, (low, high) = robot.names[index], robot.length_limits[index]
-            if inverse_kinematics(robot, state.pose)[index] < low:
-                return (name,), f"{name} would be shorter than its limit of {low:g} m"
-            return (name,), f"{name} would be longer than its limit of {high:g} m"
+            actuator, above = (
+                robot.actuators[index],
+                inverse_kinematics(robot, state.pose)[index] >= low,
+            )
+            words = ("shorter than", "longer than") if actuator.is_straight else ("below", "above")
+            limit = f"{high if above else low:g} {actuator.unit}"
+            return (name,), f"{name} would be {words[int(above)]} its limit of {limit}"
         if kind == "singularity":
+            if straight := singular_actuator(robot, state.pose):
+                return (straight,), f"a singularity is near: {straight} is at the end of its reach"
             return (), f"a singularity is near: the condition number passes {self.condition:.3g}"
         if kind == "clearance":
             pair = cable_clearance(robot, state.pose).names

@@ -11,6 +11,7 @@ from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import as_floats, require_type
 from dq_kinematics.errors import GeometryError, InputError, suggest
+from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
@@ -18,7 +19,7 @@ from dq_kinematics.motion.blending import eased_out, overlapped
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
 from dq_kinematics.motion.joining import count_passed, held_courses, punctual
-from dq_kinematics.motion.limits import MotionLimits, separation, stopping_time
+from dq_kinematics.motion.limits import MotionLimits, stopping_time
 from dq_kinematics.motion.margins import Criteria, Load
 from dq_kinematics.motion.timing import timed
 from dq_kinematics.motion.trajectory import Trajectory
@@ -181,7 +182,12 @@ class Planner:
         for share in _GENTLER:
             angular, linear = share * self.limits.accelerations
             limits = replace(self.limits, angular_acceleration=angular, acceleration=linear)
-            motion = timed(self.robot, limits, curve, top_rate)
+            try:
+                motion = timed(self.robot, limits, curve, top_rate)
+            except GeometryError:  # it leaves an actuator's reach, so it can have no timing
+                if violation := first_violation(self._criteria, curve, moving=False):
+                    return Plan(curve, violation)
+                raise
             violation = self.check(motion)
             if violation and violation.kind in ("speed", "acceleration"):
                 motion = motion.slowed(1.05)  # a peak that fell between the timing's samples
@@ -198,7 +204,8 @@ class Planner:
             return plan
         if plan.violation:
             violation = replace(plan.violation, time=plan.violation.time + brake.duration)
-            return Plan(brake.then(plan.trajectory), violation)
+            joins = not np.abs(plan.trajectory.sample(0.0).twist.array).max() > 1e-6
+            return Plan(brake.then(plan.trajectory) if joins else plan.trajectory, violation)
         for share in _DELAYS if brake.duration > _BRIEF else ():
             blend = overlapped(brake, plan.trajectory, share * brake.duration)
             if self.check(blend.between(0.0, brake.duration)) is None:
@@ -225,5 +232,7 @@ class Planner:
             return approach
         rest = self._along(first, curves.timed_spline(*schedule), top_rate=1.0)
         way_in = approach.trajectory.slowed(max(1.0, float(lead) / approach.trajectory.duration))
+        if rest.violation and rest.violation.kind == "geometry":
+            return rest
         whole = way_in.then(rest.trajectory)
         return Plan(whole, rest.violation and (self.check(whole) or rest.violation))

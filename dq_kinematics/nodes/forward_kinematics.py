@@ -53,20 +53,19 @@ class ForwardKinematicsNode(RobotNode):
         self.listen(PoseStamped, "initial_pose", self._on_initial_pose, patient=True)
 
     def _make_tracker(self) -> PoseTracker:
-        stddevs = self.robot.length_stddevs
-        noise = stddevs if np.ptp(stddevs) else stddevs[0]
+        noise = self.robot.length_stddevs
         about = "standard deviation, one number or one per actuator"
         return PoseTracker(
             self.robot,
             self.numbers(
                 "length_stddev",
-                noise.tolist(),
-                f"Lengths' noise and model error (m): {about}",
+                noise,
+                f"Lengths' noise and model error (m or rad): {about}",
                 1e-9,
                 10,
             ),
             rate_stddev=self.numbers(
-                "rate_stddev", (10 * noise).tolist(), f"Velocities' noise (m/s): {about}", 1e-9, 100
+                "rate_stddev", 10 * noise, f"Velocities' noise (m/s or rad/s): {about}", 1e-9, 100
             ),
             tolerance=self.number(
                 "tolerance", 0.0, "Largest RMS residual (m); 0 takes it from the noise", 0, 10

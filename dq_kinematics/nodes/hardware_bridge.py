@@ -1,7 +1,6 @@
 """`joint_commands` and `joint_states`, in metres, to and from a driver that has its own count."""
 
 import itertools
-import math
 from typing import Any
 
 from rclpy.exceptions import InvalidTopicNameException
@@ -12,13 +11,13 @@ from std_srvs.srv import Trigger
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control.bridge import Bridge, default_max_jump
 from dq_kinematics.errors import DQKinematicsError, InputError
-from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
+from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.faults import FaultReport
-from dq_kinematics.ros.health import ERROR, InputMeter
-from dq_kinematics.ros.joint_input import declare_joint_timing
+from dq_kinematics.ros.health import InputMeter
+from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.runner import run
 
@@ -26,29 +25,27 @@ from dq_kinematics.ros.runner import run
 class HardwareBridgeNode(RobotNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("hardware_bridge", **options)
-        self._states_topic = self._topic("states_topic", "joint_states")
+        states_topic = self._topic("states_topic", "joint_states")
         commands_topic = self._topic("commands_topic", "joint_commands")
         kinds = {"joint_state": JointState, "array": Float64MultiArray}
         about = "What the driver takes; array is for a forward_command_controller"
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
-        timeout, skew = declare_joint_timing(self)
+        self._states = JointInput(self, self._on_state, topic=states_topic)
         patience = self.number(
             "command_timeout", 0.1, "Seconds without a command until it brakes", 1e-3, 60
         )
-        self._bridge = self._make_bridge(timeout, patience)
+        self._bridge = self._make_bridge(self._states.timeout, patience)
         home = [*self.robot.home.xyz.tolist(), *self.robot.home.rpy.tolist()]
         about = "Where the platform is when `home` is called: x, y, z, roll, pitch, yaw"
         place = self.numbers("homing_pose", home, about, -1e6, 1e6, count=6)
         self._homing_pose = DualQuaternion.from_xyz_rpy(place[:3], place[3:])
         inverse_kinematics(self.robot, self._homing_pose)
-        self._states = JointMerger(self.robot.names, skew)
         # Numbered, and with no skew, commands are never merged: each must be whole.
         self._commands, self._numbers = JointMerger(self.robot.names, 0), itertools.count()
-        self._state_meter, self._command_meter = InputMeter(), InputMeter()
-        self._efforts, self._report, self._closing = EffortFilter(), FaultReport(self), False
+        self._command_meter = InputMeter()
+        self._report, self._closing = FaultReport(self), False
         self._to_nodes = self.create_publisher(JointState, "joint_states", 10)
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
-        self.listen(JointState, self._states_topic, self._on_state, sensor=True)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
         self._pacer = Pacer(
@@ -68,22 +65,20 @@ class HardwareBridgeNode(RobotNode):
 
     def _make_bridge(self, timeout: float, command_timeout: float) -> Bridge:
         homing = self.flag("require_homing", True, "Wait for `home`; if false, use `offsets`")
-        offsets = self.numbers("offsets", 0.0, "Length (m) at the driver's zero", -1e6, 1e6)
+        offsets = self.numbers("offsets", 0.0, "The reading at the driver's zero", -1e6, 1e6)
         if homing and any(offsets):
             raise InputError("parameter offsets has no effect unless require_homing is false")
         about = "N or N·m per unit of the driver's effort; 0 drops efforts"
         scale = self.numbers("effort_scale", 1.0, about, -1e9, 1e9)
-        about = "How far (m) a command may be from the encoder"
+        about = "How far (m or rad) a command may be from the encoder"
         jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
         limits = jump, timeout, command_timeout, declare_max_acceleration(self)
         return Bridge(self.robot, None if homing else offsets, scale, *limits)
 
-    def _on_state(self, message: JointState) -> None:
-        if state := self._states.add(self.stamp_of(message.header.stamp), *_arrays(message)):
-            self._state_meter.tick()
-            if lengths := self._bridge.read(self._efforts(state), self.time()):
-                self._to_nodes.publish(messages.joint_message(self.robot.names, lengths))
-            self._send(None)
+    def _on_state(self, state: JointSample) -> None:
+        if lengths := self._bridge.read(state, self.time()):
+            self._to_nodes.publish(messages.joint_message(self.robot.names, lengths))
+        self._send(None)
 
     def _on_command(self, message: JointState) -> None:
         self._command_meter.tick()
@@ -127,16 +122,7 @@ class HardwareBridgeNode(RobotNode):
     def check_inputs(self) -> None:
         now = self.time()
         self._send(None)
-        topic, missing = self._states_topic, self._states.missing
-        if self._bridge.is_fresh(now):
-            self.health.clear("driver")
-        elif 0 < len(missing) < len(self.robot.names):
-            advice = "check the driver, whose joint names must match the robot file"
-            self.health.set("driver", ERROR, f"{topic} is missing {', '.join(missing)}; {advice}")
-        elif self._state_meter.age == math.inf:
-            self.health.wait_for("driver", f"{topic} is silent so far; check the driver and names")
-        else:
-            self.health.set("driver", ERROR, f"{topic} is stale or silent; check the driver")
+        self._states.check()
         self.health.warn_while(
             self._bridge.offsets is None,
             "homing",
@@ -156,9 +142,8 @@ class HardwareBridgeNode(RobotNode):
 
     def diagnostic_values(self) -> dict[str, Any]:
         return {
-            **self._state_meter.values(self._states_topic),
+            **self._states.values(),
             **self._command_meter.values("joint_commands"),
-            "missing joints": ", ".join(self._states.missing),
             "homed": self._bridge.offsets is not None,
         }
 

@@ -14,6 +14,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
+from dq_kinematics.control.bridge import default_max_jump
 from dq_kinematics.control.commander import Commander, Settings
 from dq_kinematics.control.commands import SetpointError, default_preload
 from dq_kinematics.control.supervisor import Causes
@@ -62,8 +63,8 @@ class InverseKinematicsNode(RobotNode):
     def _declare_settings(self) -> Settings:
         about = "The tension (N) to keep cables closest to"
         preload = self.numbers("preload", default_preload(self.robot), about, -1e9, 1e9)
-        about = "How far (m) a command may be from the encoder"
-        jumps = self.numbers("max_jump", min(0.05, 0.01 * self.robot.span), about, 0, 1e3)
+        about = "How far (m or rad) a command may be from the encoder"
+        jumps = self.numbers("max_jump", default_max_jump(self.robot) / 2, about, 0, 1e3)
         about = "Noise and friction (N) in a measured force; 0 is 5% of the largest planned"
         tolerance = self.number("force_tolerance", 0.0, about, 0, 1e9) or None
         watched = self.flag("monitor_forces", True, "Brake for an overloaded or slack actuator")

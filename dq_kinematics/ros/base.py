@@ -6,6 +6,7 @@ import time
 from collections.abc import Callable, Sequence
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from rcl_interfaces.msg import FloatingPointRange, ParameterDescriptor
 from rclpy.clock import Clock, ClockType
@@ -13,6 +14,7 @@ from rclpy.exceptions import InvalidParameterValueException
 from rclpy.node import Node
 from rclpy.qos import QoSProfile, ReliabilityPolicy
 
+from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
 from dq_kinematics.ros.frames import FramePending, FrameTree
@@ -78,7 +80,7 @@ class RobotNode(Node):
     def numbers(
         self,
         name: str,
-        default: float | list[float],
+        default: float | list[float] | Array,
         description: str,
         low: float,
         high: float,
@@ -86,6 +88,8 @@ class RobotNode(Node):
     ) -> list[float]:
         """`count` numbers (by default one per actuator), for which a single one may stand."""
         count = count or len(self.robot.actuators)
+        if isinstance(default, np.ndarray):
+            default = default.tolist() if np.ptp(default) else default.item(0)
         limits = [FloatingPointRange(from_value=float(low), to_value=float(high))]
         amount = "a number" if count == 1 else f"one number or {count}"
         rule = f"parameter {name} must be {amount} from {low:g} to {high:g}"

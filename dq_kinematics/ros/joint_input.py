@@ -13,7 +13,7 @@ from dq_kinematics.ros.health import ERROR, InputMeter
 TOPIC = "joint_states"
 
 
-def declare_joint_timing(node: RobotNode) -> tuple[float, float]:
+def _declare_timing(node: RobotNode) -> tuple[float, float]:
     """The parameters of any node that reads a driver: its timeout, and the skew between parts."""
     timeout = node.number(
         "joint_timeout", 0.5, "Seconds without joint states that count as silence", 0.001, 3600
@@ -28,14 +28,18 @@ class JointInput:
     """Hands whole samples to `callback`, and reports a driver that is silent or incomplete."""
 
     def __init__(
-        self, node: RobotNode, callback: Callable[[JointSample], None], depth: int = 10
+        self,
+        node: RobotNode,
+        callback: Callable[[JointSample], None],
+        depth: int = 10,
+        topic: str = TOPIC,
     ) -> None:
-        self._node, self._callback = node, callback
-        self.timeout, skew = declare_joint_timing(node)
+        self._node, self._callback, self._name = node, callback, topic
+        self.timeout, skew = _declare_timing(node)
         self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter(node.time)
         self._heard, self._efforts = InputMeter(node.time), EffortFilter()
-        self._topic = node.resolve_topic_name(TOPIC)
-        node.listen(JointState, TOPIC, self._on_message, sensor=True, depth=depth)
+        self._topic = node.resolve_topic_name(topic)
+        node.listen(JointState, topic, self._on_message, sensor=True, depth=depth)
 
     @property
     def fresh(self) -> bool:
@@ -57,14 +61,14 @@ class JointInput:
         advice = f"check the driver of {self._topic}"
         if missing and not self.fresh and self._heard.age <= self.timeout:
             advice = "the driver's joint names must match the robot file"
-            health.set("driver", level, f"{TOPIC} is missing {', '.join(missing)}; {advice}")
+            health.set("driver", level, f"{self._name} is missing {', '.join(missing)}; {advice}")
         elif self._meter.age == math.inf:
-            health.wait_for("first sample", f"{TOPIC} is silent so far; {advice}")
+            health.wait_for("first sample", f"{self._name} is silent so far; {advice}")
         elif self.fresh:
             health.clear("driver")
             health.clear("first sample")
         else:
-            health.set("driver", level, f"{TOPIC} is stale or silent; {advice}")
+            health.set("driver", level, f"{self._name} is stale or silent; {advice}")
 
     def values(self) -> dict[str, Any]:
-        return {**self._meter.values(TOPIC), "missing joints": ", ".join(self._merger.missing)}
+        return {**self._meter.values(self._name), "missing joints": ", ".join(self._merger.missing)}

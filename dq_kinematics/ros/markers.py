@@ -110,11 +110,10 @@ class RobotMarkers:
 
     def _actuator(self, k: int, path: CablePath, color: Array, tension: float) -> list[Marker]:
         actuator = self._robot.actuators[k]
-        width = self._rod * (1 if actuator.is_cable else 5)
+        width = self._rod * (1 if actuator.is_cable else 5 if actuator.is_straight else 3)
         markers = [_marker("cables", k, Marker.LINE_STRIP, [width], color, path.points)]
-        if actuator.pulley and actuator.pulley.radius:
+        if diameter := 2 * getattr(actuator.pulley, "radius", 0.0):
             assert path.center is not None and path.axle is not None
-            diameter = 2 * actuator.pulley.radius
             size = diameter, diameter, diameter / 4
             markers.append(_marker("pulleys", k, Marker.CYLINDER, size, _PULLEY_COLOR))
             turn = appearance.turn_z_to(path.axle)
@@ -129,13 +128,15 @@ class RobotMarkers:
         if not len(path.points):
             label.action = Marker.DELETE
             return label
-        label.text = self._robot.names[k]
+        actuator = self._robot.actuators[k]
+        label.text = actuator.name
         if math.isfinite(tension):
-            label.text += f"\n{tension:.{0 if abs(tension) >= 100 else 1}f}N"
+            digits = 0 if abs(tension) >= 100 else 3 if actuator.is_rotary else 1
+            label.text += f"\n{tension:.{digits}f}{actuator.force_unit.replace(' ', '')}"
         # Neighbours often leave one corner together, so their labels are staggered.
         share = 0.25 if k % 2 else 0.5
         place = np.array([1 - share, share]) @ path.points[-2:]
-        if self._robot.actuators[k].is_cable:
+        if actuator.is_cable:
             place[2] += 12 * self._rod
         elif reach := math.hypot(*place[:2]):  # a strut stands upright, and would hide it
             place[:2] *= 1 + 30 * self._rod / reach

@@ -36,8 +36,8 @@ class SimulatedHardwareNode(RobotNode):
             raise InputError(f"parameter seed must be a whole number, got {seed}")
         self._encoders = Encoders(
             len(self.robot.actuators),
-            self.numbers("encoder_noise", 0.0, "Standard deviation (m) of a length", 0, 1),
-            self.numbers("encoder_resolution", 0.0, "Length (m) of a count; 0 is exact", 0, 1),
+            self.numbers("encoder_noise", 0.0, "Standard deviation of a reading", 0, 1),
+            self.numbers("encoder_resolution", 0.0, "Reading per count; 0 is exact", 0, 1),
             int(seed),
         )
         self.plant_time = 0  # nanoseconds, on the clock of the stamps

@@ -32,9 +32,9 @@ from dq_kinematics.model.table import COMPLIANCE, IS_CABLE, freedoms
 LENGTH, RATE, MOTOR_FORCE, FORCE, ACCELERATION, INTEGRAL, SLACK = range(7)
 TARGET, TARGET_RATE, TARGET_ACCELERATION, FEED_FORWARD, AGE, SILENCE = range(7, 13)
 REFERENCE, REFERENCE_RATE = 13, 14
-TOP_SPEED, PEAK, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN = range(15, 21)
+TOP_SPEED, PEAK, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN, TRAVEL = range(15, 22)
 # Within a step: f = _FREE_FORCE − _RESISTANCE·ℓ̇, and ẋ = (_THRUST − f)/_IMPEDANCE.
-_ERROR, _SURPLUS, _AIM, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(21, 29)
+_ERROR, _SURPLUS, _AIM, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(22, 30)
 DRIVE_WIDTH = _ROW + 6
 
 _SMOOTHING = 80.0  # rad/s: the reference's bandwidth
@@ -59,13 +59,14 @@ def move_reference(drives: Array, timeout: float, catch_up: float, step: float) 
         drive[REFERENCE_RATE] += step * acceleration
         drive[AGE] += step
         drive[SILENCE] += step
-        gap, planned = max(gap, abs(drive[_ERROR])), max(planned, abs(acceleration))
+        gap = max(gap, abs(drive[_ERROR]) * drive[TRAVEL])
+        planned = max(planned, abs(acceleration) * drive[TRAVEL])
     # From afar, no faster than half of `catch_up` can brake.
     closing = math.sqrt(catch_up / max(gap, 4.0 * catch_up / _SMOOTHING**2))
     surplus = 1e-300
     for k in range(len(drives)):
         drives[k, _SURPLUS] += closing * drives[k, _ERROR]
-        surplus = max(surplus, abs(drives[k, _SURPLUS]))
+        surplus = max(surplus, abs(drives[k, _SURPLUS]) * drives[k, TRAVEL])
     share = min(step * min(2.0 * _SMOOTHING, (catch_up + planned) / surplus), 1.0)
     overspeed = 1.0
     for k in range(len(drives)):

@@ -54,8 +54,9 @@ class PhysicsPlant(Plant):
         low, high = self._travel[actuators].T
         if (beyond := (command.lengths <= low) | (command.lengths > high)).any():
             i = int(beyond.argmax())
-            name, length = self.robot.names[actuators[i]], command.lengths[i]
-            raise InputError(f"the position of {name}, {length:.5g} m, is beyond its travel")
+            actuator = self.robot.actuators[actuators[i]]
+            length = f"{command.lengths[i]:.5g} {actuator.unit}"
+            raise InputError(f"the position of {actuator.name}, {length}, is beyond its travel")
         if self.robot.is_geared:
             command = self._of_cables(actuators, command)
         drives = self._drives[actuators]
@@ -91,7 +92,7 @@ class PhysicsPlant(Plant):
         if self.fault:
             return
         if not run_steps(self._table, self._settings, self._drives, self._body, step, count):
-            self._halt("the platform hit a pulley or an anchor")
+            self._halt("the platform hit a pulley, an anchor or the end of a reach")
 
     def _halt(self, cause: str) -> None:
         self.fault = f"the simulation stopped: {cause}; restart it"
@@ -168,7 +169,9 @@ def _retarget(drives: Array, command: Reading, age: float, timeout: float) -> No
     acceleration[:] = (streaming & given & rates.any()) * _slope(
         acceleration, rates - rate, interval
     )
-    acceleration /= max(1.0, np.abs(acceleration).max() / _TOP_ACCELERATION)
+    acceleration /= max(
+        1.0, np.abs(acceleration * drives[:, columns.TRAVEL]).max() / _TOP_ACCELERATION
+    )
     length[:], rate[:] = command.lengths, rates
     drives[:, columns.AGE], drives[:, columns.SILENCE] = age, 0.0
 
@@ -177,7 +180,7 @@ def _travel(robot: Robot) -> Array:
     """(n, 2): the readings between which each actuator can be commanded."""
     limits = robot.length_limits
     travel = limits + _OVERTRAVEL * np.abs(limits) * (-1, 1)
-    empty = [-math.inf if each.length_function else each.length_offset for each in robot.actuators]
+    empty = [each.length_offset if each.is_straight else -math.inf for each in robot.actuators]
     travel[:, 0] = np.maximum(travel[:, 0], empty)
     for ends, each in zip(travel, robot.actuators, strict=True):
         if each.spool_buildup > 0:  # its radius shrinks to nothing there

@@ -37,7 +37,7 @@ class Tuning:
 def top_speeds(robot: Robot, readings: Array) -> Array:
     """Of the lengths. A `speed_limit` is of the reading."""
     limits = robot.speed_limits / ratios(robot, readings)
-    return np.where(np.isfinite(limits), limits, 10 * robot.span)
+    return np.where(np.isfinite(limits), limits, 10 * robot.span / robot.travels)
 
 
 def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
@@ -48,7 +48,7 @@ def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     lengths = lengths_from(robot, readings)
     drives[:, [columns.LENGTH, columns.TARGET, columns.REFERENCE]] = lengths[:, None]
     drives[:, [columns.MOTOR_FORCE, columns.FORCE, columns.FEED_FORWARD]] = forces[:, None]
-    drives[:, columns.SILENCE] = math.inf
+    drives[:, columns.SILENCE], drives[:, columns.TRAVEL] = math.inf, robot.travels
     drives[:, columns.TOP_SPEED] = top_speeds(robot, readings)
     drives[:, columns.INERTIA] = np.abs(no_load_mass_matrix(robot)).sum(axis=1)
     # Critically damped for the heaviest mode at home. The integral is slow enough to stay stable
@@ -60,6 +60,6 @@ def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     drives[:, columns.INTEGRAL_GAIN] = mass * frequency**3 / 16
     # The limits are the cable's or strut's; its motor can exceed them, and shows as overloaded.
     rated = np.abs(robot.force_limits).max(axis=1)
-    rated = np.where(np.isfinite(rated), rated, _UNRATED_ACCELERATION * mass)
+    rated = np.where(np.isfinite(rated), rated, _UNRATED_ACCELERATION * mass / robot.travels)
     drives[:, columns.PEAK] = 2 * np.maximum(rated, np.abs(forces).max())
     return drives

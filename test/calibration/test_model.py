@@ -49,7 +49,7 @@ def test_derivatives_match_differences_over_tilted_pulleys_under_load_and_in_mot
 def test_the_fits_coordinates_give_back_the_files_values():
     coordinates = exact_model("poses").data.coordinates
     np.testing.assert_array_equal(coordinates.values(coordinates.start), parameters_of(ROBOT, 10))
-    bent = coordinates.start + np.eye(11)[8]
+    bent = coordinates.start + np.eye(15)[8]
     assert (coordinates.values(bent)[:, 6:9] != parameters_of(ROBOT, 9)[:, 6:]).all()
 
 

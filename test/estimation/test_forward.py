@@ -106,8 +106,9 @@ def test_noisy_lengths_give_the_weighted_least_squares_pose(method):
 def test_hopeless_lengths_give_no_convergence_and_a_finite_pose(name):
     robot = dq.load_robot(name)
     good = dq.inverse_kinematics(robot, robot.home)
-    bad = [np.r_[value, good[1:]] for value in (np.nan, np.inf, -np.inf, 1e300, 1e3, -1.0)]
-    bad += [0 * good, -good]
+    bad = [np.r_[value, good[1:]] for value in (np.nan, np.inf, -np.inf, 1e300, 1e3)]
+    # An arm or a carriage may well read zero or less.
+    bad += [np.r_[-1.0, good[1:]], 0 * good, -good] * robot.is_straight
     for guess in robot.home, None, dq.DualQuaternion(np.zeros(8)):
         for lengths in [np.array(bad), *bad]:
             result = dq.forward_kinematics(robot, lengths, guess)

@@ -102,7 +102,8 @@ def test_it_recovers_after_bad_samples_gaps_and_time_going_back(name):
     good, tracker = dq.inverse_kinematics(robot, robot.home), dq.PoseTracker(robot)
     time = 0.0
     for lapse in [1e-3, 100.0, 0.0, -50.0]:
-        for bad in good * np.nan, good * np.inf, 0 * good, good + 1e6 * np.eye(len(good))[0]:
+        spike, nothing = good + 1e6 * np.eye(len(good))[0], [0 * good] * robot.is_straight
+        for bad in good * np.nan, good + np.inf, *nothing, spike:
             assert pose_error(tracker.update(good, time).pose, robot.home) < 1e-8
             result = tracker.update(bad, time := time + lapse)
             assert not result.converged

@@ -30,7 +30,7 @@ def robot_for(case):
 
 @pytest.mark.parametrize("name", PLANE_ROBOTS)
 def test_the_reference_cases(name, tmp_path, capsys):
-    cases, file = Cases(name), FOLDER / f"{name}.yaml"
+    cases, file = Cases(name), FOLDER / "facade.yaml" if name == "facade" else name
     robot = cases.robot
     assert_close(dq.inverse_kinematics(robot, cases.pose), cases["lengths"])
     free = dq.lie_jacobian(robot, cases.pose)[..., robot.free]

@@ -10,6 +10,7 @@ import dq_kinematics as dq
 FOLDER = Path(__file__).parents[1] / "reference"
 ROBOTS = ["cable8", "cogiro", "ipanema2", "stewart"]
 PLANE_ROBOTS = ["facade", "polargraph"]
+KNEED_ROBOTS = ["rotary_stewart", "rotary_delta", "linear_delta"]
 PUBLISHED = json.loads((FOLDER / "published.json").read_text())
 
 
@@ -17,7 +18,7 @@ class Cases:
     """A robot's reference states as a batch. `cases[key]` is an array over them."""
 
     def __init__(self, name):
-        self.robot = dq.load_robot(FOLDER / f"{name}.yaml" if name in PLANE_ROBOTS else name)
+        self.robot = dq.load_robot(FOLDER / f"{name}.yaml" if name == "facade" else name)
         self.rows = json.loads((FOLDER / f"{name}.json").read_text())
         self.pose = dq.DualQuaternion.from_xyz_xyzw(self["xyz"], self["xyzw"])
         if "twist" in self.rows[0]:

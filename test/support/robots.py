@@ -100,3 +100,37 @@ def furnished(name="cable8", **fields):
 def saved_robot(folder, robot):
     dq.save_robot(robot, path := folder / "robot.yaml")
     return str(path)
+
+
+def mixed_robot():
+    """Three cranks on skew axes, two sliders, four struts and a cable."""
+    rng, actuators = np.random.default_rng(4), []
+    for k, kind in enumerate(
+        ["crank", "slider", "strut"] * 2 + ["crank", "strut", "strut", "cable"]
+    ):
+        low, high = 0.63 * k, 0.63 * k + 0.9 * (-1) ** k
+        base = np.array([0.5 * np.cos(low), 0.5 * np.sin(low), 0])
+        anchor, mechanism = np.array([0.3 * np.cos(high), 0.3 * np.sin(high), 0]), None
+        leg, skew = anchor + np.array([0, 0, 0.6]) - base, rng.normal(0, 0.15, 3)
+        if kind == "crank":
+            arm = 0.4 * base + skew / 10
+            axis = np.cross(base, (0, 0, 2)) + skew
+            mechanism = dq.Crank(axis=axis, arm=arm, rod=np.linalg.norm(leg - arm) + 0.01)
+        elif kind == "slider":
+            mechanism = dq.Slider(axis=skew + np.array([0, 0, 1]), rod=np.linalg.norm(leg))
+        actuators.append(dq.Actuator(f"{kind}_{k}", kind, base, anchor, mechanism=mechanism))
+    home = dq.DualQuaternion.from_xyz_xyzw([0, 0, 0.6])
+    return dq.Robot("mixed", actuators, home, platform=dq.Platform(5.0, inertia=np.eye(3) / 5))
+
+
+def pivots(robot, readings):
+    """Where the rods of cranks and sliders start, by index, from the readings alone."""
+    from scipy.spatial.transform import Rotation
+
+    found = {}
+    for k, (each, reading) in enumerate(zip(robot.actuators, readings, strict=True)):
+        if own := each.mechanism:
+            way = reading * np.array(own.axis)
+            way = Rotation.from_rotvec(way).apply(own.arm) if each.type == "crank" else way
+            found[k] = each.base_anchor + way
+    return found

@@ -10,7 +10,7 @@ from dq_kinematics.dynamics.distribution import distribute_forces
 from dq_kinematics.dynamics.equations import holding_wrench, mass_matrix
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.freedoms import COORDINATES
-from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 
 SERVO_BANDWIDTH = 20.0  # Hz
@@ -54,12 +54,16 @@ def solid_platform(robot: Robot) -> Platform:
     return replace(platform, inertia=((inertia + inertia.T) / 2).tolist())
 
 
-def apparent_mass(robot: Robot) -> float:
-    """The most mass (kg) that the platform presents to the actuators at home. It sizes servos."""
+def apparent_mass(robot: Robot) -> Array:
+    """The most mass (kg) that the platform presents to the actuators at home. It sizes servos.
+
+    It is (n,), since a crank feels it as a moment of inertia.
+    """
     base_axes = np.kron(np.eye(2), robot.home.rotation_matrix.T)[:, robot.free]
-    inverse = base_axes @ np.linalg.pinv(lie_jacobian(robot, robot.home) @ base_axes, 1e-6)
+    rows = lie_jacobian(robot, robot.home) * robot.travels[:, None]
+    inverse = base_axes @ np.linalg.pinv(rows @ base_axes, 1e-6)
     mass = mass_matrix(robot, robot.home, actuator_inertia=False)
-    return float(np.linalg.eigvalsh(inverse.T @ mass @ inverse)[-1])
+    return np.linalg.eigvalsh(inverse.T @ mass @ inverse)[-1] * robot.travels**2
 
 
 def home_forces(robot: Robot) -> Array | None:

@@ -16,7 +16,7 @@ from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.cable_path import cable_paths
 from dq_kinematics.model.actuators.stretch import elastic_length
 from dq_kinematics.model.actuators.transmission import lengths_from, ratios
-from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 
 ACTUATORS = ("position", "force", "none")
@@ -90,6 +90,9 @@ def _add_tendons(root: Element, world: Element, body: Element, robot: Robot, rig
     """Returns their lengths at home."""
     if robot.has_custom_actuators:
         raise RobotError("length_function", "a MuJoCo tendon cannot follow a Python function")
+    if kinds := sorted({each.type for each in robot.actuators if each.mechanism}):
+        advice = "export it with --actuators none, or use hardware:=mujoco"
+        raise RobotError("type", f"a MuJoCo tendon cannot be a {kinds[0]}; {advice}")
     masses, radius = np.diag(no_load_mass_matrix(robot)), appearance.rod_radius(robot)
     inverse_kinematics(robot, robot.home)  # names an actuator that has no path
     ends = [path.points[-2:] for path in cable_paths(robot, robot.home)]

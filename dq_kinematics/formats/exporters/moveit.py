@@ -8,6 +8,7 @@ import numpy as np
 import yaml
 
 from dq_kinematics.formats.exporters.urdf import add, xml_text
+from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import floating_joint
 from dq_kinematics.motion.limits import MotionLimits
@@ -36,7 +37,9 @@ def joint_limits(robot: Robot, limits: MotionLimits, platform_frame: str = "plat
     lever = max(math.hypot(*each.platform_anchor or (0,)) for each in robot.actuators)
     turns, slides = robot.free[:3].any(), robot.free[3:].sum()
     fastest = limits.speed * bool(slides) + lever * limits.angular_speed * turns
-    scales = np.array([abs(each.length_scale) for each in robot.actuators])
+    # Of the readings, for each metre that an anchor moves at home.
+    scales = np.linalg.norm(base_jacobian(robot, robot.home)[:, 3:], axis=1)
+    scales *= [each.length_scale for each in robot.actuators]
     allowed = limits.actuator_speed_share * (robot.speed_limits / scales).min()
     shares = np.array([1 / 4, 1 / math.sqrt(max(slides, 1))])
     speeds = _SPEED_LEFT * min(1.0, allowed / fastest) * shares * limits.speeds

@@ -19,7 +19,7 @@ from dq_kinematics.formats.exporters import engines
 from dq_kinematics.formats.exporters.urdf import add, xml_text
 from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.model import appearance
-from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 
 PLATFORM_LINK, ORIGIN_VISUAL = "platform", "origin"

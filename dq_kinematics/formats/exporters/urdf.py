@@ -11,7 +11,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError, RobotError
 from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.transmission import metres_per_unit
-from dq_kinematics.model.parts import Platform
+from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import floating_joint
 
@@ -116,10 +116,12 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
     for actuator, speed, effort in zip(robot.actuators, speeds, efforts, strict=True):
         link = f"{base_frame}/{actuator.name}"
         add(root, "link", name=link)
-        kind = "continuous" if actuator.drum_radius else "prismatic"
+        turns = actuator.is_rotary or actuator.drum_radius
+        kind = "continuous" if turns else "prismatic"
         joint = _add_joint(root, actuator.name, kind, base_frame, link)
         add(joint, "origin", xyz=actuator.base_anchor or (0, 0, 0))
-        add(joint, "axis", xyz=(0, 0, 1))
+        axis = np.array(getattr(actuator.mechanism, "axis", (0, 0, 1)))
+        add(joint, "axis", xyz=axis / np.linalg.norm(axis))
         # Where the length limits lie in the driver's count depends on the homing.
-        travel = {} if actuator.drum_radius else {"lower": -_NO_LIMIT, "upper": _NO_LIMIT}
+        travel = {} if turns else {"lower": -_NO_LIMIT, "upper": _NO_LIMIT}
         add(joint, "limit", effort=effort, velocity=speed, **travel)

@@ -64,7 +64,8 @@ class RowSolver:
         """The next rows. Equal times mean that they are unknown."""
         lengths = np.ascontiguousarray(lengths)
         out = np.empty((len(lengths), SOLUTION_WIDTH))
-        for i, (row, listed) in enumerate(zip(lengths, lengths.tolist(), strict=True)):
+        travels = (lengths * self._robot.travels).tolist()
+        for i, (row, listed) in enumerate(zip(lengths, travels, strict=True)):
             loads = None if forces is None else forces[i]
             if tracked := self._continues(listed, times[i]):
                 if self._found is not None:

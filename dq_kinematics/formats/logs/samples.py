@@ -26,12 +26,12 @@ class Samples(NamedTuple):
 
 
 def actuator_units(robot: Robot) -> dict[str, str]:
-    forces = [f"{name}_{kind}" for name in robot.names for kind in _FORCE_SIGNS]
-    return dict.fromkeys(forces, "N") | dict.fromkeys(robot.names, "m")
+    forces = {f"{a.name}_{kind}": a.force_unit for a in robot.actuators for kind in _FORCE_SIGNS}
+    return forces | {each.name: each.unit for each in robot.actuators}
 
 
 def drums_of(robot: Robot) -> dict[str, float | None]:
-    return {each.name: each.drum_radius for each in robot.actuators}
+    return {each.name: 1.0 if each.is_rotary else each.drum_radius for each in robot.actuators}
 
 
 class ForceColumns:

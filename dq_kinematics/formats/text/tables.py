@@ -80,9 +80,9 @@ class Table:
         return scales
 
     def _unit(self, name: str) -> str:
-        if (unit := self._found[name][0][1]) or self._units[name] != "m":
-            return unit
         turns = self._length_unit in cells.UNITS["rad"]
+        if (unit := self._found[name][0][1]) or self._units[name] != "m":
+            return unit or self._length_unit * (turns and name in self._drums)
         return "m" if turns and name not in self._drums else self._length_unit
 
     def holds_angles(self, name: str) -> bool:

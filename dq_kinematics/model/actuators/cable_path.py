@@ -1,4 +1,4 @@
-"""Where each actuator runs: round its pulley, if it has one, and on to the platform."""
+"""Where each actuator runs: round its pulley or by its knee, and on to the platform."""
 
 import math
 from typing import NamedTuple
@@ -32,7 +32,12 @@ def cable_paths(robot: Robot, pose: DualQuaternion, arc_points: int = 12) -> lis
             continue
         start, end = np.array(actuator.base_anchor), position + rotation @ actuator.platform_anchor
         if (pulley := actuator.pulley) is None:
-            paths.append(CablePath(np.array([start, end])))
+            points = np.array([start, end])
+            if actuator.mechanism and actuator.mechanism.has_knee:
+                with np.errstate(all="ignore"):
+                    knee = start + actuator.mechanism.knee(end - start, rotation)
+                points = np.array([start, knee, end])[: 3 * np.isfinite(knee).all()]
+            paths.append(CablePath(points))
             continue
         with np.errstate(all="ignore"):
             way = wrap(robot.table, k, tuple(end - start))

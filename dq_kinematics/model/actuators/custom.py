@@ -1,4 +1,4 @@
-"""Actuators that a user defines by a length function: their geometry, by automatic derivatives."""
+"""Length functions that cannot be compiled: their geometry, by automatic derivatives."""
 
 from typing import Any
 
@@ -12,8 +12,8 @@ from dq_kinematics.algebra.vectors import Screw
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model.actuators import geometry
-from dq_kinematics.model.parts import Actuator
-from dq_kinematics.model.table import LENGTH_OFFSET
+from dq_kinematics.model.actuators.actuator import Actuator
+from dq_kinematics.model.table import CODE, LENGTH_OFFSET
 
 
 class CustomTable:
@@ -29,7 +29,7 @@ class CustomTable:
 
     def _derivatives(self, k: int, frame: Frame) -> LieDerivatives | None:
         actuator = self._actuators[k]
-        if actuator.length_function is None:
+        if actuator.length_function is None or self._table[k, CODE]:
             return None
         pose, result = self._latest.get(k, (None, None))
         if result is None or pose != frame.pose:

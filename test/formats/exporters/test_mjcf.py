@@ -43,7 +43,7 @@ def test_forward_dynamics_agrees_with_mujoco_s_tendon_armature(name):
         assert_close(dq.forward_dynamics(robot, pose, twist, data.ctrl).array, expected)
 
 
-@pytest.mark.parametrize("name", MASSIVE)
+@pytest.mark.parametrize("name", [n for n in MASSIVE if dq.load_robot(n).is_straight])
 def test_the_model_holds_home_and_follows_lengths(name):
     model, data = load(robot := dq.load_robot(name))
     mujoco.mj_step(model, data, 500)
@@ -56,7 +56,7 @@ def test_the_model_holds_home_and_follows_lengths(name):
     assert pose_error(pose_of(model, data), goal) < 3e-4
 
 
-@pytest.mark.parametrize("name", MASSIVE)
+@pytest.mark.parametrize("name", [n for n in MASSIVE if dq.load_robot(n).is_straight])
 def test_the_keyframe_of_the_force_model_is_an_equilibrium(name):
     model, data = load(dq.load_robot(name), "force")
     mujoco.mj_resetDataKeyframe(model, data, model.key("home").id)

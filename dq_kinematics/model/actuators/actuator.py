@@ -1,12 +1,15 @@
-"""The parts of a robot. Their fields are the keys of the robot file, in SI units."""
+"""What every actuator has. The fields are the keys of the robot file, in SI units."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 from dq_kinematics.algebra.lie import PoseFunction
+from dq_kinematics.arrays import Array
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model import checks
-from dq_kinematics.model.checks import Rows, Triple, settle
+from dq_kinematics.model.actuators.kind import FITTED, STRAIGHT, Mechanism, find_kind
+from dq_kinematics.model.checks import Triple, settle
 
 
 @dataclass(frozen=True)
@@ -22,9 +25,7 @@ class Pulley:
     offset: float | None = None
 
     def __post_init__(self) -> None:
-        settle(self, "axis", checks.vector)
-        if math.hypot(*self.axis) < 1e-12:
-            raise RobotError("axis", "must not be zero")
+        settle(self, "axis", checks.direction)
         settle(self, "radius", checks.not_negative)
         if self.offset is None:
             object.__setattr__(self, "offset", self.radius)
@@ -32,22 +33,9 @@ class Pulley:
 
 
 @dataclass(frozen=True)
-class Platform:
-    """The moving body, in its own frame. `inertia` is about the centre of mass."""
-
-    mass: float
-    center_of_mass: Triple = (0.0, 0.0, 0.0)
-    inertia: Rows = ((0.0, 0.0, 0.0),) * 3
-
-    def __post_init__(self) -> None:
-        settle(self, "mass", checks.positive)
-        settle(self, "center_of_mass", checks.vector)
-        settle(self, "inertia", checks.mass_matrix, 3)
-
-
-@dataclass(frozen=True)
 class Actuator:
-    """A cable or a strut between two anchors, or any mechanism given by its `length_function`.
+    """A cable or a strut between two anchors, a `mechanism` of the kind that `type` names, or
+    anything that has a `length_function`.
 
     A limit that is None does not apply, except that a cable never pushes.
     """
@@ -70,10 +58,11 @@ class Actuator:
     length_scale: float = 1.0  # see actuators/transmission.py
     spool_buildup: float = 0.0
     length_stddev: float | None = None
+    mechanism: Mechanism | None = None  # in a file, under the key that is its type
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
-        settle(self, "type", checks.choice, ("cable", "strut"))
+        self._check_mechanism()
         settle(self, "pulley", checks.instance, Pulley)
         for key in "length_offset", "spool_buildup":
             settle(self, key, checks.number)
@@ -94,13 +83,23 @@ class Actuator:
             raise RobotError("drum_radius", "must not be 0")
         self._check_kind()
 
+    def _check_mechanism(self) -> None:
+        if self.type in STRAIGHT:
+            self._forbid(f"a {self.type} has none; set the type to its kind", "mechanism")
+            return
+        if not isinstance(self.mechanism, kind := find_kind(self.type)):
+            raise RobotError("mechanism", f"a {self.type} needs a {kind.__name__}")
+        self._forbid(f"does not go with a {self.type}", "pulley", "length_function")
+        if not self.is_straight or self.is_rotary:
+            self._forbid(f"a {self.type} is taken to be rigid", "axial_stiffness")
+
     def _check_kind(self) -> None:
         if self.is_cable:
             self._forbid("a cable has tension_limits instead", "force_limits")
             if self.tension_limits and self.tension_limits[0] < 0:
                 raise RobotError("tension_limits", "must not be negative: a cable cannot push")
         else:
-            self._forbid("a strut has force_limits instead", "tension_limits")
+            self._forbid(f"a {self.type} has force_limits instead", "tension_limits")
             self._forbid("only a cable runs over a pulley", "pulley")
             if self.spool_buildup:
                 raise RobotError("spool_buildup", "only a cable winds on a spool")
@@ -120,7 +119,69 @@ class Actuator:
 
     @property
     def is_cable(self) -> bool:
-        return self.type == "cable"
+        """It only pulls."""
+        return self.mechanism.pulls_only if self.mechanism else self.type == "cable"
+
+    @property
+    def is_rotary(self) -> bool:
+        """Its reading is an angle, and its force a torque."""
+        return bool(self.mechanism and self.mechanism.lever)
+
+    @property
+    def travel(self) -> float:
+        """The metres that a unit of its length stands for: 1, or the radius of its arm."""
+        return (self.mechanism and self.mechanism.lever) or 1.0
+
+    @property
+    def unit(self) -> str:
+        return "rad" if self.is_rotary else "m"
+
+    @property
+    def force_unit(self) -> str:
+        return "N m" if self.is_rotary else "N"
+
+    @property
+    def has_shape(self) -> bool:
+        """It has segments to draw, and to check for collisions."""
+        return self.length_function is None
+
+    @property
+    def is_straight(self) -> bool:
+        """It has one segment, and its length is about that from anchor to anchor."""
+        return self.has_shape and not (self.mechanism and self.mechanism.has_knee)
+
+    @property
+    def has_arm(self) -> bool:
+        return bool(self.mechanism and self.mechanism.has_arm)
+
+    @property
+    def mount_radius(self) -> float:
+        """How far from its base anchor it may leave the base."""
+        return self.pulley.radius + abs(self.pulley.offset or 0.0) if self.pulley else 0.0
+
+    @property
+    def why_undefined(self) -> str:
+        """What it means if a pose gives it no length, or no direction."""
+        if not self.is_straight:
+            return (
+                "it is out of reach" if self.has_shape else "its length function is undefined there"
+            )
+        return (
+            "its platform anchor is inside or on its pulley"
+            if self.pulley
+            else "its length is zero"
+        )
+
+    def turned(self, rotation: Array) -> "Actuator":
+        """With its directions in new axes of the base. The anchors stay."""
+
+        def moved(part: Any, *keys: str) -> Any:
+            vectors = {key: (rotation @ getattr(part, key)).round(12) + 0.0 for key in keys}
+            return replace(part, **{key: tuple(each.tolist()) for key, each in vectors.items()})
+
+        pulley, own = self.pulley and moved(self.pulley, "axis"), self.mechanism
+        own = own and moved(own, *(key for key in own.fitted if FITTED[key] == 3))
+        return replace(self, pulley=pulley, mechanism=own)
 
     @property
     def force_range(self) -> tuple[float, float]:
