@@ -115,8 +115,8 @@ def iterate(
 ) -> Outcome:
     """Improve `guess` by at most `limit` steps. The weights are those of `fit_weights`.
 
-    Steps are undamped until one fails to lower the cost. `full_newton=None` leaves that method out
-    of the compiled code.
+    Steps are undamped until one fails to lower the cost, or leaves an actuator's reach.
+    `full_newton=None` leaves that method out of the compiled code.
     """
     free, lever = freedoms(table), characteristic_length(table)
     fit = linearize(table, lengths, weights, constrained(table, normalize(guess)))
@@ -155,12 +155,9 @@ def iterate(
         fit = where(running & better, candidate, fit)
         eased = where(small | (damping < LEAST_DAMPING), 0.0, 0.1 * damping)
         raised = where(undamped, FIRST_DAMPING, 10.0 * damping)
-        # A step that left an actuator's reach is about halved.
-        unit_damping = size * lever * lever * unit
-        raised = where(candidate.cost < math.inf, raised, 2.0 * damping + gain / unit_damping)
         usual = where(better | small, eased, raised)
         # Near the minimum, the curvature that the step missed is the damping that suits it.
-        missed = damping + (gain - gained) / unit_damping
+        missed = damping + (gain - gained) / (size * lever * lever * unit)
         near = near & (missed > 0.0) & negate(small)
         near = near & (negate(undamped) | (gained < 0.5 * gain)) & (better | (missed > 2 * damping))
         damping = where(running, where(near & (missed < LIGHT_DAMPING), missed, usual), damping)

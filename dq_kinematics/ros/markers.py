@@ -132,7 +132,8 @@ class RobotMarkers:
         label.text = actuator.name
         if math.isfinite(tension):
             digits = 0 if abs(tension) >= 100 else 3 if actuator.is_rotary else 1
-            label.text += f"\n{tension:.{digits}f}{actuator.force_unit.replace(' ', '')}"
+            load = tension if actuator.is_straight else -tension  # along the reading
+            label.text += f"\n{load:.{digits}f}{actuator.force_unit.replace(' ', '')}"
         # Neighbours often leave one corner together, so their labels are staggered.
         share = 0.25 if k % 2 else 0.5
         place = np.array([1 - share, share]) @ path.points[-2:]
