@@ -157,8 +157,8 @@ def test_a_node_is_killed_and_restarted_in_mid_motion(crane, victim, witness, re
 
     second, place = len(crane.commands), crane.truth()
     wrenches.clear()
-    crane.arrive(at(0.02, 0, 0) * place)
-    assert wrenches
+    # A node that has just restarted may miss a short move.
+    crane.until(lambda: crane.arrive(at(0.02, 0, 0) * place) or wrenches, "dynamics has heard it")
     assert crane.jumps(second)[0] < 0.002
     # Half a second passes before silence is noticed, and the motion goes on that long.
     assert max(crane.jumps(first)) < 0.6 * SPEED

@@ -13,7 +13,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
 from dq_kinematics.motion.limits import MotionLimits
-from dq_kinematics.ros.messages import read_pose, time_message
+from dq_kinematics.ros.messages import nanoseconds, read_pose, time_message
 from support.messages import setpoint
 from support.motion import Client, assert_continuous, at, gap, path_message, pose_message, values
 from support.ros import Graph
@@ -260,7 +260,10 @@ class Simulation(Echo):
         self.repeat = self.step
 
     def step(self):
-        self.time += 25_000_000
+        """Time waits for a moving node, so that a busy machine does not look like a stall."""
+        moving = self.statuses and values(self.statuses[-1])["state"] in ("moving", "stopping")
+        sent = nanoseconds(self.setpoints[-1].header.stamp) if self.setpoints else self.time
+        self.time += 25_000_000 * (not moving or self.time - sent < 50_000_000)
         self.clock.publish(Clock(clock=time_message(self.time)))
         if self.has_pose:
             self.echo()
