@@ -44,6 +44,7 @@ def forward_kinematics(
     forces: the actuators' forces f, to allow for their stretch. NaN means unmeasured.
     weights: one per actuator, by default 1/`length_stddev`². An actuator of weight 0 is ignored.
     method: "newton" adds the second derivatives to the Hessian, which pays for large residuals.
+    max_iterations: with the default or more, a miss near the end of an arm's reach is retried.
     """
     if (
         tolerance is forces is weights is None

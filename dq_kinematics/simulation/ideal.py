@@ -12,8 +12,12 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.formats.exporters.engines import home_forces
 from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics.refine import MAX_ITERATIONS
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading
+
+# Fewer than the default, which would retry a miss with kernels that a node has not compiled.
+_ITERATIONS = MAX_ITERATIONS - 1
 
 
 class IdealPlant(Plant):
@@ -35,7 +39,9 @@ class IdealPlant(Plant):
 
     def _assemble(self) -> None:
         for guess in self._pose, self.robot.home:
-            fit = forward_kinematics(self.robot, self._lengths, guess, forces=self._forces)
+            fit = forward_kinematics(
+                self.robot, self._lengths, guess, forces=self._forces, max_iterations=_ITERATIONS
+            )
             self._assembled = fit.converged
             if self._assembled:
                 self._pose = fit.pose
