@@ -45,7 +45,9 @@ def workspace_poses(robot, count, share, rng):
 def count_wrong(robot, found, truth):
     distance, angle = found.distance(truth)
     far = (angle > FAR[0]) | (distance > FAR[1] * robot.span)
-    variances = np.diagonal(dq.pose_covariance(robot, found[far], MODEL_ERROR), axis1=1, axis2=2)
+    variances = np.diagonal(
+        dq.pose_covariance(robot, found[far], MODEL_ERROR / robot.travels), axis1=1, axis2=2
+    )
     shift, turn = SIGMAS * np.sqrt(variances.reshape(-1, 2, 3).sum(axis=2)).T
     return np.count_nonzero((distance[far] > shift) | (angle[far] > turn))
 
@@ -54,9 +56,13 @@ def trial(robot, starts, share, rng):
     """The counts of starts that converged, were ambiguous and were wrong with confidence."""
     counts = np.zeros(3, dtype=int)
     for _ in range(starts // PER_BUILD):
-        poses = workspace_poses(robot, PER_BUILD, share, rng)
-        lengths = dq.inverse_kinematics(built(robot, rng), poses)
-        result = dq.forward_kinematics(robot, lengths + rng.normal(0, NOISE, lengths.shape))
+        poses, true = workspace_poses(robot, PER_BUILD, share, rng), built(robot, rng)
+        while not (robot.is_straight or (reached := dq.is_reachable(true, poses)).all()):
+            others = workspace_poses(robot, PER_BUILD, share, rng)
+            poses = dq.DualQuaternion.wrap(np.where(reached[:, None], poses.array, others.array))
+        lengths = dq.inverse_kinematics(true, poses)
+        noise = rng.normal(0, NOISE, lengths.shape) / robot.travels
+        result = dq.forward_kinematics(robot, lengths + noise)
         sure = result.converged & ~result.ambiguous
         wrong = count_wrong(robot, result.pose[sure], poses[sure])
         counts += result.converged.sum(), result.ambiguous.sum(), wrong
@@ -74,7 +80,10 @@ def main():
     print("| Robot | `length_stddev` left at 0.2 mm | Set to the true error |\n|---|---|---|")
     for name, share in cases:
         robot, rng, cells = dq.load_robot(name), np.random.default_rng(0), []
-        told = [dataclasses.replace(each, length_stddev=MODEL_ERROR) for each in robot.actuators]
+        told = [
+            dataclasses.replace(each, length_stddev=MODEL_ERROR / each.travel)
+            for each in robot.actuators
+        ]
         for each in robot, dataclasses.replace(robot, actuators=told):
             converged, ambiguous, wrong = trial(each, starts, share, rng)
             cells.append(f"{converged / starts:.1%}, {ambiguous / starts:.2%}, {wrong}")

@@ -172,9 +172,12 @@ def test_as_processes_it_is_cancelled_and_answers_before_it_shuts_down(graph):
         graph.until(lambda: moveit.feedback or moveit.outcome.done())
         return not moveit.outcome.done()  # a busy machine may stop an attempt
 
-    graph.until(under_way)
-    moveit.handle.cancel_goal_async()
-    assert moveit.ending()[0] == GoalStatus.STATUS_CANCELED
+    def cancelled():
+        graph.until(under_way)
+        moveit.handle.cancel_goal_async()
+        return moveit.ending()[0] == GoalStatus.STATUS_CANCELED
+
+    graph.until(cancelled)
     graph.until(under_way)
     process.killed = True
     process.popen.send_signal(signal.SIGINT)

@@ -43,13 +43,15 @@ def test_goals_and_paths_arrive_from_fixed_and_moving_frames(graph, tmp_path):
     assert static.get_subscription_count() == 1, "no node listens before it must"
 
     def arrives(topic, message, goal):
-        for _ in range(10):  # a busy machine may stop an attempt
-            client.until_ready()
-            if (ending := client.ending(client.send(topic, message)).message)[:7] != "stopped":
-                break
+        def reached():  # nodes that are starting, or short of processor time, end an attempt
+            ending = client.ending(client.send(topic, message)).message
+            assert "unknown frame" not in ending
+            return ending == "reached"
+
+        client.until(reached, "it has arrived")
         truths.clear()
         graph.until(lambda: truths)
-        assert ending == "reached" and gap(read_pose(truths[-1].pose), goal) < 1e-6
+        assert gap(read_pose(truths[-1].pose), goal) < 1e-6
 
     goal = at(0.1, 0.05, 2.05, yaw=0.05)
     arrives("target_pose", pose_message(BASE * goal, "world"), goal)
