@@ -8,6 +8,7 @@ from benchmarks import (
     nodes,
     obstacles,
     simulation,
+    statics,
     tables,
     workspace,
 )
@@ -18,6 +19,7 @@ if __name__ == "__main__":
     heading()
     kinematics.against_scipy()
     kinematics.against_struts()
+    statics.against_peers()
     dynamics.against_daqp()
     dynamics.against_pinocchio()
     algebra.against_peers()

@@ -59,7 +59,7 @@ def judged(robot_file, test, scratch):
         turns = poses.distance(robot.home)[1]
         text += f", residual {1e3 * rms(table['residual'][found]):.2f} mm"
     if robot.free[:3].any():
-        text += f", turned by up to {np.degrees(turns.max()):.1f}°"
+        text += f", turned by {np.degrees(rms(turns)):.1f}° (worst {np.degrees(turns.max()):.1f})"
     return text + f", {table['ambiguous'].sum():.0f} ambiguous" * bool(table["ambiguous"].any())
 
 

@@ -7,7 +7,7 @@ from dq_kinematics import _startup
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.lie import lie_derivatives
 from dq_kinematics.algebra.screws import Twist, Wrench
-from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
+from dq_kinematics.dynamics.distribution import Distribution
 from dq_kinematics.dynamics.equations import (
     actuator_wrench,
     bias_wrench,
@@ -29,7 +29,6 @@ from dq_kinematics.formats.robot_file import load_robot, save_robot
 from dq_kinematics.formats.shared_files import example_robots
 from dq_kinematics.kinematics.assembly import assembly_modes
 from dq_kinematics.kinematics.inverse import (
-    inverse_kinematics,
     length_accelerations,
     length_rates,
     lie_jacobian,
@@ -44,6 +43,8 @@ from dq_kinematics.model.actuators.slider import Slider
 from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
+from dq_kinematics.statics.equilibrium import Rest, equilibrium
+from dq_kinematics.statics.inverse import distribute_forces, holdable_pose, inverse_kinematics
 
 if typing.TYPE_CHECKING:
     from dq_kinematics._later import *  # noqa: F403

@@ -34,3 +34,4 @@ from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.simulation.ideal import IdealPlant
 from dq_kinematics.simulation.mujoco_plant import MujocoPlant
 from dq_kinematics.simulation.physics import PhysicsPlant
+from dq_kinematics.statics.swing import swing_frequencies

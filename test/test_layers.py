@@ -7,8 +7,8 @@ from pathlib import Path
 
 import dq_kinematics
 
-LAYERS = ["errors", "arrays", "jit", "algebra", "model", "kinematics", "dynamics", "estimation"]
-LAYERS += ["calibration", "analysis", "motion", "control", "formats", "simulation"]
+LAYERS = ["errors", "arrays", "jit", "algebra", "model", "kinematics", "dynamics", "statics"]
+LAYERS += ["estimation", "calibration", "analysis", "motion", "control", "formats", "simulation"]
 LAYERS += ["ros", "nodes", "bringup", "cli"]
 ROOT = Path(dq_kinematics.__file__).parent
 

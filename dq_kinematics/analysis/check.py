@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.analysis import collisions, feasibility
+from dq_kinematics.analysis.hanging import check_statics, note_unknown_sag
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.analysis.mistakes import likely_mistakes
 from dq_kinematics.analysis.report import Report
@@ -22,6 +23,8 @@ from dq_kinematics.kinematics.newton import SINGULAR
 from dq_kinematics.kinematics.singularity import condition_number, singular_actuator
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.holding import SAME_TURN, Holding
+from dq_kinematics.statics.inverse import held_somehow, turn_remark
 
 _ILL_CONDITIONED, _STRETCHED = 100.0, 10.0
 _TAUT = 0.01  # N; less than this straightens no real cable
@@ -49,6 +52,10 @@ def check_robot(
     except GeometryError as error:
         report.errors.append(f"{error}.")
         return report
+    if robot.hangs and (hung := held_somehow(robot, pose)).feasible:
+        if remark := turn_remark(turn := hung.pose.distance(pose)[1]):
+            report.notes.append(f"The figures are for a turned platform: {remark}.")
+        report.pose = pose = hung.pose if turn > SAME_TURN else pose
     _check_geometry(report)
     _check_surroundings(report)
     if robot.platform:
@@ -121,6 +128,9 @@ def _check_forces(report: Report, preloads: ArrayLike) -> None:
         )
         return
     report.forces = held.forces
+    if isinstance(held, Holding):
+        check_statics(report, held)
+    note_unknown_sag(report)
     report.tension_margin = float(feasibility.tension_margin(robot, pose))
     report.payload = _payload(robot, pose)
     slack = robot.is_cable & (held.tensions <= max(1e-3 * np.abs(held.forces).max(), _TAUT))

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.algebra.quaternions import read_frame, to_base_axes
+from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.algebra.vectors import (
     apply,
     force_at,
@@ -26,6 +27,7 @@ from dq_kinematics.kinematics.inverse import jacobians_of, lengths_of, table_of
 from dq_kinematics.kinematics.singularity import condition_number, jacobian_determinant
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import CENTER_OF_MASS, GRAVITY, actuator_count
+from dq_kinematics.statics.holding import hold
 
 SINGULAR = 1e8  # the condition number at which the force solver sees a lost freedom
 
@@ -87,6 +89,21 @@ def _margins(
     return run_batch(margins_of, fixed, 1, max(500 // len(loads), 1), **batches)[..., 0]
 
 
+def _held_margins(robot: Robot, pose: DualQuaternion, loads: Array, axes: str) -> Array:
+    """By statics, those of the least forces. Too few cables may turn the platform as they must."""
+    platform, worst = robot.require_platform("statics"), np.full(pose.shape, math.inf)
+    center = pose.transform_direction(platform.center_of_mass)
+    for load in loads:
+        wrench = Wrench.from_array(load[:6])
+        weight = np.broadcast_to(np.multiply(load[6] - platform.mass, robot.gravity), center.shape)
+        outside = (wrench.rotated(pose) if axes == "platform" else wrench).array
+        held = hold(robot, pose, outside + np.concatenate([np.cross(center, weight), weight], -1))
+        worst = np.minimum(
+            worst, np.where(held.feasible, held.margins.min(axis=-1).clip(0), math.nan)
+        )
+    return worst
+
+
 def load_cases(robot: Robot, wrenches: WrenchBox | None) -> tuple[Array, str]:
     """The box's corners with the platform's mass added, and their axes."""
     require_type(robot, Robot, "robot")
@@ -143,6 +160,8 @@ def is_wrench_feasible(
     Length limits play no part: see `is_reachable`. With a box, a robot needs no `platform`.
     """
     loads, axes = load_cases(robot, wrenches)
+    if robot.uses_statics:
+        return _held_margins(robot, pose, loads, axes) >= 0
     return _margins(robot, pose, robot.force_limits, loads, axes, 0.0) >= 0
 
 
@@ -160,10 +179,14 @@ def margin_up_to(
     """The lesser of `tension_margin` and `ceiling`, which is quicker to find."""
     loads, axes = load_cases(robot, wrenches)
     limits = robot.force_limits
+    held = _held_margins(robot, pose, loads, axes) if robot.uses_statics else math.inf
+    if robot.hangs:
+        return np.minimum(held, ceiling)
     sizes = [robot.characteristic_length**-1] * 3 + [1.0] * 3 + [math.hypot(*robot.gravity)]
     largest = max(np.abs(loads * sizes).max(), np.abs(limits[np.isfinite(limits)]).max(initial=1.0))
     unbounded, middle = _UNBOUNDED * largest, np.ptp(limits, axis=1).min() / 2
     margins = _margins(
         robot, pose, limits, loads, axes, np.minimum(ceiling, min(unbounded, middle))
     )
+    margins = np.where(np.isnan(held), math.nan, np.fmax(margins, 0.0) if robot.sags else margins)
     return np.where(margins >= unbounded, math.inf, margins)

@@ -35,6 +35,9 @@ class Report:
     clearance: Clearance | None = None
     stiffness: Stiffness | None = None
     obstacle_clearance: ObstacleClearance | None = None
+    swing_frequencies: Array | None = None  # Hz, of a platform on too few cables
+    droop: float | None = None  # the most by which a cable sags from its chord
+    sag_error: float | None = None  # how far from here weightless cables of these lengths put it
 
     @property
     def ok(self) -> bool:
@@ -134,6 +137,18 @@ class Report:
             rows.append(
                 ("Nearest obstacle", f"'{obstacle}', {number(round(least, 9))} m from {part}")
             )
+        if self.swing_frequencies is not None:
+            rows.append(
+                (
+                    "Swing frequencies",
+                    f"{', '.join(map(number, self.swing_frequencies)) or 'none'} Hz",
+                )
+            )
+        if self.droop is not None:
+            sag = f"up to {number(1e3 * self.droop)} mm"
+            if self.sag_error is not None:
+                sag += f"; without it the platform would be {number(1e3 * self.sag_error)} mm away"
+            rows.append(("Sag", sag))
         if self.stiffness:
             rows += self._stiffness_figures(self.stiffness)
         return rows

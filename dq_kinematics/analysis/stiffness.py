@@ -23,7 +23,8 @@ from dq_kinematics.kinematics.inverse import (
 from dq_kinematics.model.actuators.transmission import lengths_from
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET
+from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET, LINEAR_DENSITY
+from dq_kinematics.statics.holding import hold
 
 _NEGLIGIBLE = 1e-12  # of the largest eigenvalue or force
 
@@ -124,6 +125,8 @@ def with_axial_stiffness(robot: Robot, axial_stiffness: float) -> Robot:
 
 def resting_forces(robot: Robot, pose: DualQuaternion, preload: ArrayLike = 0.0) -> Distribution:
     """The forces that hold the platform still. One whose mass is not given is weightless."""
+    if robot.uses_statics:
+        return hold(robot, pose, None, preload)
     wrench = holding_wrench(robot, pose) if robot.platform else Wrench.zero()
     # An array takes the batch kernel for one pose too, which spares compiling the other.
     return distribute_forces(robot, pose, wrench, as_floats(preload, "preload"))
@@ -165,8 +168,13 @@ def platform_stiffness(
     lengths = lengths_from(robot, inverse_kinematics(robot, pose, forces))
     unstretched = lengths - columns[LENGTH_OFFSET] + columns[DEAD_LENGTH]
     slack = robot.is_cable & (forces >= -_NEGLIGIBLE * np.abs(forces).max(axis=-1, keepdims=True))
-    rates = np.where(slack, 0.0, 1 / (columns[COMPLIANCE] * unstretched))
-    rows = lie_jacobian(robot, pose) / 2
+    rows, compliances = lie_jacobian(robot, pose) / 2, columns[COMPLIANCE] * unstretched
+    if robot.sags:  # Ernst's formula, from the weight across each cable
+        down = pose.inverse_transform_direction(robot.gravity)[..., None, :]
+        across = columns[LINEAR_DENSITY] * np.linalg.norm(np.cross(rows[..., 3:], down), axis=-1)
+        spans = unstretched - columns[DEAD_LENGTH]
+        compliances = compliances + across**2 * spans**3 / (12 * np.maximum(-forces, 1e-9) ** 3)
+    rates = np.where(slack, 0.0, 1 / compliances)
     elastic = rows.swapaxes(-1, -2) @ (rates[..., None] * rows)
     pulls = np.where(slack, 0.0, forces / -4)
     turning = np.einsum("...k,...kij->...ji", pulls, second_lie_derivative(robot, pose))

@@ -23,7 +23,7 @@ PARAMETERS = {
             homing_pose require_homing offsets effort_scale max_jump max_acceleration""",
         "forward_kinematics": f"""{_JOINTS} length_stddev rate_stddev tolerance condition_limit
             twist_smoothing tolerate_faults reject_overspeed compensate_stretch use_rates
-            publish_tf""",
+            publish_tf applied_wrench_timeout""",
         "inverse_kinematics": f"""{_JOINTS} preload max_acceleration setpoint_timeout
             max_setpoint_age monitor_forces force_tolerance recovery_speed max_jump
             require_joint_states compensate_stretch applied_wrench_timeout""",

@@ -7,14 +7,16 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import as_positive
 from dq_kinematics.calibration import verdict
+from dq_kinematics.calibration.balance import balanced
 from dq_kinematics.calibration.fit import Fitter
 from dq_kinematics.calibration.input import AUTO, checked_log, chosen_parameters, off_motion
 from dq_kinematics.calibration.mechanisms import COORDINATES
 from dq_kinematics.calibration.outcome import outcome, refusal
-from dq_kinematics.calibration.parameters import GEOMETRY, SCALE
+from dq_kinematics.calibration.parameters import GEOMETRY, SCALE, WEIGHTS
 from dq_kinematics.calibration.placing import search_in_frame
 from dq_kinematics.calibration.refinement import refined
 from dq_kinematics.calibration.result import Calibration
+from dq_kinematics.calibration.straightening import straightened
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
@@ -43,14 +45,16 @@ def calibrate(
     marker: the point whose positions were measured, in the platform's frame.
     fit: "auto" chooses by cross-validation. Or name what may change: "base_anchor",
         "platform_anchor", "length_offset", "length_scale", "spool_buildup", "axial_stiffness",
-        "delay", and a crank's or slider's "axis", "arm" and "rod". The default includes those.
+        "delay", a crank's or slider's "axis", "arm" and "rod", and by statics "center_of_mass",
+        "linear_density" and "mass". The default is the geometry, and for statics the first two.
     length_stddev: the least noise to assume in a reading. Residuals can show that there is more.
     max_stddev: how well the old anchors and offsets are known. A combination of them that the
         measurements fix less well is undetermined. By default the measurements tell.
     """
     log = checked_log(robot, lengths, poses, forces, times, marker)
     keys = list(fit) if isinstance(fit, Iterable) and not isinstance(fit, str) else [fit]
-    keys += COORDINATES if fit is GEOMETRY else ()
+    weighed = robot.uses_statics and log.seen is not None
+    keys += COORDINATES + WEIGHTS[: 2 * weighed] if fit is GEOMETRY else ()
     auto, chosen = keys == [AUTO], chosen_parameters(robot, log, keys)
     least_noise = None if length_stddev is None else as_positive(length_stddev, "length_stddev")
     limit = None if max_stddev is None else as_positive(max_stddev, "max_stddev")
@@ -58,11 +62,17 @@ def calibrate(
     if not auto and (cause := off_motion(robot, log)):
         raise InputError(f"{cause} Fitting '{AUTO}' looks for another frame")
 
-    found = search_in_frame(fitter, robot, log)
+    found = search_in_frame(fitter, robot, straightened(robot, log) if robot.uses_statics else log)
     if failure := verdict.failure(found, found):
         return refusal(robot, fitter, found, failure)
     result = refined(fitter, found, auto)
     failure = verdict.failure(result.fit, result.exact, not auto and not fitter.fits(SCALE))
     if failure or not result.fit.settled:
         return refusal(robot, fitter, result.exact, failure or _UNSETTLED)
-    return outcome(robot, fitter, result)
+    first = outcome(robot, fitter, result)
+    weights = {*WEIGHTS, "axial_stiffness"} if auto else set(keys) & set(WEIGHTS)
+    return (
+        balanced(robot, first, result.exact, log, weights)
+        if weighed or "linear_density" in keys
+        else first
+    )

@@ -11,7 +11,15 @@ from dq_kinematics.arrays import Array, as_floats, first_index, require_type
 from dq_kinematics.calibration import mechanisms
 from dq_kinematics.calibration.delay import Drift
 from dq_kinematics.calibration.measurements import Log
-from dq_kinematics.calibration.parameters import BUILDUP, COMPLIANCE, DELAY, KEYS, MECHANISM, OFFSET
+from dq_kinematics.calibration.parameters import (
+    BUILDUP,
+    COMPLIANCE,
+    DELAY,
+    KEYS,
+    MECHANISM,
+    OFFSET,
+    WEIGHTS,
+)
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.model.checks import LARGEST
 from dq_kinematics.model.motion_kind import constrain_pose
@@ -97,10 +105,11 @@ def checked_log(
     if len(point) > 1:
         raise InputError(f"marker must be one point, got shape {point.shape}")
     seen, oriented = (None, False) if poses is None else _marker_poses(robot, poses, readings)
-    if seen is None and count == robot.degrees_of_freedom:
+    if seen is None and count <= robot.degrees_of_freedom:
         raise InputError(
-            f"robot '{robot.name}' has no more actuators than its {count} degrees of freedom, "
-            "so any geometry explains its lengths; measure poses or positions too"
+            f"robot '{robot.name}' has no more actuators than its {robot.degrees_of_freedom} "
+            "degrees of freedom, so any geometry explains its lengths; measure poses or "
+            "positions too"
         )
     travel = 0.0 if seen is None else np.ptp(seen.xyz, axis=0).max()
     if travel > 0.01 * robot.span and not np.ptp(readings, axis=0).any():
@@ -128,11 +137,22 @@ def chosen_parameters(robot: Robot, log: Log, keys: list[Any]) -> Array:
         for key in keys:
             if key == AUTO:
                 raise InputError(f"'{AUTO}' chooses among all terms, so it goes alone; got {keys}")
+            if key in WEIGHTS:
+                if log.seen is None or not (robot.uses_statics or "linear_density" in keys):
+                    raise InputError(
+                        f"fitting {key} needs measured poses or positions, of a robot whose "
+                        "cables sag or are too few"
+                    )
+                robot.require_platform(f"fitting {key}")
+                continue
             if not isinstance(key, str) or key not in KEYS:
-                raise InputError(f"cannot fit {reprlib.repr(key)}; {suggest(key, [AUTO, *KEYS])}")
+                raise InputError(
+                    f"cannot fit {reprlib.repr(key)}; {suggest(key, [AUTO, *KEYS, *WEIGHTS])}"
+                )
             if key in _NEEDS and not chosen[:, KEYS[key]].any():
                 raise InputError(f"fitting {key} needs {_NEEDS[key]}")
             named[KEYS[key]] = True
+        named[OFFSET] |= not named.any() and bool(keys)  # weights alone would take up any offset
         chosen &= named
     if not chosen.any():
         raise InputError(f"fit names nothing that robot '{robot.name}' has, got {keys}")

@@ -86,7 +86,7 @@ def _with_limits(old: Robot, new: Robot, readings: Array) -> tuple[Robot, list[s
     return replace(new, actuators=tuple(actuators)), [warning]
 
 
-def _in_file_terms(model: Model, columns: Array) -> Array:
+def in_file_terms(model: Model, columns: Array) -> Array:
     """Changes of the flattened parameters, as changes of the file's flattened values."""
     derivatives = model.data.coordinates.derivatives(model.parameters)
     changes = derivatives @ columns.reshape(*model.parameters.shape, columns.shape[1])
@@ -95,7 +95,7 @@ def _in_file_terms(model: Model, columns: Array) -> Array:
 
 def _held(model: Model, held: Array) -> Array:
     """(count, n, width), orthonormal in the file's terms."""
-    held = _in_file_terms(model, held)
+    held = in_file_terms(model, held)
     vectors, sizes, _ = np.linalg.svd(held / np.linalg.norm(held, axis=0).clip(1e-300), False)
     count = len(model.parameters)
     return vectors[:, sizes > 1e-12].T.reshape(-1, count, len(vectors) // count)
@@ -175,7 +175,7 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
         rejected=rejected,
         length_stddev=stddevs,
         changes=values - parameters_of(robot, width),
-        covariance=_in_file_terms(model, _in_file_terms(model, covariance).T),
+        covariance=in_file_terms(model, in_file_terms(model, covariance).T),
         determined=(fit.free.any(axis=1).reshape(shape) & (inherited < INHERITED))[:, :width],
         held=_held(model, held),
         undetermined=describe_held(model, anchors_fitted, fit.turned, fit.prior.basis, fit.free),

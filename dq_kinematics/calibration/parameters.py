@@ -32,6 +32,7 @@ KEYS = {
     "arm": slice(13, 14),
     "rod": slice(14, 15),
 }
+WEIGHTS = ("center_of_mass", "linear_density", "mass")  # see balance.py
 GEOMETRY = tuple(KEYS)[:3]
 LABELS = (
     *(f"{key}.{axis}" for key in GEOMETRY[:2] for axis in "xyz"),

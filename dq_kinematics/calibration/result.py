@@ -81,6 +81,7 @@ class Calibration:
     delay_stddev: float = math.inf
     pose_stddev: tuple[float, ...] = (0.0, 0.0)  # the measured poses' noise: metres, radians
     mechanisms: Array | None = None  # (2, n, 4): changes in mechanisms.py's terms; their stddevs
+    weights: tuple[str, ...] = ()  # those that the balance of forces gave, in words
 
     @property
     def stddev(self) -> Array:
@@ -165,7 +166,7 @@ class Calibration:
     @property
     def summary(self) -> list[str]:
         """What was fitted, and the accuracy to expect."""
-        lines = [f"Fitted: {', '.join(self.terms) or 'nothing'}"]
+        lines = [f"Fitted: {', '.join(self.terms) or 'nothing'}", *self.weights]
         if unseen := self.left_out:
             line = f"Expect, from rows left out: {millimetres(unseen.length)} RMS in the lengths"
             posed = math.isfinite(unseen.position)

@@ -180,7 +180,7 @@ def doubts(fit: Fit, old: Robot, new: Robot, rejected: Array) -> Iterator[str]:
             "which is much. Look for sag, backlash or slip"
         )
     measured = np.isfinite(log.forces).any()
-    if old.is_elastic and not measured:
+    if old.is_elastic and not measured and not old.uses_statics:
         yield (
             "the robot has an axial_stiffness, but no forces were given: any stretch is now part "
             "of the geometry, and allowing for it again would count it twice"

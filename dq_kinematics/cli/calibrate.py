@@ -16,6 +16,7 @@ from dq_kinematics.calibration.parameters import (
     COMPLIANCE,
     KEYS,
     SCALE,
+    WEIGHTS,
     parameters_of,
     with_parameters,
 )
@@ -44,7 +45,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_file_arguments(parser, readings=True)
     parser.add_argument(
-        "--fit", nargs="+", choices=[AUTO, *KEYS], default=[AUTO], help="default: auto"
+        "--fit", nargs="+", choices=[AUTO, *KEYS, *WEIGHTS], default=[AUTO], help="default: auto"
     )
     parser.add_argument(
         "--marker",

@@ -14,9 +14,10 @@ from dq_kinematics.control.monitor import top_speeds
 from dq_kinematics.control.stream import CommandStream
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics import inverse
 from dq_kinematics.model.actuators.transmission import metres_per_unit, ratios
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.inverse import holdable_pose, inverse_kinematics
 
 _LAG = 0.2  # seconds by which a moving actuator's reading may trail its command
 _SETTLING_TIME = 0.5  # seconds at rest, and without a command, before homing
@@ -67,8 +68,10 @@ class Bridge:
         self._travels = self._resting_at = self._goal = np.full(count, math.nan)
         self._state: JointSample | None = None
         self._read_at = self._sent_at = self._moved_at = -math.inf
-        if robot.platform and robot.is_elastic:  # so that homing need not compile
-            resting_forces(robot, robot.home, default_preload(robot))
+        if robot.platform and (robot.is_elastic or robot.uses_statics):
+            # So that homing need not compile.
+            forces = resting_forces(robot, robot.home, default_preload(robot)).forces
+            inverse_kinematics(robot, robot.home, forces)
 
     def is_fresh(self, time: float) -> bool:
         return time - self._read_at <= self._state_timeout
@@ -181,11 +184,13 @@ class Bridge:
         if time - self._moved_at < _SETTLING_TIME:
             raise BridgeError(f"the actuators must first be at rest for {_SETTLING_TIME:g} s")
         robot, forces = self._robot, np.zeros(len(state.lengths))
-        if robot.platform and robot.is_elastic:
+        if robot.hangs:
+            pose = holdable_pose(robot, pose)
+        if robot.platform and (robot.is_elastic or robot.uses_statics):
             forces = resting_forces(robot, pose, default_preload(robot)).forces
             self._homing_forces = forces
         if state.forces is not None:
-            measured = state.forces * ratios(robot, inverse_kinematics(robot, pose))
+            measured = state.forces * ratios(robot, inverse.inverse_kinematics(robot, pose))
             forces = np.where(np.isfinite(measured), measured, forces)
         self.offsets, self._lost = inverse_kinematics(robot, pose, forces) - state.lengths, ""
         self._goal = self._travels = state.lengths

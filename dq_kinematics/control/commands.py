@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
+from dq_kinematics.dynamics.distribution import Distribution
 from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics, no_load_forces
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics import singularity
@@ -20,6 +20,8 @@ from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State, in_base_axes
+from dq_kinematics.statics.holding import Holding, hold
+from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 
 _OFF_PLANE = 1e-6  # metres or radians, and their rates
 _LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
@@ -37,6 +39,7 @@ class Command(NamedTuple):
     jacobian: Array
     stretch: Array
     condition: float
+    turn: float = 0.0  # from the setpoint to the orientation that too few cables can hold
 
 
 def _refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
@@ -59,6 +62,14 @@ def _refuse_forbidden_motion(robot: Robot, state: State) -> None:
         raise SetpointError(f"it is outside the limits of this robot's {robot.motion_text} motion")
 
 
+def _held(robot: Robot, state: State, applied: Wrench | None, preload: ArrayLike) -> Holding:
+    """A platform that hangs is commanded as if at rest: it follows by swinging a little."""
+    pose, rest = state.pose, Twist.zero()
+    moving = State(pose, rest, rest) if robot.hangs else state
+    wrench = inverse_dynamics(robot, *moving, actuator_inertia=False) - (applied or Wrench.zero())
+    return hold(robot, pose, outside_wrench(robot, pose, wrench), preload)
+
+
 def plan_command(
     robot: Robot,
     pose: DualQuaternion,
@@ -69,7 +80,12 @@ def plan_command(
     compensate_stretch: bool = True,
 ) -> Command:
     """The command for one state, under an `applied` outside wrench. Raises SetpointError."""
-    _refuse_forbidden_motion(robot, State(pose, twist, acceleration))
+    state, held, turn = State(pose, twist, acceleration), None, 0.0
+    _refuse_forbidden_motion(robot, state)
+    if robot.uses_statics:
+        held = _held(robot, state, applied, preload)
+        if held.feasible:
+            pose, turn = held.pose, held.pose.distance(pose)[1]
     lengths = geometric = inverse_kinematics(robot, pose)
     shortest, longest = robot.length_limits.T
     _refuse_outside(robot, geometric, shortest, longest, "length ({})")
@@ -83,15 +99,19 @@ def plan_command(
     distribution = motor_forces = None
     if robot.platform:
         wrench = inverse_dynamics(robot, pose, twist, acceleration, actuator_inertia=False)
-        distribution = distribute_forces(robot, pose, wrench - (applied or Wrench.zero()), preload)
+        needed = wrench - (applied or Wrench.zero())
+        distribution = held or distribute_forces(robot, pose, needed, preload)
         if not distribution.feasible:
             limiting = ", ".join(distribution.saturated) or "none"
             raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")
-        if compensate_stretch:
+        if held:
+            lengths = held.lengths
+            _refuse_outside(robot, lengths, np.minimum(shortest, lengths), longest, "length ({})")
+        elif compensate_stretch:
             lengths = inverse_kinematics(robot, pose, distribution.forces)
         motor_forces = distribution.forces + no_load_forces(robot, pose, twist, acceleration)
     return Command(
-        lengths, rates, motor_forces, distribution, jacobian, geometric - lengths, condition
+        lengths, rates, motor_forces, distribution, jacobian, geometric - lengths, condition, turn
     )
 
 
@@ -104,11 +124,13 @@ def warm_up(robot: Robot, preload: ArrayLike) -> None:
     if robot.platform:
         distribute_forces(robot, home, inverse_dynamics(robot, home, rest, rest), preload)
         no_load_forces(robot, home, rest, rest)
+    if robot.uses_statics:
+        hold(robot, home)
 
 
 def default_preload(robot: Robot) -> float:
     """The least preload, in tenths of the lowest limit, that keeps every cable taut at home."""
-    if robot.platform is None or not robot.is_cable.all():
+    if robot.platform is None or robot.hangs or not robot.is_cable.all():
         return 0.0
     weight, limit = robot.platform.mass * 9.81, -robot.force_limits[:, 0].max()
     step, wrench = (

@@ -153,16 +153,7 @@ def distribute_forces(
     preload: ArrayLike = 0.0,
     method: str = "least_norm",
 ) -> Distribution:
-    """The forces within limits with which the actuators apply `wrench` to the platform.
-
-    `preload` is one number or one per actuator: a tension for a cable, a force for a strut.
-
-    - "least_norm": the forces closest to the preload. Exact, continuous along a path, and found
-      whenever any exist. If none do, the result holds those whose wrench is nearest.
-    - "minimum_peak": the same, among the forces whose largest magnitude is least.
-    - "closed_form": the unbounded solution closest to the middle of the limits, clipped. It can
-      be infeasible where the other methods succeed, and takes no preload.
-    """
+    """For straight actuators. statics/inverse.py has the public one, which tells the methods."""
     result = Distribution()
     result.robot = robot
     if method == "least_norm" and type(preload) is float and math.isfinite(preload):
@@ -177,6 +168,11 @@ def distribute_forces(
     return result
 
 
+def checked_preloads(robot: Robot, preload: ArrayLike) -> Array:
+    preloads, count = as_floats(preload, "preload"), len(robot.actuators)
+    return as_floats(preloads if preloads.ndim else np.full(count, preloads), "preload", count)
+
+
 def _distribute(
     robot: Robot, pose: DualQuaternion, wrench: Wrench, preload: ArrayLike, method: str
 ) -> Array:
@@ -185,8 +181,7 @@ def _distribute(
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     if method == "closed_form" and not np.isfinite(robot.force_limits).all():
         raise RobotError("actuators", "the closed form needs finite force or tension limits")
-    preloads = as_floats(preload, "preload")
-    preloads = as_floats(preloads if preloads.ndim else np.full(count, preloads), "preload", count)
+    preloads = checked_preloads(robot, preload)
     batches = {"pose": pose_array(pose), "wrench": require_type(wrench, Wrench, "wrench").array}
     fixed = (table, METHODS.index(method))
     return run_batch(distribute_each, fixed, count + 1, 200, **batches, preload=preloads)

@@ -21,7 +21,7 @@ from dq_kinematics.model.table import (
 
 
 @formula
-def _as_forces(table: Array, wrench: Screw) -> Screw:
+def as_forces(table: Array, wrench: Screw) -> Screw:
     torque, force = free_part(table, wrench)
     return scale(1.0 / characteristic_length(table), torque), force
 
@@ -31,7 +31,7 @@ def set_pose(table: Array, frame: Frame, work: Array) -> None:
     """Fill in the equations and the limits, with a target of 0."""
     clear(work, actuator_count(table))
     for k in range(actuator_count(table)):
-        torque, force = _as_forces(table, length_and_row(table, k, frame)[1])
+        torque, force = as_forces(table, length_and_row(table, k, frame)[1])
         for i in range(3):
             work[EQUATIONS + i, k], work[EQUATIONS + 3 + i, k] = torque[i], force[i]
         work[LOW, k], work[HIGH, k], work[TARGET, k] = table[k, MIN_FORCE], table[k, MAX_FORCE], 0.0
@@ -40,7 +40,7 @@ def set_pose(table: Array, frame: Frame, work: Array) -> None:
 @formula
 def set_wrench(table: Array, wrench: Screw, work: Array) -> None:
     """`wrench` is in base axes."""
-    write_screw(work[WRENCH], 0, _as_forces(table, wrench))
+    write_screw(work[WRENCH], 0, as_forces(table, wrench))
 
 
 @formula

@@ -15,6 +15,8 @@ from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.kinematics.refine import fit_weights
 from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.equilibrium import Rest, rests_of
+from dq_kinematics.statics.inverse import held_somehow, require_held
 
 _ROS_ORDER = [3, 4, 5, 0, 1, 2]
 _MOST_CONDITION = 1e12
@@ -22,6 +24,9 @@ _MOST_CONDITION = 1e12
 _WEAK = 50.0
 _WALL = 50.0  # a χ² that noise does not reach, so no pose beyond it is taken for this one
 _PROBE = 1e-6
+# The unknown force on a platform and its moment, in shares of the weight and of the weight at the
+# characteristic length: an acceleration of 0.2 m/s², or a centre of mass that is a little off.
+_UNKNOWN_LOAD = 0.02
 _STEPS = np.sinh(np.linspace(-12.0, 12.0, 601)) * (np.pi / np.sinh(12.0))
 
 
@@ -42,12 +47,12 @@ def pose_covariance(
 
     `length_stddev` is one number or one per actuator, by default the robot's. `weights` are those
     of the fit; the default, 1/variance, is what PoseTracker uses. Coordinates that cannot move
-    have variance 0.
+    have variance 0. If the robot `uses_statics`, a swing that lengths cannot show is included.
     """
     given = require_type(robot, Robot, "robot").length_stddevs
     if length_stddev is not None:
         given = as_stddevs(length_stddev, "length_stddev", len(given))
-    return Spread(robot, pose, given**-2 if weights is None else weights).of_pose(given)
+    return _spread(robot, pose, given**-2 if weights is None else weights).of_pose(given)
 
 
 def twist_covariance(
@@ -56,7 +61,44 @@ def twist_covariance(
     """The same for a twist from measured rates: linear then angular, in the platform's axes."""
     count = len(require_type(robot, Robot, "robot").actuators)
     stddevs = as_stddevs(rate_stddev, "rate_stddev", count)
-    return Spread(robot, pose, stddevs**-2 if weights is None else weights).of_twist(stddevs)
+    return _spread(robot, pose, stddevs**-2 if weights is None else weights).of_twist(stddevs)
+
+
+def _spread(robot: Robot, pose: DualQuaternion, weights: ArrayLike) -> "Spread | RestSpread":
+    if not robot.uses_statics:
+        return Spread(robot, pose, weights)
+    held = require_held(robot, pose, held_somehow(robot, pose))
+    return RestSpread(robot, rests_of(robot.table, held.lengths, held.pose.array, np.zeros(6)))
+
+
+def _in_platform_axes(pose: DualQuaternion, covariance: Array) -> Array:
+    turn = np.zeros_like(covariance)
+    turn[..., :3, :3] = turn[..., 3:, 3:] = pose.rotation_matrix
+    return turn.swapaxes(-1, -2) @ covariance @ turn
+
+
+class RestSpread:
+    """By how a rest moves with each length, and under loads that nobody has measured."""
+
+    def __init__(self, robot: Robot, rest: Rest) -> None:
+        self._robot, self._rest = robot, rest
+        weight = robot.require_platform("statics").mass * math.hypot(*robot.gravity)
+        loads = _UNKNOWN_LOAD * weight * np.repeat([robot.characteristic_length, 1.0], 3)
+        self._swings = rest.compliance * loads[:, None]
+
+    def _summed(self, stddevs: Array, rate: float) -> Array:
+        moves = self._rest.sensitivity * stddevs[:, None], rate * self._swings
+        rows = np.concatenate(moves, axis=-2)[..., _ROS_ORDER]
+        return rows.swapaxes(-1, -2) @ rows
+
+    def of_pose(self, stddevs: Array) -> Array:
+        return self._summed(stddevs, 1.0)
+
+    def of_twist(self, stddevs: Array) -> Array:
+        """A swing is taken to be as quick as a pendulum of the platform's size."""
+        robot = self._robot
+        rate = math.sqrt(math.hypot(*robot.gravity) / robot.characteristic_length)
+        return _in_platform_axes(self._rest.pose, self._summed(stddevs, rate))
 
 
 class Spread:
@@ -94,10 +136,7 @@ class Spread:
         return self._in_ros_order(inner)
 
     def of_twist(self, stddevs: Array) -> Array:
-        covariance = self._in_ros_order(self._along_directions(stddevs))
-        turn = np.zeros_like(covariance)
-        turn[..., :3, :3] = turn[..., 3:, 3:] = self._pose.rotation_matrix
-        return turn.swapaxes(-1, -2) @ covariance @ turn
+        return _in_platform_axes(self._pose, self._in_ros_order(self._along_directions(stddevs)))
 
 
 def _bends(robot: Robot, pose: Array, directions: Array) -> Array:

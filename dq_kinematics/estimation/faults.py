@@ -23,7 +23,8 @@ class Fault:
 
     kind: "unmeasured" (not finite), "slack", "slipped" or "stuck" for one actuator; "ambiguous"
     if any of `suspects` could be at fault; "inconsistent" if no single actuator explains the
-    residual; "singular"; or "overspeed".
+    residual; "singular"; or "overspeed". By statics also "overload", and "tension" if the lengths
+    contradict a measured one; their `error` is the force, and its excess over the measured one.
     """
 
     kind: str
@@ -33,12 +34,18 @@ class Fault:
 
     def __str__(self) -> str:
         names = ", ".join(self.suspects)
+        if self.kind == "slack" and math.isnan(self.error):
+            return f"{names} is slack or has snapped: it has no tension"
         if self.kind in ("slack", "slipped", "stuck"):
             size, sides = f"{abs(self.error) * 1e3:.1f} mm", ("short", "long")
             if self.unit == "rad":
                 size, sides = f"{math.degrees(abs(self.error)):.2f}°", ("low", "high")
             return f"{names} seems {self.kind}: it reads {size} too {sides[self.error > 0]}"
+        force = f"{abs(self.error):.4g} {self.unit}"
         return {
+            "overload": f"the lengths would load {names} with {force}, beyond its limit",
+            "tension": f"the lengths give {names} {force} {'less' if self.error < 0 else 'more'} "
+            "tension than is measured",
             "unmeasured": f"the length of {names} is not finite",
             "ambiguous": f"ambiguous fault: one of {names} reads wrong",
             "inconsistent": "no pose explains the lengths",

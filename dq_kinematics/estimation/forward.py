@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.arrays import as_count, as_positive
+from dq_kinematics.arrays import as_count, as_floats, as_positive
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.cold_start import cold_start
+from dq_kinematics.estimation.rest_track import resting_poses
 from dq_kinematics.jit.kernel import MISFIT
 from dq_kinematics.kinematics.reach import walk_to_missed
 from dq_kinematics.kinematics.refine import (
@@ -37,7 +38,8 @@ def forward_kinematics(
     """The pose that explains `lengths` (..., n). Check `.converged` before using it.
 
     With a `guess`, the result is the solution that the iteration reaches from it. With none, a
-    search takes the most plausible one: see docs/trust.md.
+    search takes the most plausible one: see docs/trust.md. If the robot `uses_statics`, it is a
+    stable rest whose tensions are within limits and agree with `forces`: see docs/statics.md.
 
     tolerance: the largest RMS length error that counts as explained; default `robot.tolerance`.
         It is in metres: an angle counts by the travel of its arm.
@@ -51,6 +53,7 @@ def forward_kinematics(
         and method == "gauss_newton"
         and max_iterations is MAX_ITERATIONS
         and type(guess) is DualQuaternion
+        and not getattr(robot, "uses_statics", True)
     ):
         result = Solution()
         result.values = out = np.empty(SOLUTION_WIDTH)
@@ -74,6 +77,15 @@ def forward_kinematics(
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     allowed = robot.tolerance if tolerance is None else as_positive(tolerance, "tolerance")
     scaled, limit = fit_weights(robot, weights), as_count(max_iterations, "max_iterations")
+    if robot.uses_statics:
+        count, near = len(robot.names), None if guess is None else pose_array(guess, "guess")
+        readings = as_floats(lengths, "lengths", count, finite=False)
+        loads = (
+            np.full(count, np.nan)
+            if forces is None
+            else as_floats(forces, "forces", count, finite=False)
+        )
+        return Solution.wrap(resting_poses(robot, readings, loads, near, scaled, allowed))
     if guess is None:
         return Solution.wrap(cold_start(robot, targets, scaled, allowed))
     guesses, options = pose_array(guess, "guess"), (scaled, allowed, limit, method == "newton")

@@ -40,6 +40,11 @@ class Misfit:
         robot, below = self._robot, self._met + np.cumsum(self._counts)
         if not below[-1] > max(2 * self._met, 0.5):
             return None
+        if robot.uses_statics:
+            return (
+                "most lengths give tensions that are beyond their limits, or unlike the measured "
+                "ones. Check the lengths' zero and platform.mass, or run `dq-kinematics calibrate`"
+            )
         typical, high = _EDGES[np.searchsorted(below, np.multiply((0.5, 0.99), below[-1]))]
         size = (
             f"most lengths miss the tolerance of {1e3 * self._tolerance:.2g} mm: their residual is "

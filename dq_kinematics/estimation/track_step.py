@@ -3,6 +3,7 @@
 import math
 
 from dq_kinematics.algebra.quaternions import (
+    Dual,
     advance,
     motion_between,
     read_dual,
@@ -85,20 +86,13 @@ def _write_differenced_twist(last: Array, elapsed: float, smoothing: float, out:
         out[RATE_VARIANCE] += keep * (keep * last[RATE_VARIANCE] - 2.0 * gain * last[GAIN])
 
 
-@kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR, brief=True)
-def track_step(
+@formula
+def read_sample(
     table: Array, settings: Array, last: Array, sample: Array, time: float, out: Array
-) -> int:
-    """`sample` holds the n readings, and may go on with n rates and n forces.
-
-    UNSURE means that `out` did not converge, or lies too far from the guess to be trusted.
-    """
-    count = actuator_count(table)
-    whole = len(sample) == 3 * count
-    if not (whole or len(sample) == count) or not math.isfinite(time):
-        return WRONG_SIZE
-    weights, lengths = settings[WEIGHTS:], out[LENGTHS:]
-    elapsed = time - last[TIME]
+) -> Dual:
+    """Write the lengths and any overspeed, and return the pose to start from."""
+    count, weights, lengths = actuator_count(table), settings[WEIGHTS:], out[LENGTHS:]
+    whole, elapsed = len(sample) > count, time - last[TIME]
     continuous = 0.0 < elapsed <= settings[MAX_GAP]
     out[OVERSPEED] = -1.0
     for k in range(count):
@@ -110,24 +104,45 @@ def track_step(
         if continuous and weights[k] > 0.0 and excess * table[k, TRAVEL] > 4 * settings[TOLERANCE]:
             out[OVERSPEED] = k
 
-    if math.isnan(settings[GUESS]):
-        ahead = screw_scale(elapsed if continuous else 0.0, read_screw(last, TWIST))
-        modest = unit_free_square(ahead, characteristic_length(table)) < SAME_MODE**2
-        guess = advance(read_dual(last), ahead if modest else (ZERO, ZERO))
-    else:
-        guess = read_dual(settings[GUESS:])
-    outcome = iterate(table, lengths, weights, guess, ITERATIONS, None)
-    write_outcome(out, outcome, settings[TOLERANCE])
+    if not math.isnan(settings[GUESS]):
+        return read_dual(settings[GUESS:])
+    ahead = screw_scale(elapsed if continuous else 0.0, read_screw(last, TWIST))
+    modest = unit_free_square(ahead, characteristic_length(table)) < SAME_MODE**2
+    return advance(read_dual(last), ahead if modest else (ZERO, ZERO))
 
+
+@formula
+def write_twist(
+    table: Array, settings: Array, last: Array, sample: Array, time: float, fit: Fit, out: Array
+) -> None:
+    """From the sample's rates if it has them, or else from the last pose and that in `out`."""
+    elapsed = time - last[TIME]
     out[TIME], out[GAIN], out[RATE_VARIANCE] = time, 0.0, MEASURED
     out[TWIST] = math.nan
-    if whole:
-        write_screw(out, TWIST, _measured_twist(table, outcome.fit, weights, sample))
-    if not math.isfinite(out[TWIST] + out[TWIST + 3]) and continuous:
+    if len(sample) > actuator_count(table):
+        write_screw(out, TWIST, _measured_twist(table, fit, settings[WEIGHTS:], sample))
+    if not math.isfinite(out[TWIST] + out[TWIST + 3]) and 0.0 < elapsed <= settings[MAX_GAP]:
         _write_differenced_twist(last, elapsed, settings[SMOOTHING], out)
     if not math.isfinite(out[TWIST] + out[TWIST + 3]):
         write_screw(out, TWIST, (ZERO, ZERO))
         out[RATE_VARIANCE] = math.inf
+
+
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR, brief=True)
+def track_step(
+    table: Array, settings: Array, last: Array, sample: Array, time: float, out: Array
+) -> int:
+    """`sample` holds the n readings, and may go on with n rates and n forces.
+
+    UNSURE means that `out` did not converge, or lies too far from the guess to be trusted.
+    """
+    count = actuator_count(table)
+    if (len(sample) != count and len(sample) != 3 * count) or not math.isfinite(time):
+        return WRONG_SIZE
+    guess = read_sample(table, settings, last, sample, time, out)
+    outcome = iterate(table, out[LENGTHS:], settings[WEIGHTS:], guess, ITERATIONS, None)
+    write_outcome(out, outcome, settings[TOLERANCE])
+    write_twist(table, settings, last, sample, time, outcome.fit, out)
 
     near = out[NEAR_SINGULARITY] = outcome.condition > settings[CONDITION_LIMIT]
     # Two assembly modes meet at a singularity, and noise can carry the track from one to the other.

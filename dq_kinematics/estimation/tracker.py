@@ -7,18 +7,22 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation import track_step as step
-from dq_kinematics.estimation.covariance import Spread, as_stddevs
+from dq_kinematics.estimation.covariance import RestSpread, Spread, as_stddevs
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
+from dq_kinematics.estimation.rest_track import RestTrack
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
 from dq_kinematics.jit.kernel import MISFIT
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics.singularity import condition_number
 from dq_kinematics.kinematics.solution import CONDITION, CONVERGED, RESIDUAL, Solution
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.equilibrium import wrench_array
 
 
 class TrackedPose(Solution):
@@ -89,8 +93,12 @@ class PoseTracker:
         settings[step.EXACTLY_CONSTRAINED] = count == robot.degrees_of_freedom
         track = self._track = Track(robot, settings)
         self._faults = FaultMonitor(track, self._stddevs, tolerate_faults)
+        self._rests = RestTrack(robot, settings) if robot.uses_statics else None
         if condition_limit is None:
-            at_home = track.fit(track.lengths_at(track.last), track.last)[CONDITION]
+            if self._rests:
+                at_home = condition_number(robot, robot.home)
+            else:
+                at_home = track.fit(track.lengths_at(track.last), track.last)[CONDITION]
             condition_limit = 10 * min(at_home, 100.0)
         settings[step.CONDITION_LIMIT] = as_positive(condition_limit, "condition_limit")
         self.reset(initial_pose)
@@ -107,7 +115,16 @@ class PoseTracker:
 
     def warm_up(self) -> None:
         """Compile all that `update` and `covariances` can need, so that they never stall."""
-        self._track.warm_up()
+        if self._rests:
+            readings = inverse_kinematics(self.robot, self.robot.home)
+            self._rests.rest_at(self._rests.search(self._track.last, readings, 0.0)[0])
+        else:
+            self._track.warm_up()
+
+    def set_load(self, wrench: Wrench | None) -> None:
+        """A known load besides the weight, in base axes. Only statics has a use for it."""
+        if self._rests:
+            self._rests.outside = np.array(wrench_array(wrench)).reshape(6)
 
     def update(
         self,
@@ -141,7 +158,11 @@ class PoseTracker:
     def covariances(self, result: TrackedPose) -> tuple[Array, Array]:
         """Those of the latest result's pose and twist, as in nav_msgs/Odometry. Unknown is 1e6."""
         weights, factor = self._track.weights, result.values[step.RATE_VARIANCE]
-        spread = Spread(self.robot, result.pose, weights)
+        spread: Spread | RestSpread
+        if self._rests:
+            spread = RestSpread(self.robot, self._rests.rest_at(result.values))
+        else:
+            spread = Spread(self.robot, result.pose, weights)
         of_pose = spread.of_pose(self._stddevs)
         if factor == math.inf:
             return of_pose, 1e6 * np.eye(6)
@@ -163,18 +184,23 @@ class PoseTracker:
 
     def _update(self, sample: Array, time: float) -> tuple[Array, Fault | None]:
         track, faults, fault = self._track, self._faults, None
-        track.undo_jump(sample[: self._count], time)
-        status, row = track.step(sample, time)
-        if status == step.UNSURE or not track.started:
-            row, fault = self._recover(sample, time, row)
-        if row[CONVERGED]:
-            fault = faults.watch_excluded(sample, row)
-            if row[step.OVERSPEED] >= 0 and (fault is None or self._reject_overspeed):
-                fault = Fault("overspeed", (self.robot.names[int(row[step.OVERSPEED])],))
-                row[CONVERGED] = not self._reject_overspeed
+        if self._rests:
+            status, (row, fault) = ROUTINE, self._rests.update(track, self._told, sample, time)
+        else:
+            track.undo_jump(sample[: self._count], time)
+            status, row = track.step(sample, time)
+            if status == step.UNSURE or not track.started:
+                row, fault = self._recover(sample, time, row)
+            if row[CONVERGED]:
+                fault = faults.watch_excluded(sample, row)
+        if row[CONVERGED] and row[step.OVERSPEED] >= 0 and (not fault or self._reject_overspeed):
+            fault = Fault("overspeed", (self.robot.names[int(row[step.OVERSPEED])],))
+            row[CONVERGED] = not self._reject_overspeed
         if row[CONVERGED]:
             track.accept(row, jumped=status != ROUTINE)
-        self._routine = track.started and track.before_jump is faults.excluded is None
+        self._routine = (
+            track.started and track.before_jump is faults.excluded is self._rests is None
+        )
         faults.previous = sample[: self._count]
         return row, fault
 

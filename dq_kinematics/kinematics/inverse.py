@@ -84,7 +84,7 @@ def state_arrays(pose: DualQuaternion, **twists: Twist) -> dict[str, Array]:
     return {"pose": pose_array(pose), **arrays}
 
 
-def _defined(robot: Robot, values: Array, *tail: int) -> Array:
+def defined(robot: Robot, values: Array, *tail: int) -> Array:
     """`values` as (..., n, *tail), or an error that names the first actuator with no value."""
     values = values.reshape(*values.shape[:-1], len(robot.actuators), *tail)
     if not np.isfinite(values).all():
@@ -100,24 +100,24 @@ def _defined(robot: Robot, values: Array, *tail: int) -> Array:
 def inverse_kinematics(
     robot: Robot, pose: DualQuaternion, forces: ArrayLike | None = None
 ) -> Array:
-    """The encoders' readings (..., n). With `forces` f they allow for the actuators' stretch."""
+    """The readings (..., n) if nothing sags. With `forces` f they allow for stretch."""
     table, count = table_of(robot), len(robot.actuators)
     loads = np.zeros(count) if forces is None else as_floats(forces, "forces", count)
     lengths = run_batch(lengths_of, (table,), count, pose=pose_array(pose), forces=loads)
-    return _defined(robot, lengths)
+    return defined(robot, lengths)
 
 
 def lie_jacobian(robot: Robot, pose: DualQuaternion) -> Array:
     """Λ (..., n, 6): Λ[k, j] = 𝓛ⱼℓₖ, so that ℓ̇ = Λφ and τ = Λᵀf. Row k is 2(r × u, u)."""
     fixed = (table_of(robot),)
     rows = run_batch(jacobians_of, fixed, 6 * len(robot.actuators), pose=pose_array(pose))
-    return _defined(robot, rows, 6)
+    return defined(robot, rows, 6)
 
 
 def second_lie_derivative(robot: Robot, pose: DualQuaternion) -> Array:
     """(..., n, 6, 6): element [k, i, j] is 𝓛ᵢ𝓛ⱼℓₖ."""
     fixed, width = (table_of(robot),), 36 * len(robot.actuators)
-    return _defined(
+    return defined(
         robot, run_batch(second_derivatives_of, fixed, width, pose=pose_array(pose)), 6, 6
     )
 
@@ -149,4 +149,4 @@ def cable_accelerations(
 ) -> Array:
     """ℓ̈, (..., n)."""
     fixed, state = (table_of(robot),), state_arrays(pose, twist=twist, acceleration=acceleration)
-    return _defined(robot, run_batch(length_accelerations_of, fixed, len(robot.names), **state))
+    return defined(robot, run_batch(length_accelerations_of, fixed, len(robot.names), **state))

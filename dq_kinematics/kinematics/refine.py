@@ -139,9 +139,10 @@ def fit_weights(robot: Robot, weights: ArrayLike | None) -> Array:
     if weights is None:
         return robot.unit_weights
     array = one_or_each(weights, "weights", len(robot.actuators))
-    if (array < 0).any() or np.count_nonzero(array) < robot.degrees_of_freedom:
+    needed = 1 if robot.uses_statics else robot.degrees_of_freedom
+    if (array < 0).any() or np.count_nonzero(array) < needed:
         raise InputError(
-            f"weights must not be negative, and at least {robot.degrees_of_freedom} must be "
+            f"weights must not be negative, and at least {needed} must be "
             f"above 0, got {array.tolist()}"
         )
     return array / (array / robot.travels**2)[array > 0].mean()

@@ -43,7 +43,9 @@ def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Cond
     """From `base_jacobian`. An arm in line with its rod has an infinite gain."""
     scale = robot.characteristic_length if length is None else as_positive(length, "length")
     rows = rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3)
-    matrix, gains = rows[..., robot.free], np.ones(rows.shape[:-1])
+    # Too few cables place the origin, and gravity does the rest.
+    steered = robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
+    matrix, gains = rows[..., steered], np.ones(rows.shape[:-1])
     values = np.linalg.svd(matrix, compute_uv=False)
     if not robot.is_straight:
         known = [each.has_shape for each in robot.actuators]  # a function may have any unit

@@ -46,6 +46,9 @@ class Robot:
     tolerance: float = field(init=False, compare=False)  # the default for a pose's RMS residual
     unit_weights: Array = field(init=False, compare=False)  # see refine.fit_weights
     is_geared: bool = field(init=False, compare=False)  # some reading is not its length
+    hangs: bool = field(init=False, compare=False)  # on fewer actuators than it has freedoms
+    sags: bool = field(init=False, compare=False)  # some cable has weight
+    uses_statics: bool = field(init=False, compare=False)  # either
     not_compiled: dict[str, str] = field(init=False, compare=False)  # why, by actuator
 
     def __post_init__(self) -> None:
@@ -57,8 +60,13 @@ class Robot:
         settle(self, "frames", _checked_frames)
         settle(self, "bounds", checks.instance, Bounds)
         settle(self, "obstacles", _checked_obstacles)
-        settle(self, "actuators", _checked_actuators, self.motion, self.home)
+        settle(self, "actuators", _checked_actuators, self.home)
         count = len(self.actuators)
+        sags = any(self.gravity) and any(each.linear_density for each in self.actuators)
+        object.__setattr__(self, "sags", sags)
+        object.__setattr__(self, "hangs", count < self.degrees_of_freedom)
+        object.__setattr__(self, "uses_statics", self.hangs or sags)
+        _require_load(self)
         settle(self, "actuator_mass_matrix", checks.mass_matrix, count)
         if self.actuator_mass_matrix and any(each.reflected_mass for each in self.actuators):
             raise RobotError("actuator_mass_matrix", "give either this or reflected_mass, not both")
@@ -165,7 +173,7 @@ class Robot:
         Its lengths then still confine the pose where Λ is singular, as it is when cables point at
         the platform's centre: a turn lengthens them all, in the second order.
         """
-        if len(self.actuators) == self.degrees_of_freedom or not self.is_straight:
+        if len(self.actuators) <= self.degrees_of_freedom or not self.is_straight:
             return False
         free = np.array(free_flags(self.motion))
         step = free * (0.31, -0.23, 0.37, 0.043, 0.059, -0.071)
@@ -224,16 +232,22 @@ def _checked_obstacles(value: Any, key: str) -> tuple[Obstacle, ...]:
     return tuple(value)
 
 
-def _checked_actuators(
-    value: Any, key: str, motion: Motion, home: DualQuaternion
-) -> tuple[Actuator, ...]:
+def _require_load(robot: Robot) -> None:
+    cables = any(each.is_cable for each in robot.actuators)
+    if robot.hangs and not (cables and robot.platform and any(robot.gravity)):
+        count, needed = len(robot.actuators), robot.degrees_of_freedom
+        cause = f"{count} are too few: a {robot.motion_text} robot needs at least {needed}"
+        raise RobotError(
+            "actuators", cause + ", or a platform.mass and gravity to hang by" * cables
+        )
+    if robot.uses_statics:
+        robot.require_platform("linear_density")
+
+
+def _checked_actuators(value: Any, key: str, home: DualQuaternion) -> tuple[Actuator, ...]:
     if not isinstance(value, list | tuple):
         raise RobotError(key, "expected a list of actuators")
     actuators = tuple(checks.instance(each, key, Actuator) for each in value)
-    count, needed = len(actuators), sum(free_flags(motion))
-    if count < needed:
-        kind = motion_text(motion)
-        raise RobotError(key, f"{count} are too few: a {kind} robot needs at least {needed}")
     _require_distinct(actuators, key, MAX_ACTUATORS)
     return tuple(at_home(each, home) for each in actuators)
 

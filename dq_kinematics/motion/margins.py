@@ -28,6 +28,8 @@ from dq_kinematics.motion.limits import (
     acceleration_shares,
     speed_shares,
 )
+from dq_kinematics.statics.holding import Holding, hold
+from dq_kinematics.statics.inverse import outside_wrench
 
 # The dips below a limit that are too shallow to look for.
 _LENGTH_TOLERANCE = 1e-7  # metres
@@ -41,6 +43,10 @@ class Load(NamedTuple):
 
     wrench: Wrench
     in_base_axes: bool = False
+
+    def at(self, pose: DualQuaternion) -> Array:
+        """In base axes."""
+        return (self.wrench if self.in_base_axes else self.wrench.rotated(pose)).array
 
 
 class Samples(NamedTuple):
@@ -86,7 +92,18 @@ class Criteria:
             wrench -= (
                 load.wrench.rotated(state.pose.conjugate()) if load.in_base_axes else load.wrench
             )
+        if self.robot.uses_statics:
+            return hold(self.robot, state.pose, outside_wrench(self.robot, state.pose, wrench))
         return distribute_forces(self.robot, state.pose, wrench)
+
+    def _lengths(self, state: State) -> Array:
+        """A sagging cable needs more than the distance."""
+        lengths = inverse_kinematics(self.robot, state.pose)
+        if self.robot.sags and isinstance(held := self._distribution(held_still(state)), Holding):
+            return np.where(
+                np.asarray(held.feasible)[..., None], np.fmax(held.lengths, lengths), lengths
+            )
+        return lengths
 
     def _force_margins(self, state: State) -> tuple[Array, Array]:
         if not self.robot.platform:
@@ -104,7 +121,7 @@ class Criteria:
     def measure(self, times: Array, state: State) -> Samples:
         """Raises GeometryError if an actuator cannot take one of the poses."""
         robot, limits, pose = self.robot, self.limits, state.pose
-        lengths, (shortest, longest) = inverse_kinematics(robot, pose), robot.length_limits.T
+        lengths, (shortest, longest) = self._lengths(state), robot.length_limits.T
         found = conditioning(robot, base_jacobian(robot, pose))
         gaps = cable_clearance(robot, pose).distance if limits.clearance else _FAR + 0 * times
         columns: list[tuple[Array, Array | float]] = [

@@ -1,5 +1,6 @@
 """The Planner class: from goals and waypoints to motions that are timed and checked."""
 
+import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -18,6 +19,7 @@ from dq_kinematics.motion import curves
 from dq_kinematics.motion.blending import eased_out, overlapped
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
+from dq_kinematics.motion.hanging import Hanger
 from dq_kinematics.motion.joining import count_passed, held_courses, punctual
 from dq_kinematics.motion.limits import MotionLimits, stopping_time
 from dq_kinematics.motion.margins import Criteria, Load
@@ -30,6 +32,7 @@ from dq_kinematics.motion.waypoints import (
     checked_poses,
     checked_schedule,
 )
+from dq_kinematics.statics.inverse import turn_remark
 
 Start = DualQuaternion | Trajectory
 
@@ -48,6 +51,11 @@ class Plan(NamedTuple):
     @property
     def feasible(self) -> bool:
         return self.violation is None
+
+
+def _tell_of_turn(asked: DualQuaternion, held: DualQuaternion) -> None:
+    if held is not asked and (remark := turn_remark(np.max(asked.distance(held)[1]))):
+        logging.getLogger("dq_kinematics").warning(remark)
 
 
 class Planner:
@@ -74,6 +82,7 @@ class Planner:
                 raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
             load = Load(applied, applied_frame == "base")
         self._criteria = Criteria(robot, self.limits, load)
+        self.hanger = Hanger(robot, load)
 
     def check(self, trajectory: Trajectory) -> Violation | None:
         """The first place at which `trajectory` breaks a limit, if any."""
@@ -81,7 +90,8 @@ class Planner:
 
     def objection(self, pose: DualQuaternion) -> str:
         """Why no motion may end at `pose`, if none may."""
-        rest, times = Trajectory.standing(checked_pose(self.robot, pose, "pose")), np.zeros(1)
+        pose = self.hanger.goal(checked_pose(self.robot, pose, "pose"), ZERO)
+        rest, times = Trajectory.standing(pose), np.zeros(1)
         try:
             wrong = ~(self._criteria.measure(times, rest.sample(times)).margins[0] >= 0)
         except GeometryError as error:
@@ -94,6 +104,7 @@ class Planner:
         """To `goal`, with the origin on a straight "line", or along one "screw" if guides allow.
 
         With `tool`, one of the robot's `frames`, the goal and the origin are that frame's.
+        On too few cables it ends in the nearest orientation that they hold.
         """
         if shape not in curves.SHAPES:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
@@ -102,13 +113,15 @@ class Planner:
             goal = require_type(goal, DualQuaternion, "goal") * offset.conjugate()
         guided = any(turning_locks(self.robot.table))
         shape, pivot = ("line", ZERO) if guided else (shape, tuple(offset.xyz))
-        goal, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
+        asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
+        goal = self.hanger.goal(asked, pivot)
+        _tell_of_turn(asked, goal)
         brake = self.stop(motion).trajectory
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
             brake.end, None if there else curves.point_to_point(brake.end, goal, shape, 0.0, pivot)
         )
-        if plan.feasible and not brake.is_still:
+        if plan.feasible and not brake.is_still and not self.robot.hangs:
             # Goals that come in a stream would keep a platform braking for ever.
             for course in held_courses(self.robot, self.limits, motion, goal, shape, pivot):
                 sooner = course.duration < brake.duration + plan.trajectory.duration
@@ -133,11 +146,13 @@ class Planner:
         poses, motion = checked_poses(self.robot, poses, "poses"), self._under_way(start)
         if times is None and (twists is not None or accelerations is not None):
             raise InputError("twists and accelerations need times")
+        asked, poses = poses, self.hanger.goal(poses, ZERO)
+        _tell_of_turn(asked, poses)
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
             for candidate in punctual(self.limits, motion, schedule):
-                if self.check(candidate) is None:
-                    return Plan(candidate, None)
+                if self.check(held := self.hanger.tilted(candidate, is_timed=True)) is None:
+                    return Plan(held, None)
         brake = self.stop(motion).trajectory
         passed = count_passed(self.robot, brake, poses)
         if times is not None and len(poses) - passed > 1:
@@ -179,11 +194,13 @@ class Planner:
         if curve is None:
             standing = Trajectory.standing(start)
             return Plan(standing, self.check(standing))
+        curve = self.hanger.tilted(curve)
+        delays = self.hanger.delays(curve)
         for share in _GENTLER:
             angular, linear = share * self.limits.accelerations
             limits = replace(self.limits, angular_acceleration=angular, acceleration=linear)
             try:
-                motion = timed(self.robot, limits, curve, top_rate)
+                motion = timed(self.robot, limits, curve, top_rate, delays)
             except GeometryError:  # it leaves an actuator's reach, so it can have no timing
                 if violation := first_violation(self._criteria, curve, moving=False):
                     return Plan(curve, violation)

@@ -22,6 +22,8 @@ _BEND_SHARE = 0.7  # of the acceleration; the rest is kept for changing speed in
 _JERK = 3.0  # in a bend; in units of the acceleration limit over the ramp time
 _RESERVE = 1.002  # for peaks between samples
 _BATCH = 4096
+_AT_ONCE = np.zeros(1)
+_DETUNED = 1.01  # slowing a motion by more would spoil its delays
 
 
 def _shares(robot: Robot, limits: MotionLimits, curve: Trajectory, grid: Array) -> Array:
@@ -70,7 +72,9 @@ def _quickest_rates(grid: Array, shares: Array, limits: MotionLimits, top_rate: 
     return np.sqrt(np.minimum(forwards, backwards).clip(0))
 
 
-def _smoothed(grid: Array, rates: Array, ramp: float) -> tuple[Callable[..., Array], Array]:
+def _smoothed(
+    grid: Array, rates: Array, ramp: float, delays: Array
+) -> tuple[Callable[..., Array], Array]:
     """The parameter's derivative of an order at given times; and about when it passes the grid."""
     from scipy.interpolate import PPoly
 
@@ -83,18 +87,39 @@ def _smoothed(grid: Array, rates: Array, ramp: float) -> tuple[Callable[..., Arr
     integral = PPoly(padded, np.r_[-ramp, times, times[-1] + ramp]).antiderivative()
 
     def average(at: Array, order: int) -> Array:
-        return (integral(at, order) - integral(at - ramp, order)) / ramp
+        at = at[..., None] - delays
+        return (integral(at, order) - integral(at - ramp, order)).mean(axis=-1) / ramp
 
-    return average, np.r_[0.0, times[1:-1] + ramp / 2, times[-1] + ramp]
+    lag = ramp + delays.max()
+    return average, np.r_[0.0, times[1:-1] + lag / 2, times[-1] + lag]
 
 
 def timed(
-    robot: Robot, limits: MotionLimits, curve: Trajectory, top_rate: float = 1e9
+    robot: Robot,
+    limits: MotionLimits,
+    curve: Trajectory,
+    top_rate: float = 1e9,
+    delays: Array = _AT_ONCE,
 ) -> Trajectory:
-    """The motion along `curve`, from rest to rest. Its parameter's rate stays below `top_rate`."""
+    """The motion along `curve`, from rest to rest. Its parameter's rate stays below `top_rate`.
+
+    Equal shares of the motion set off after each of the `delays`.
+    """
     grid = subdivided(curve.knots, (_CELLS * np.diff(curve.knots) / curve.duration).clip(4))
     rates = _quickest_rates(grid, _shares(robot, limits, curve, grid), limits, top_rate)
-    parameter, passing = _smoothed(grid, rates, limits.ramp_time)
+    motion, excess = _at_rates(robot, limits, curve, grid, rates, delays)
+    for _ in range(8 * (len(delays) > 1)):
+        if excess > _DETUNED:
+            rates = rates / excess
+            motion, excess = _at_rates(robot, limits, curve, grid, rates, delays)
+    return motion.slowed(max(1.0, excess * _RESERVE))
+
+
+def _at_rates(
+    robot: Robot, limits: MotionLimits, curve: Trajectory, grid: Array, rates: Array, delays: Array
+) -> tuple[Trajectory, float]:
+    """The motion, and the factor by which it is too fast."""
+    parameter, passing = _smoothed(grid, rates, limits.ramp_time, delays)
 
     def coordinates(times: Array) -> Array:
         along = np.where(times < passing[-1], parameter(times, 0), curve.duration)
@@ -102,5 +127,4 @@ def timed(
 
     motion = Trajectory.fitted(coordinates, np.interp(curve.knots, grid, passing))
     shares = _shares(robot, limits, motion, np.union1d(subdivided(motion.knots, 8), passing))
-    excess = max(shares[:, :3].max(), math.sqrt(shares[:, 3:].max()))
-    return motion.slowed(max(1.0, excess * _RESERVE))
+    return motion, max(shares[:, :3].max(), math.sqrt(shares[:, 3:].max()))

@@ -11,6 +11,7 @@ from dq_kinematics.control import supervisor
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.misfit import Misfit
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
+from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.faults import FaultReport
 from dq_kinematics.ros.health import ERROR, WARN
@@ -28,6 +29,7 @@ _ADVICE = {
     "unmeasured": "check the driver",
     "inconsistent": "check the homing and the robot file",
     "singular": "move the platform away by hand or by joint commands",
+    "tension": "check the homing, platform.mass and applied_wrench",
     "overspeed": "check the encoder and the driver's stamps",
 }
 
@@ -47,9 +49,14 @@ class ForwardKinematicsNode(RobotNode):
         self._output, self._report = PoseOutput(self, self._tracker), FaultReport(self)
         self._rough = self.create_publisher(PoseStamped, "rough_pose", 1)
         self._found_at: int | None = None  # the stamp of the last pose, or of the first failure
+        self._taut_at = 0  # the stamp of the last pose by statics with no slack cable
         self._report.send({})
         self._joints = JointInput(self, self._on_sample, depth=200)
-        self._planned = PlannedForces(self) if stretch and self.robot.is_elastic else None
+        statics, self._stretch = self.robot.uses_statics, stretch
+        self._planned = (
+            PlannedForces(self) if stretch and self.robot.is_elastic and not statics else None
+        )
+        self._applied = AppliedWrench(self) if statics else None
         self.listen(PoseStamped, "initial_pose", self._on_initial_pose, patient=True)
 
     def _make_tracker(self) -> PoseTracker:
@@ -89,6 +96,11 @@ class ForwardKinematicsNode(RobotNode):
     def _on_sample(self, sample: JointSample) -> None:
         rates = sample.rates if self._use_rates else None
         forces = self._planned.fill_in(sample.forces) if self._planned else None
+        if self._applied:
+            forces = sample.forces if self._stretch else None
+            pose = self._result.pose if self._result and self._result.converged else self.robot.home
+            load = self._applied.at(pose)
+            self._tracker.set_load(load and load.rotated(pose))
         began = time.perf_counter()
         result = self._result = self._tracker.update(
             sample.lengths, sample.stamp * 1e-9, rates, forces
@@ -96,7 +108,12 @@ class ForwardKinematicsNode(RobotNode):
         self._solve_time = time.perf_counter() - began
         if converged := result.converged:
             self._found_at = sample.stamp
-            self._report.send(_DOUBT if result.ambiguous else {})
+            causes = _DOUBT if result.ambiguous else {}
+            if not (self._applied and result.fault and result.fault.kind == "slack"):
+                self._taut_at = sample.stamp
+            elif abs(sample.stamp - self._taut_at) > _GLITCH:
+                causes = {supervisor.SLACK: str(result.fault), **causes}
+            self._report.send(causes)
             self._output.publish(sample.stamp, result)
             self._met += 1
         else:

@@ -29,10 +29,12 @@ from dq_kinematics.ros.health import ERROR, WARN, InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.runner import run
+from dq_kinematics.statics.inverse import turn_remark
 
 # So few setpoints queue that a process which wakes from a stall sees the gap in their stamps.
 _QUEUE = 3
 _ROUGH_POSE_TIMEOUT = 1.0
+_NOTABLE_TURN = 0.02  # radians; a planned path strays less from what the cables hold
 
 
 class InverseKinematicsNode(RobotNode):
@@ -191,6 +193,8 @@ class InverseKinematicsNode(RobotNode):
             self._joints.check(WARN)
         self._commander.supervise(self.time())
         self._send(None)
+        turn = self._commander.plan.turn if self._commander.plan else 0.0
+        self.health.warn_while(turn > _NOTABLE_TURN, "orientation", turn_remark(turn))
         if cause := self._commander.halted(self.time()):
             self.health.event("halt", ERROR, f"halted: {cause}")
 

@@ -105,6 +105,9 @@ class TrajectoryNode(RobotNode):
 
     def _report(self, news: status.Status) -> None:
         name = self.get_fully_qualified_name().lstrip("/")
+        if remark := self._orders.remark_on(news):
+            news = news._replace(reason=remark)
+            self.health.event("orientation", WARN, remark)
         for listener in self._orders, self._jog, self._marker, self._action:
             if listener:
                 listener.hear(news)

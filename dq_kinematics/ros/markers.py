@@ -14,6 +14,8 @@ from dq_kinematics.model import appearance
 from dq_kinematics.model.actuators.cable_path import CablePath, cable_paths
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.ros.messages import write_pose
+from dq_kinematics.statics.curve import sagged
+from dq_kinematics.statics.holding import hold
 
 _STALE_OPACITY = 0.25
 _HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
@@ -102,16 +104,25 @@ class RobotMarkers:
                 marker.color.a = usual * opacity
             markers += self._platform
             colors = appearance.load_colors(self._robot, tensions) * (1, 1, 1, opacity)
+            bearing = tensions
+            if self._robot.sags and not np.isfinite(tensions).all():
+                bearing = np.where(
+                    np.isfinite(tensions), tensions, hold(self._robot, pose, turn_cost=0.0).tensions
+                )
             for k, path in enumerate(cable_paths(self._robot, pose)):
-                markers += self._actuator(k, path, colors[k], tensions[k])
+                markers += self._actuator(k, path, colors[k], tensions[k], bearing[k])
         for marker in markers:
             marker.header = header
         return MarkerArray(markers=markers)
 
-    def _actuator(self, k: int, path: CablePath, color: Array, tension: float) -> list[Marker]:
+    def _actuator(
+        self, k: int, path: CablePath, color: Array, tension: float, bearing: float
+    ) -> list[Marker]:
+        """`bearing` is the tension that gives its sag, even if none is known."""
         actuator = self._robot.actuators[k]
         width = self._rod * (1 if actuator.is_cable else 5 if actuator.is_straight else 3)
-        markers = [_marker("cables", k, Marker.LINE_STRIP, [width], color, path.points)]
+        points = sagged(self._robot, k, path.points, bearing)
+        markers = [_marker("cables", k, Marker.LINE_STRIP, [width], color, points)]
         if diameter := 2 * getattr(actuator.pulley, "radius", 0.0):
             assert path.center is not None and path.axle is not None
             size = diameter, diameter, diameter / 4

@@ -28,6 +28,7 @@ from dq_kinematics.ros import trajectory_messages as convert
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.frames import patiently
+from dq_kinematics.statics.inverse import turn_remark
 
 _LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
 _REPEATED = "it repeats a request that was stopped; give it a new stamp to go on"
@@ -47,6 +48,7 @@ class Orders:
         self.offset = node.robot.frames.find(self.tool)
         self._repeats, self._steps, self._was_ready = Repeats(), Steps(), False
         self._applied = AppliedWrench(node)
+        self._remark: tuple[Label | None, str] = None, ""
         self._take("target_pose", PoseStamped, self._on_target)
         self._take("goal_pose", PoseStamped, self._on_goal)
         self._take("path", Path, self._on_path)
@@ -86,13 +88,25 @@ class Orders:
             lambda *both: patiently(lambda: order(*both)), label, not_before, refusal
         )
 
+    def _noted(self, label: Label, goal: DualQuaternion, plan: Plan) -> Plan:
+        if self._node.robot.hangs and plan.feasible:
+            self._remark = label, turn_remark(plan.trajectory.end.distance(goal)[1])
+        return plan
+
+    def remark_on(self, news: status.Status) -> str:
+        """What to add if an accepted motion ends in another orientation than was asked for."""
+        label, remark = self._remark
+        ours = news.state == status.ACCEPTED and news.request and news.request.label is label
+        return remark if ours else ""
+
     def _move(self, label: Label, aim: Callable, tool: str, relative: bool) -> int:
         """`aim` gives the platform's goal. The origin of `tool` goes straight there."""
         offset = self._node.robot.frames.find(tool)
 
         def order(planner: Planner, start: Trajectory) -> Plan:
             goal = self._steps.goal(number, start.end)
-            return planner.move(start, goal * offset if tool else goal, self._shape, tool)
+            plan = planner.move(start, goal * offset if tool else goal, self._shape, tool)
+            return self._noted(label, goal, plan)
 
         number = self.submit(order, label)
         if self._pilot.is_waiting(number):
@@ -131,7 +145,8 @@ class Orders:
             frames = [each.header.frame_id or frame for each in path.poses]
             places = {each: self._frames.in_base(each, label.stamp) for each in {frame, *frames}}
             poses = DualQuaternion.stack(places[each] for each in frames) * poses
-            return planner.follow(start, poses * self.offset.conjugate())
+            poses = poses * self.offset.conjugate()
+            return self._noted(label, poses[-1], planner.follow(start, poses))
 
         self.submit(order, label)
 

@@ -27,6 +27,8 @@ from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.stretch import elastic_length
 from dq_kinematics.model.table import COMPLIANCE, IS_CABLE, freedoms
+from dq_kinematics.statics.catenary import weight_per_metre
+from dq_kinematics.statics.sag import sagging_spring
 
 # Columns of `drives`: the state, the command, its smooth reference, and constants.
 LENGTH, RATE, MOTOR_FORCE, FORCE, ACCELERATION, INTEGRAL, SLACK = range(7)
@@ -90,9 +92,12 @@ def _servo_force(drive: Array, length: float, rate: float) -> float:
 
 
 @subroutine
-def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, step: float) -> None:
-    """Write each actuator's force at the end of the step as an affine function of its ℓ̇."""
-    horizon = step + damping_time
+def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, step: float) -> Screw:
+    """Write each actuator's force at the end of the step as an affine function of its ℓ̇.
+
+    Returns the wrench that sagging cables add to those forces.
+    """
+    horizon, hanging = step + damping_time, (ZERO, ZERO)
     for k in range(len(drives)):
         drive = drives[k]
         length, row = length_and_row(table, k, frame)
@@ -109,10 +114,15 @@ def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, st
         thrust += _servo_force(drive, drive[LENGTH], 0.0)
         impedance = drive[INERTIA] / step + drive[DAMPING_GAIN] + step * drive[STIFFNESS_GAIN]
         material = max(elastic_length(table, k, drive[LENGTH]), 0.0)
-        give = table[k, COMPLIANCE] * material + horizon / impedance
+        compliance = table[k, COMPLIANCE] * material
+        if weight_per_metre(table, k) > 0.0:
+            stretch, compliance, wrench = sagging_spring(table, k, frame, drive[LENGTH])
+            length, hanging = drive[LENGTH] + stretch, screw_add_scaled(hanging, 1.0, wrench)
+        give = compliance + horizon / impedance
         drive[_THRUST], drive[_IMPEDANCE] = thrust, impedance
         drive[_FREE_FORCE] = (horizon * thrust / impedance - (length - drive[LENGTH])) / give
         drive[_RESISTANCE] = horizon / give
+    return hanging
 
 
 @formula

@@ -10,11 +10,11 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.control.stream import AT_REST
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.forward import forward_kinematics
-from dq_kinematics.formats.exporters.engines import home_forces
-from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.formats.exporters.engines import home_forces, starting_pose
 from dq_kinematics.kinematics.refine import MAX_ITERATIONS
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading
+from dq_kinematics.statics.inverse import inverse_kinematics
 
 # Fewer than the default, which would retry a miss with kernels that a node has not compiled.
 _ITERATIONS = MAX_ITERATIONS - 1
@@ -26,10 +26,10 @@ class IdealPlant(Plant):
     def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
         super().__init__(robot, command_timeout)
         count, forces = len(robot.actuators), home_forces(robot)
-        self._lengths = inverse_kinematics(robot, robot.home, forces)
+        self._pose, self._assembled = starting_pose(robot), True
+        self._lengths = inverse_kinematics(robot, self._pose, forces)
         self._forces = np.full(count, math.nan) if forces is None else forces.copy()
         self._rates, self._silences = np.zeros(count), np.zeros(count)
-        self._pose, self._assembled = robot.home, True
         self._assemble()
 
     def _follow(self, actuators: Array, command: Reading, age: float) -> None:

@@ -10,7 +10,7 @@ from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.control.stream import AT_REST
 from dq_kinematics.errors import InputError
-from dq_kinematics.formats.exporters.engines import solid_platform
+from dq_kinematics.formats.exporters.engines import solid_platform, starting_pose
 from dq_kinematics.model.actuators.transmission import lengths_from, ratios, readings_from
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
@@ -46,7 +46,8 @@ class PhysicsPlant(Plant):
         )
         self._drives = drives_at_home(robot, tuning)
         self._body = np.zeros(BODY_WIDTH)
-        self._body[POSITION:TWIST] = *robot.home.xyz, *robot.home.primary
+        start = starting_pose(robot)
+        self._body[POSITION:TWIST] = *start.xyz, *start.primary
         self._travel = _travel(robot)
         self._run(tuning.max_step, 0)
 

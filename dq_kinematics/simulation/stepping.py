@@ -50,7 +50,11 @@ def run_steps(
         coasting = twist[0], add_scaled(twist[1], step, add(cross(twist[0], twist[1]), guided[1]))
 
         move_reference(drives, timeout, catch_up, step)
-        linearize(table, drives, frame, damping_time, step)
+        hanging = linearize(table, drives, frame, damping_time, step)
+        load, outside = (
+            screw_add_scaled(load, 1.0, hanging),
+            screw_add_scaled(outside, 1.0, hanging),
+        )
         acceleration = solve_forces(table, drives, frame, coasting, load, step)
         if not math.isfinite(screw_dot(acceleration, acceleration)):
             return False

@@ -13,11 +13,12 @@ from dq_kinematics.formats.exporters.engines import (
     TIME_STEP,
     apparent_mass,
     starting_forces,
+    starting_pose,
 )
-from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.actuators.transmission import lengths_from, ratios
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.simulation import drives as columns
+from dq_kinematics.statics.inverse import inverse_kinematics
 
 _UNRATED_ACCELERATION = 500.0  # m/s²: sizes a motor whose force has no limit
 
@@ -44,7 +45,7 @@ def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     """The matrix of simulation/drives.py for a robot that hangs still at home."""
     drives = np.zeros((len(robot.actuators), columns.DRIVE_WIDTH))
     forces = starting_forces(robot)
-    readings = inverse_kinematics(robot, robot.home, forces)
+    readings = inverse_kinematics(robot, starting_pose(robot), forces)
     lengths = lengths_from(robot, readings)
     drives[:, [columns.LENGTH, columns.TARGET, columns.REFERENCE]] = lengths[:, None]
     drives[:, [columns.MOTOR_FORCE, columns.FORCE, columns.FEED_FORWARD]] = forces[:, None]

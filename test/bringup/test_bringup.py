@@ -129,7 +129,7 @@ def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
 def test_the_launch_knows_every_parameter_of_every_node(make):
     from dq_kinematics.nodes.gazebo import GazeboHardwareNode
 
-    cell = make(bridge={}, mock_hardware={"publish_clock": False})
+    cell = make("camera4", bridge={}, mock_hardware={"publish_clock": False})
     for name in "dynamics", "visualizer":
         cell.start(name)
     cell._add("gazebo_hardware", GazeboHardwareNode(context=cell.context))

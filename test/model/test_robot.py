@@ -45,7 +45,7 @@ def test_a_wrong_actuator_is_named(fields, message):
 def test_a_wrong_robot_is_named():
     robot = dq.load_robot("cable8")
     with pytest.raises(dq.RobotError, match="5 are too few"):
-        dataclasses.replace(robot, actuators=robot.actuators[:5])
+        dataclasses.replace(robot, actuators=robot.actuators[:5], platform=None)
     with pytest.raises(dq.RobotError, match="not both"):
         dataclasses.replace(robot, actuator_mass_matrix=np.eye(8))
     with pytest.raises(dq.RobotError, match="negative eigenvalue"):

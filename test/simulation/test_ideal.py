@@ -3,14 +3,14 @@ import pytest
 
 import dq_kinematics as dq
 from dq_kinematics.simulation.ideal import IdealPlant
-from support.moves import fly, screw_move
+from support.moves import STEERED, fly, screw_move
 from support.reference import pose_error
 from support.robots import changed
 
 CABLE8 = dq.load_robot("cable8")
 
 
-@pytest.mark.parametrize("name", dq.example_robots())
+@pytest.mark.parametrize("name", STEERED)
 def test_it_starts_at_home_and_follows_exactly(name):
     # A winch's inertia adds to the effort, but does not stretch the cable.
     plant = IdealPlant(robot := changed(dq.load_robot(name), reflected_mass=0.0))

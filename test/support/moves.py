@@ -5,7 +5,9 @@ import numpy as np
 import dq_kinematics as dq
 from dq_kinematics.control.commands import plan_command
 
-MASSIVE = [name for name in dq.example_robots() if dq.load_robot(name).platform]
+# One that hangs can take only some orientations, and swings: see nodes/test_hanging.py.
+STEERED = [name for name in dq.example_robots() if not dq.load_robot(name).hangs]
+MASSIVE = [name for name in STEERED if dq.load_robot(name).platform]
 PERIOD = 0.01
 
 

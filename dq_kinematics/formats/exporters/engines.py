@@ -1,17 +1,20 @@
 """What a physics engine needs that a robot file does not state."""
 
+import math
 from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.stiffness import resting_forces
 from dq_kinematics.arrays import Array, require_type
-from dq_kinematics.dynamics.distribution import distribute_forces
-from dq_kinematics.dynamics.equations import holding_wrench, mass_matrix
+from dq_kinematics.dynamics.equations import mass_matrix
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.freedoms import COORDINATES
 from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.holding import hold
 
 SERVO_BANDWIDTH = 20.0  # Hz
 DAMPING_TIME = 0.004  # seconds: an actuator's damping over its stiffness
@@ -70,7 +73,7 @@ def home_forces(robot: Robot) -> Array | None:
     """The forces that hold the platform at home, if it has a mass and they are within limits."""
     if robot.platform is None:
         return None
-    distribution = distribute_forces(robot, robot.home, holding_wrench(robot, robot.home))
+    distribution = resting_forces(robot, robot.home)
     return distribution.forces if distribution.feasible else None
 
 
@@ -80,4 +83,13 @@ def starting_forces(robot: Robot) -> Array:
         return forces
     unlimited = [replace(each, tension_limits=None, force_limits=None) for each in robot.actuators]
     robot = replace(robot, actuators=tuple(unlimited))
-    return distribute_forces(robot, robot.home, holding_wrench(robot, robot.home)).forces
+    return resting_forces(robot, robot.home).forces
+
+
+def starting_pose(robot: Robot) -> DualQuaternion:
+    """Home, or on too few cables the nearest orientation in which `starting_forces` hold it."""
+    if robot.hangs:
+        for reserve in 0.0, math.nan:
+            if (held := hold(robot, robot.home, reserve=reserve)).feasible:
+                return held.pose
+    return robot.home

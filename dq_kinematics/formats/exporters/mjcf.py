@@ -1,6 +1,7 @@
 """A robot as a MuJoCo model (MJCF). Writing one does not need MuJoCo."""
 
 import math
+from dataclasses import replace
 from xml.etree.ElementTree import Element
 
 import numpy as np
@@ -35,11 +36,17 @@ def mujoco_model(robot: Robot, actuators: str = "position") -> str:
     - "none": no tendons, for a program that applies their wrench, as `hardware:=mujoco` does.
 
     MuJoCo has no swivelling pulley: a tendon starts where the cable leaves its pulley at home.
-    Nor has it build-up: a spool keeps the radius that it has at home.
+    Nor has it build-up: a spool keeps the radius that it has at home. Tendons do not sag.
     """
     if actuators not in ACTUATORS:
         raise InputError(f"actuators is {actuators!r}; {suggest(actuators, ACTUATORS)}")
     platform = engines.solid_platform(robot)
+    if robot.sags and actuators != "none":
+        robot = replace(
+            robot, actuators=tuple(replace(each, linear_density=0.0) for each in robot.actuators)
+        )
+    if robot.hangs:
+        robot = replace(robot, home=engines.starting_pose(robot))
     root = Element("mujoco", model=robot.name)
     integrator = "implicitfast" if actuators == "position" else "Euler"
     add(root, "option", timestep=engines.TIME_STEP, gravity=robot.gravity, integrator=integrator)

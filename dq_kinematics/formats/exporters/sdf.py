@@ -64,7 +64,7 @@ def sdf_world(
         _add_visual(base, each.shape, each.pose, appearance.OBSTACLE_COLOR, **each.dimensions)
 
     model = add(world, "model", name=_model_name(robot))
-    _fill(model, pose=_pose(robot.home))
+    _fill(model, pose=_pose(engines.starting_pose(robot)))
     link = _add_link(model, PLATFORM_LINK, platform)
     color, same = appearance.PLATFORM_COLOR, DualQuaternion.identity()
     _add_shape(link, appearance.platform_shape(robot), radius, color)

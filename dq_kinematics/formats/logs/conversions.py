@@ -30,10 +30,18 @@ from dq_kinematics.formats.logs.row_solver import RowSolver
 from dq_kinematics.formats.logs.samples import Samples, table_samples
 from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.tables import TableWriter, open_table
-from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.kinematics.solution import Solution
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.equilibrium import equilibrium
+from dq_kinematics.statics.inverse import (
+    held_somehow,
+    inverse_kinematics,
+    turn_remark,
+)
 
 FK_COLUMNS = (*POSITION, *QUATERNION, "converged", "residual", "ambiguous")
+_UNHELD = "no taut cables hold the platform there"
+_TURNED = "the cables cannot hold that orientation; the lengths are for the nearest that they hold"
 _BY_CHANCE = "the lengths fit only by chance, since those of most other rows are far off"
 
 
@@ -73,17 +81,29 @@ def inverse_kinematics_table(
         if robot.free[:3].any() and set(names) <= set(POSITION):
             report.warn("gives no orientation, so that of the home pose is used")
         for block, times in timed_blocks(table, names):
-            lengths, failures = _lengths(robot, poses_of(robot, names, block, frame=frame))
+            poses = poses_of(robot, names, block, frame=frame)
+            lengths, failures, turned = _lengths(robot, poses)
             lengths[list(block.problems)] = math.nan
             written.write(times, lengths.T.tolist())
-            remarks = _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
+            remarks = turned | _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
             report.add(block.lines, block.problems, failures, remarks, table.fraction_read)
     return report.counts
 
 
-def _lengths(robot: Robot, poses: DualQuaternion) -> tuple[Array, dict[int, str]]:
+def _lengths(robot: Robot, poses: DualQuaternion) -> tuple[Array, dict[int, str], dict[int, str]]:
+    """Also, by row, why there are none, and whether too few cables hold another orientation."""
+    if robot.uses_statics:
+        held = held_somehow(robot, poses)
+        lengths = np.where(held.feasible[:, None], held.lengths, math.nan)
+        unheld = np.flatnonzero(~np.isfinite(lengths).all(axis=1)).tolist()
+        turns = enumerate(held.pose.distance(poses)[1].tolist())
+        return (
+            lengths,
+            dict.fromkeys(unheld, _UNHELD),
+            {i: _TURNED for i, angle in turns if turn_remark(angle)},
+        )
     try:
-        return inverse_kinematics(robot, poses), {}
+        return inverse_kinematics(robot, poses), {}, {}
     except GeometryError:
         lengths, failures = np.full((len(poses.array), len(robot.names)), math.nan), {}
     for i, row in enumerate(lengths):
@@ -91,7 +111,7 @@ def _lengths(robot: Robot, poses: DualQuaternion) -> tuple[Array, dict[int, str]
             row[:] = inverse_kinematics(robot, poses[i])
         except GeometryError as error:
             failures[i] = str(error)
-    return lengths, failures
+    return lengths, failures, {}
 
 
 def _beyond_limits(robot: Robot, lengths: Array) -> dict[int, str]:
@@ -150,10 +170,16 @@ def forward_kinematics_table(
             flags = converged.astype(int), residual, ambiguous.astype(int)
             written.write(block.times, [column.tolist() for column in (*poses.T, *flags)])
             failed = np.flatnonzero(~converged).tolist()
-            failures = {i: _failure(residual[i], allowed) for i in failed}
+            failures = {i: _failure(robot, residual[i], allowed) for i in failed}
             failures |= dict.fromkeys(np.flatnonzero(by_chance).tolist(), _BY_CHANCE)
             report.counts.ambiguous += int(ambiguous.sum())
-            report.add(block.places, block.problems, failures, {}, block.fraction_read)
+            report.add(
+                block.places,
+                block.problems,
+                failures,
+                _slack(robot, block, found),
+                block.fraction_read,
+            )
     report.counts.advice = misfit.advice("--tolerance")
     return report.counts
 
@@ -164,7 +190,17 @@ def _seconds(block: Samples) -> list[float]:
     return np.nan_to_num(np.array(block.times, dtype=float)).tolist()
 
 
-def _failure(residual: float, tolerance: float) -> str:
+def _slack(robot: Robot, block: Samples, found: Solution) -> dict[int, str]:
+    if not robot.uses_statics:
+        return {}
+    slack, names = equilibrium(robot, block.lengths, found.pose).slack, np.array(robot.names)
+    rows = np.flatnonzero(slack.any(axis=1) & found.converged).tolist()
+    return {i: f"{', '.join(names[slack[i]])} is slack" for i in rows}
+
+
+def _failure(robot: Robot, residual: float, tolerance: float) -> str:
+    if robot.uses_statics and residual > tolerance:
+        return "no rest has tensions that are within their limits, and like any measured ones"
     if residual <= tolerance:
         return "the pose is singular, so the lengths do not determine it"
     if not math.isfinite(residual):

@@ -59,6 +59,7 @@ class Actuator:
     spool_buildup: float = 0.0
     length_stddev: float | None = None
     mechanism: Mechanism | None = None  # in a file, under the key that is its type
+    linear_density: float = 0.0  # kg per metre of unstretched cable
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
@@ -76,7 +77,7 @@ class Actuator:
             settle(self, key, checks.limits)
         for key in "speed_limit", "axial_stiffness":
             settle(self, key, checks.positive, True)
-        for key in "reflected_mass", "dead_length":
+        for key in "reflected_mass", "dead_length", "linear_density":
             settle(self, key, checks.not_negative)
         settle(self, "drum_radius", checks.number)
         if self.drum_radius == 0:
@@ -103,6 +104,8 @@ class Actuator:
             self._forbid("only a cable runs over a pulley", "pulley")
             if self.spool_buildup:
                 raise RobotError("spool_buildup", "only a cable winds on a spool")
+        if self.linear_density and (self.type != "cable" or self.length_function):
+            raise RobotError("linear_density", "only a cable between two anchors sags")
         if self.length_function is None:
             for key in "base_anchor", "platform_anchor":
                 if getattr(self, key) is None:

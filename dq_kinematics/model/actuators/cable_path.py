@@ -23,7 +23,7 @@ class CablePath(NamedTuple):
 
 
 def cable_paths(robot: Robot, pose: DualQuaternion, arc_points: int = 12) -> list[CablePath]:
-    """A path for each actuator at one pose. Free spans are straight: cables do not sag."""
+    """A path for each actuator at one pose. Free spans are straight; see statics/curve.py."""
     rotation, position = pose.rotation_matrix, pose.xyz
     paths = []
     for k, actuator in enumerate(robot.actuators):

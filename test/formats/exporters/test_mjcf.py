@@ -56,7 +56,7 @@ def test_the_model_holds_home_and_follows_lengths(name):
     assert pose_error(pose_of(model, data), goal) < 3e-4
 
 
-@pytest.mark.parametrize("name", [n for n in MASSIVE if dq.load_robot(n).is_straight])
+@pytest.mark.parametrize("name", [n for n in MASSIVE if dq.load_robot(n).is_straight] + ["camera4"])
 def test_the_keyframe_of_the_force_model_is_an_equilibrium(name):
     model, data = load(dq.load_robot(name), "force")
     mujoco.mj_resetDataKeyframe(model, data, model.key("home").id)

@@ -27,6 +27,10 @@ def test_a_file_is_known_by_its_content(tmp_path):
     assert warnings == []
 
 
+def test_four_cables_make_a_platform_that_hangs(tmp_path):
+    assert import_robot(saved(tmp_path, "box.yaml", "\n".join(TEXT.splitlines()[:-4]))).robot.hangs
+
+
 def test_unit_inertia_is_a_placeholder(tmp_path):
     text = TEXT.replace("3, 4, 5, 0.1, 0.2, 0.3", "1, 1, 1, 0, 0, 0")
     assert "placeholder" in import_robot(saved(tmp_path, "box.yaml", text)).warnings[0]
@@ -37,7 +41,6 @@ def test_unit_inertia_is_a_placeholder(tmp_path):
     [
         (TEXT.replace("frame", "farme", 1), r"points\[0\].frame: expected a list of 3"),
         (TEXT.replace("min: 20", "min: low"), "joints.actuated.min: expected a number"),
-        ("\n".join(TEXT.splitlines()[:-4]), "4 are too few: a spatial robot needs at least 6"),
         ("format: 1\nactuators: []", "is a robot file already"),
         ("a: 1", "points: is missing"),
     ],

@@ -33,16 +33,12 @@ def test_wrong_combinations(tmp_path):
 
 
 @needs_samples
-def test_every_sample_imports_or_has_too_few_cables():
+def test_every_sample_imports():
     paths = [p for p in SAMPLES.glob("*/*") if p.suffix in (".xml", ".wcrfx", ".yaml")]
     assert paths
     for path in paths:
-        if path.name == "cube.yaml":
-            with pytest.raises(dq.FileError, match="4 are too few"):
-                import_robot(path)
-        else:
-            robot = import_robot(path).robot
-            assert dq.forward_kinematics(robot, dq.inverse_kinematics(robot, robot.home)).converged
+        robot = import_robot(path).robot
+        assert dq.forward_kinematics(robot, dq.inverse_kinematics(robot, robot.home)).converged
 
 
 @needs_samples

@@ -1,0 +1,1 @@
+"""The catenary, and where a platform comes to rest."""
