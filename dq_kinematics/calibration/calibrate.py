@@ -9,10 +9,12 @@ from dq_kinematics.arrays import as_positive
 from dq_kinematics.calibration import verdict
 from dq_kinematics.calibration.balance import balanced
 from dq_kinematics.calibration.fit import Fitter
+from dq_kinematics.calibration.frames import fitted_frame
 from dq_kinematics.calibration.input import AUTO, checked_log, chosen_parameters, off_motion
+from dq_kinematics.calibration.measurements import Log
 from dq_kinematics.calibration.mechanisms import COORDINATES
 from dq_kinematics.calibration.outcome import outcome, refusal
-from dq_kinematics.calibration.parameters import GEOMETRY, SCALE, WEIGHTS
+from dq_kinematics.calibration.parameters import GEOMETRY, SCALE, WEIGHTS, parameters_of
 from dq_kinematics.calibration.placing import search_in_frame
 from dq_kinematics.calibration.refinement import refined
 from dq_kinematics.calibration.result import Calibration
@@ -61,8 +63,29 @@ def calibrate(
     fitter = Fitter(chosen, least_noise, limit)
     if not auto and (cause := off_motion(robot, log)):
         raise InputError(f"{cause} Fitting '{AUTO}' looks for another frame")
+    weights = {*WEIGHTS, "axial_stiffness"} if auto else set(keys) & set(WEIGHTS)
+    if not weighed and "linear_density" not in keys:
+        return _fitted(robot, fitter, log, auto, None)
+    result = _fitted(robot, fitter, log, auto, weights)
+    # Sag that the file misstates moves all anchors together, as another frame would.
+    if result.robot.home != robot.home and not off_motion(robot, log):
+        placed = fitted_frame(robot, robot, log, parameters_of(result.robot), True)
+        if placed.home == robot.home:
+            return _fitted(robot, fitter, log, auto, weights, movable=False)
+    return result
 
-    found = search_in_frame(fitter, robot, straightened(robot, log) if robot.uses_statics else log)
+
+def _fitted(
+    robot: Robot,
+    fitter: Fitter,
+    log: Log,
+    auto: bool,
+    weights: set[str] | None,
+    movable: bool = True,
+) -> Calibration:
+    """With `weights`, even none, the balance of forces has the last word."""
+    straight = straightened(robot, log) if robot.uses_statics else log
+    found = search_in_frame(fitter, robot, straight, movable)
     if failure := verdict.failure(found, found):
         return refusal(robot, fitter, found, failure)
     result = refined(fitter, found, auto)
@@ -70,9 +93,4 @@ def calibrate(
     if failure or not result.fit.settled:
         return refusal(robot, fitter, result.exact, failure or _UNSETTLED)
     first = outcome(robot, fitter, result)
-    weights = {*WEIGHTS, "axial_stiffness"} if auto else set(keys) & set(WEIGHTS)
-    return (
-        balanced(robot, first, result.exact, log, weights)
-        if weighed or "linear_density" in keys
-        else first
-    )
+    return first if weights is None else balanced(robot, first, result.exact, log, weights)

@@ -60,9 +60,9 @@ def _placed(fitter: Fitter, robot: Robot, start: Robot, found: Fit) -> Fit:
     return found
 
 
-def search_in_frame(fitter: Fitter, robot: Robot, log: Log) -> Fit:
+def search_in_frame(fitter: Fitter, robot: Robot, log: Log, movable: bool = True) -> Fit:
     posed = log.seen is not None and len(ordinary_rows(log)) >= _ROWS_FOR_A_FRAME
-    movable, tries = posed and bool(fitter.chosen[:, BASE].all()), []
+    movable, tries = movable and posed and bool(fitter.chosen[:, BASE].all()), []
     for start in _starts(robot, log, movable):
         found = _search(fitter, start, log)
         found = _placed(fitter, robot, start, found) if movable else found

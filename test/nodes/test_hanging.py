@@ -32,7 +32,6 @@ def test_a_shaped_move_leaves_a_fifth_of_the_swing_at_most(make, tmp_path, monke
     assert any("cannot hold that orientation" in each.message for each in cell.statuses)
     monkeypatch.setattr(Hanger, "delays", lambda *_: np.zeros(1))
     unshaped = remaining_swing(make(robot, trajectory=limits), goal)
-    print(name, shaped, unshaped)
     assert shaped < unshaped / 5
 
 
