@@ -9,6 +9,7 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
+from rclpy.event_handler import EventHandler
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -32,7 +33,7 @@ class Cell:
         self.robot, self.namespace = dq.load_robot(robot), f"/cell_{next(_numbers)}"
         self.context = rclpy.Context()
         self.context.init()
-        self.nodes, self.executors, self.suspended = {}, {}, set()
+        self.nodes, self.executors, self.suspended, self._unpolled = {}, {}, set(), {}
         self.now, self._publishers, self._stamps = 100 * 10**9, {}, itertools.count(1)
         self.probe = self._add("probe", rclpy.create_node("probe", **self._options("")))
         self._driver = "driver/" * (bridge is not None)
@@ -51,13 +52,23 @@ class Cell:
         }
         for name, own in nodes.items():
             self.start(name, robot=str(robot), **own | parameters.get(name, {}))
+        # Polling rclpy's warnings of QoS would take much of each tick.
+        for node in self.nodes.values():
+            self._unpolled[node] = [w for w in node.waitables if isinstance(w, EventHandler)]
+            for each in self._unpolled[node]:
+                node.remove_waitable(each)
         self.run(0.1)
 
     def _options(self, within):
         private = [f"/{topic}:={self.namespace}/{topic}" for topic in ("clock", "diagnostics")]
         arguments = ["--ros-args", *itertools.chain(*(("-r", each) for each in private))]
         namespace = f"{self.namespace}/{within}".rstrip("/")
-        return {"context": self.context, "namespace": namespace, "cli_args": arguments}
+        return {
+            "context": self.context,
+            "namespace": namespace,
+            "cli_args": arguments,
+            "start_parameter_services": False,
+        }
 
     def _add(self, name, node):
         self.nodes[name], self.executors[name] = node, SingleThreadedExecutor(context=self.context)
@@ -75,7 +86,10 @@ class Cell:
 
     def kill(self, name):
         self.executors.pop(name).shutdown()
-        self.nodes.pop(name).destroy_node()
+        node = self.nodes.pop(name)
+        for each in self._unpolled.pop(node, ()):
+            node.add_waitable(each)
+        node.destroy_node()
 
     def close(self):
         for name in [*self.nodes]:
