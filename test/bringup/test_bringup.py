@@ -133,9 +133,8 @@ def test_the_launch_knows_every_parameter_of_every_node(make):
     for name in "dynamics", "visualizer":
         cell.start(name)
     cell._add("gazebo_hardware", GazeboHardwareNode(context=cell.context))
-    del cell.executors["probe"]
+    cell.kill("probe")
     declared = {name: set(cell.nodes[name]._parameters) for name in cell.executors}
-    cell.nodes.pop("probe").destroy_node()
     builtin = {"start_type_description_service"}
     assert {name: names - builtin for name, names in declared.items()} == PARAMETERS
 
