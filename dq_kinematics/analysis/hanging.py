@@ -1,7 +1,6 @@
 """What `check` says of sag, and of a platform on too few cables."""
 
 import math
-from dataclasses import replace
 
 import numpy as np
 
@@ -11,6 +10,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.statics.equilibrium import equilibrium
 from dq_kinematics.statics.holding import Holding
+from dq_kinematics.statics.sag import without_sag
 from dq_kinematics.statics.swing import swing_frequencies
 
 
@@ -46,10 +46,7 @@ def check_statics(report: Report, held: Holding) -> None:
                 "Obstacles are tested against straight cables, which here sag by "
                 f"{number(1e3 * report.droop)} mm. Allow for that in the clearance."
             )
-        light = replace(
-            robot, actuators=tuple(replace(a, linear_density=0.0) for a in robot.actuators)
-        )
-        if (rest := equilibrium(light, held.lengths, pose)).converged:
+        if (rest := equilibrium(without_sag(robot), held.lengths, pose)).converged:
             report.sag_error = float(rest.pose.distance(pose)[0])
 
 

@@ -68,7 +68,7 @@ class Bridge:
         self._travels = self._resting_at = self._goal = np.full(count, math.nan)
         self._state: JointSample | None = None
         self._read_at = self._sent_at = self._moved_at = -math.inf
-        if robot.platform and (robot.is_elastic or robot.uses_statics):
+        if robot.platform and robot.uses_forces:
             # So that homing need not compile.
             forces = resting_forces(robot, robot.home, default_preload(robot)).forces
             inverse_kinematics(robot, robot.home, forces)
@@ -186,7 +186,7 @@ class Bridge:
         robot, forces = self._robot, np.zeros(len(state.lengths))
         if robot.hangs:
             pose = holdable_pose(robot, pose)
-        if robot.platform and (robot.is_elastic or robot.uses_statics):
+        if robot.platform and robot.uses_forces:
             forces = resting_forces(robot, pose, default_preload(robot)).forces
             self._homing_forces = forces
         if state.forces is not None:

@@ -20,6 +20,7 @@ from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State, in_base_axes
+from dq_kinematics.motion.margins import held_still
 from dq_kinematics.statics.holding import Holding, hold
 from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 
@@ -62,12 +63,14 @@ def _refuse_forbidden_motion(robot: Robot, state: State) -> None:
         raise SetpointError(f"it is outside the limits of this robot's {robot.motion_text} motion")
 
 
+def _needed(robot: Robot, state: State, applied: Wrench | None) -> Wrench:
+    return inverse_dynamics(robot, *state, actuator_inertia=False) - (applied or Wrench.zero())
+
+
 def _held(robot: Robot, state: State, applied: Wrench | None, preload: ArrayLike) -> Holding:
     """A platform that hangs is commanded as if at rest: it follows by swinging a little."""
-    pose, rest = state.pose, Twist.zero()
-    moving = State(pose, rest, rest) if robot.hangs else state
-    wrench = inverse_dynamics(robot, *moving, actuator_inertia=False) - (applied or Wrench.zero())
-    return hold(robot, pose, outside_wrench(robot, pose, wrench), preload)
+    wrench = _needed(robot, held_still(state) if robot.hangs else state, applied)
+    return hold(robot, state.pose, outside_wrench(robot, state.pose, wrench), preload)
 
 
 def plan_command(
@@ -98,9 +101,9 @@ def plan_command(
         raise SetpointError("the pose is singular")
     distribution = motor_forces = None
     if robot.platform:
-        wrench = inverse_dynamics(robot, pose, twist, acceleration, actuator_inertia=False)
-        needed = wrench - (applied or Wrench.zero())
-        distribution = held or distribute_forces(robot, pose, needed, preload)
+        distribution = held or distribute_forces(
+            robot, pose, _needed(robot, state, applied), preload
+        )
         if not distribution.feasible:
             limiting = ", ".join(distribution.saturated) or "none"
             raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")

@@ -15,8 +15,8 @@ from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.kinematics.refine import fit_weights
 from dq_kinematics.kinematics.singularity import base_jacobian
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.statics.equilibrium import Rest, rests_of
-from dq_kinematics.statics.inverse import held_somehow, require_held
+from dq_kinematics.statics.equilibrium import Rest
+from dq_kinematics.statics.inverse import held_rest
 
 _ROS_ORDER = [3, 4, 5, 0, 1, 2]
 _MOST_CONDITION = 1e12
@@ -67,8 +67,7 @@ def twist_covariance(
 def _spread(robot: Robot, pose: DualQuaternion, weights: ArrayLike) -> "Spread | RestSpread":
     if not robot.uses_statics:
         return Spread(robot, pose, weights)
-    held = require_held(robot, pose, held_somehow(robot, pose))
-    return RestSpread(robot, rests_of(robot.table, held.lengths, held.pose.array, np.zeros(6)))
+    return RestSpread(robot, held_rest(robot, pose))
 
 
 def _in_platform_axes(pose: DualQuaternion, covariance: Array) -> Array:

@@ -8,7 +8,7 @@ the error that the tolerance allows: towards its measured tension, or else away 
 import math
 
 from dq_kinematics.algebra.quaternions import Dual, write_dual
-from dq_kinematics.algebra.symmetric import factorize, frobenius_condition, solve
+from dq_kinematics.algebra.symmetric import Symmetric, factorize, frobenius_condition, solve
 from dq_kinematics.algebra.vectors import ZERO, Screw, dot, read_screw, screw_add_scaled
 from dq_kinematics.arrays import Array
 from dq_kinematics.estimation import track_step as step
@@ -27,7 +27,7 @@ from dq_kinematics.kinematics.newton import linearize
 from dq_kinematics.kinematics.solution import AMBIGUOUS, CONDITION, CONVERGED, ITERATIONS, RESIDUAL
 from dq_kinematics.model import table as columns
 from dq_kinematics.model.actuators.geometry import length_and_row
-from dq_kinematics.model.table import TRAVEL, characteristic_length, freedoms
+from dq_kinematics.model.table import TRAVEL, actuator_count, characteristic_length, freedoms
 from dq_kinematics.statics.balance import (
     EXCESS,
     GIVE,
@@ -102,13 +102,12 @@ def _judged(
 
 
 @formula
-def _condition(table: Array, lengths: Array, weights: Array, pose: Dual) -> float:
+def _condition(table: Array, normal: Symmetric) -> float:
     """Of Λ; for too few cables, of its part that moves the origin."""
-    turns, slides = freedoms(table)
-    if len(lengths) < dot(slides, slides):
+    (turns, slides), count = freedoms(table), actuator_count(table)
+    if count < dot(slides, slides):
         return 1.0
-    free = (ZERO if len(lengths) < dot(turns, turns) + dot(slides, slides) else turns), slides
-    normal = linearize(table, lengths, weights, pose).normal
+    free = (ZERO if count < dot(turns, turns) + dot(slides, slides) else turns), slides
     return frobenius_condition(normal, factorize(normal, free), free, characteristic_length(table))
 
 
@@ -158,15 +157,12 @@ def rest_step(
     write_dual(out, frame.pose)
     out[CONVERGED], out[ITERATIONS] = stable and worst <= 1.0, rest.iterations
     out[RESIDUAL] = worst * settings[step.TOLERANCE] if rest.balanced else math.inf
-    out[CONDITION], out[AMBIGUOUS] = (
-        _condition(table, lengths, weights, frame.pose),
-        last[AMBIGUOUS],
-    )
+    fit = linearize(table, lengths, weights, frame.pose)
+    out[CONDITION], out[AMBIGUOUS] = _condition(table, fit.normal), last[AMBIGUOUS]
     out[step.NEAR_SINGULARITY] = out[CONDITION] > settings[step.CONDITION_LIMIT]
     turns, slides = freedoms(table)
     # Rates say nothing of a swing, nor does a slack cable's of anything.
     by_rates = whole and not loose and count >= dot(turns, turns) + dot(slides, slides)
-    fit = linearize(table, lengths, weights, frame.pose)
     step.write_twist(table, settings, last, sample if by_rates else sample[:count], time, fit, out)
     if not rest.balanced:
         return UNBALANCED

@@ -189,6 +189,11 @@ class Robot:
     def is_elastic(self) -> bool:
         return bool(self.table[:-1, columns.COMPLIANCE].any())
 
+    @property
+    def uses_forces(self) -> bool:
+        """Whether forces bear on the pose that lengths give."""
+        return self.is_elastic or self.uses_statics
+
     @cached_property
     def has_actuator_inertia(self) -> bool:
         return bool(self.actuator_mass_matrix or self.table[:-1, columns.REFLECTED_MASS].any())

@@ -96,19 +96,9 @@ class Criteria:
             return hold(self.robot, state.pose, outside_wrench(self.robot, state.pose, wrench))
         return distribute_forces(self.robot, state.pose, wrench)
 
-    def _lengths(self, state: State) -> Array:
-        """A sagging cable needs more than the distance."""
-        lengths = inverse_kinematics(self.robot, state.pose)
-        if self.robot.sags and isinstance(held := self._distribution(held_still(state)), Holding):
-            return np.where(
-                np.asarray(held.feasible)[..., None], np.fmax(held.lengths, lengths), lengths
-            )
-        return lengths
-
-    def _force_margins(self, state: State) -> tuple[Array, Array]:
-        if not self.robot.platform:
-            return np.full((len(state.pose), len(self.robot.names)), _FAR), np.zeros(1)
-        result = self._distribution(state)
+    def _force_margins(self, result: Distribution | None, count: int) -> tuple[Array, Array]:
+        if result is None:
+            return np.full((count, len(self.robot.names)), _FAR), np.zeros(1)
         margins = np.where(result.feasible[:, None], result.margins.clip(0), -_FAR)
         return margins, _FORCE_TOLERANCE * np.abs(result.forces).max(1, keepdims=True) + 1e-9
 
@@ -121,17 +111,22 @@ class Criteria:
     def measure(self, times: Array, state: State) -> Samples:
         """Raises GeometryError if an actuator cannot take one of the poses."""
         robot, limits, pose = self.robot, self.limits, state.pose
-        lengths, (shortest, longest) = self._lengths(state), robot.length_limits.T
+        lengths, (shortest, longest) = inverse_kinematics(robot, pose), robot.length_limits.T
         found = conditioning(robot, base_jacobian(robot, pose))
         gaps = cable_clearance(robot, pose).distance if limits.clearance else _FAR + 0 * times
+        still = moving = None
+        if robot.platform:
+            still, moving = self._distribution(held_still(state)), self._distribution(state)
+        if robot.sags and isinstance(still, Holding):  # its cables need more than the distance
+            lengths = np.where(still.feasible[:, None], np.fmax(still.lengths, lengths), lengths)
         columns: list[tuple[Array, Array | float]] = [
             *((margins, _LENGTH_TOLERANCE) for margins in self._surroundings(pose)),
             (np.minimum(lengths - shortest, longest - lengths), _LENGTH_TOLERANCE),
             (self.condition / found.number[:, None] - 1, _SHARE_TOLERANCE),
             (gaps[:, None] - limits.clearance, _LENGTH_TOLERANCE),
             # Any pose must be one that can be held, since a fault may stop the platform there.
-            self._force_margins(held_still(state)),
-            self._force_margins(state),
+            self._force_margins(still, len(times)),
+            self._force_margins(moving, len(times)),
             (1 + 1e-9 - speed_shares(robot, limits, state), _SHARE_TOLERANCE),
             (1 + 1e-9 - acceleration_shares(limits, state), _SHARE_TOLERANCE),
         ]

@@ -1,6 +1,5 @@
 """The Planner class: from goals and waypoints to motions that are timed and checked."""
 
-import logging
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -32,7 +31,7 @@ from dq_kinematics.motion.waypoints import (
     checked_poses,
     checked_schedule,
 )
-from dq_kinematics.statics.inverse import turn_remark
+from dq_kinematics.statics.inverse import warn_of_turn
 
 Start = DualQuaternion | Trajectory
 
@@ -51,11 +50,6 @@ class Plan(NamedTuple):
     @property
     def feasible(self) -> bool:
         return self.violation is None
-
-
-def _tell_of_turn(asked: DualQuaternion, held: DualQuaternion) -> None:
-    if held is not asked and (remark := turn_remark(np.max(asked.distance(held)[1]))):
-        logging.getLogger("dq_kinematics").warning(remark)
 
 
 class Planner:
@@ -115,7 +109,7 @@ class Planner:
         shape, pivot = ("line", ZERO) if guided else (shape, tuple(offset.xyz))
         asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
         goal = self.hanger.goal(asked, pivot)
-        _tell_of_turn(asked, goal)
+        warn_of_turn(asked, goal)
         brake = self.stop(motion).trajectory
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
@@ -147,7 +141,7 @@ class Planner:
         if times is None and (twists is not None or accelerations is not None):
             raise InputError("twists and accelerations need times")
         asked, poses = poses, self.hanger.goal(poses, ZERO)
-        _tell_of_turn(asked, poses)
+        warn_of_turn(asked, poses)
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
             for candidate in punctual(self.limits, motion, schedule):

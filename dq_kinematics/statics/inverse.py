@@ -20,7 +20,7 @@ from dq_kinematics.kinematics import inverse
 from dq_kinematics.model.actuators.transmission import readings_from
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
-from dq_kinematics.statics.equilibrium import wrench_array
+from dq_kinematics.statics.equilibrium import Rest, rests_of, wrench_array
 from dq_kinematics.statics.holding import SAME_TURN, Holding, hold
 from dq_kinematics.statics.sag import sag_of
 
@@ -43,6 +43,11 @@ def turn_remark(angle: float) -> str:
     return remark.format(math.degrees(angle)) * bool(angle > _NOTICEABLE)
 
 
+def warn_of_turn(asked: DualQuaternion, held: DualQuaternion) -> None:
+    if held is not asked and (remark := turn_remark(np.max(asked.distance(held)[1], initial=0.0))):
+        logger.warning(remark)
+
+
 def held_somehow(robot: Robot, pose: DualQuaternion, outside: Array | None = None) -> Holding:
     """Within the force limits, unless only forces beyond them hold the pose as it is."""
     held = hold(robot, pose, outside)
@@ -55,12 +60,19 @@ def held_somehow(robot: Robot, pose: DualQuaternion, outside: Array | None = Non
     return held
 
 
-def require_held(robot: Robot, pose: DualQuaternion, held: Holding) -> Holding:
+def require_held(robot: Robot, pose: DualQuaternion, outside: Array | None = None) -> Holding:
+    held = held_somehow(robot, pose, outside)
     if not np.all(held.feasible):
         inverse.lie_jacobian(robot, pose)  # names an actuator that has no direction
         place = list(first_index(np.logical_not(held.feasible))) if np.ndim(held.feasible) else ""
         raise GeometryError(f"no taut cables hold the platform at pose{place}")
     return held
+
+
+def held_rest(robot: Robot, pose: DualQuaternion, outside: Array | None = None) -> Rest:
+    """The rest at the lengths that hold `pose`."""
+    held, wrench = require_held(robot, pose, outside), np.zeros(6) if outside is None else outside
+    return rests_of(robot.table, held.lengths, held.pose.array, wrench)
 
 
 def holdable_pose(
@@ -72,7 +84,7 @@ def holdable_pose(
     """
     if not require_type(robot, Robot, "robot").hangs:
         return require_type(pose, DualQuaternion, "pose")
-    return require_held(robot, pose, held_somehow(robot, pose, wrench_array(wrench))).pose
+    return require_held(robot, pose, wrench_array(wrench)).pose
 
 
 def inverse_kinematics(
@@ -86,9 +98,8 @@ def inverse_kinematics(
     if not require_type(robot, Robot, "robot").uses_statics:
         return inverse.inverse_kinematics(robot, pose, forces)
     if forces is None:
-        held = require_held(robot, pose, held_somehow(robot, pose))
-        if remark := turn_remark(np.max(held.pose.distance(pose)[1], initial=0.0)):
-            logger.warning(remark)
+        held = require_held(robot, pose)
+        warn_of_turn(pose, held.pose)
         return inverse.defined(robot, held.lengths)
     count, loads = len(robot.names), as_floats(forces, "forces", len(robot.names))
     lengths = run_batch(

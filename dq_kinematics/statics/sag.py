@@ -1,5 +1,6 @@
 """How a cable with weight differs from a straight one that has the same tension at the base."""
 
+from dataclasses import replace
 from typing import NamedTuple
 
 from dq_kinematics.algebra.quaternions import Frame
@@ -18,6 +19,7 @@ from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.straight import attachment
 from dq_kinematics.model.actuators.stretch import elastic_length, unstretched
+from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET
 from dq_kinematics.statics import catenary
 from dq_kinematics.statics.balance import RIGID, load_size
@@ -29,6 +31,11 @@ class Sag(NamedTuple):
     row: Screw
     wrench: Screw  # on the platform, beyond the straight cable's
     gain: float  # the tension at the platform less that at the base
+
+
+def without_sag(robot: Robot) -> Robot:
+    actuators = tuple(replace(each, linear_density=0.0) for each in robot.actuators)
+    return replace(robot, actuators=actuators)
 
 
 @formula

@@ -6,8 +6,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.equations import mass_matrix
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.statics.equilibrium import rests_of
-from dq_kinematics.statics.inverse import held_somehow, require_held
+from dq_kinematics.statics.inverse import held_rest
 
 _MASSLESS = 1e-10  # of the slowest mode's squared period
 
@@ -17,10 +16,7 @@ def swing_frequencies(robot: Robot, pose: DualQuaternion, outside: Array | None 
 
     The motors stand still, and the cables' own inertia is left out.
     """
-    held = require_held(robot, pose, held_somehow(robot, pose, outside))
-    rest = rests_of(
-        robot.table, held.lengths, held.pose.array, np.zeros(6) if outside is None else outside
-    )
+    rest = held_rest(robot, pose, outside)
     turn = np.kron(np.eye(2), rest.pose.rotation_matrix)
     mass = turn @ mass_matrix(robot, rest.pose, actuator_inertia=False) @ turn.T / 4
     squares = np.sort(np.linalg.eigvals(rest.compliance @ mass).real)[::-1]

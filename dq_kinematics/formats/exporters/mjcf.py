@@ -19,6 +19,7 @@ from dq_kinematics.model.actuators.stretch import elastic_length
 from dq_kinematics.model.actuators.transmission import lengths_from, ratios
 from dq_kinematics.model.platform import Platform
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.sag import without_sag
 
 ACTUATORS = ("position", "force", "none")
 _NO_LIMIT = 1e9
@@ -42,9 +43,7 @@ def mujoco_model(robot: Robot, actuators: str = "position") -> str:
         raise InputError(f"actuators is {actuators!r}; {suggest(actuators, ACTUATORS)}")
     platform = engines.solid_platform(robot)
     if robot.sags and actuators != "none":
-        robot = replace(
-            robot, actuators=tuple(replace(each, linear_density=0.0) for each in robot.actuators)
-        )
+        robot = without_sag(robot)
     if robot.hangs:
         robot = replace(robot, home=engines.starting_pose(robot))
     root = Element("mujoco", model=robot.name)

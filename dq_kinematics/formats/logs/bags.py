@@ -140,9 +140,7 @@ def bag_samples(robot: Robot, path: PathLike, topic: str | None) -> Iterator[Sam
             list(numbers),
             [Decimal(each.stamp).scaleb(-9) for each in samples],  # a float would lose nanoseconds
             np.array([each.lengths for each in samples]),
-            forces
-            if (robot.is_elastic or robot.uses_statics) and not np.isnan(forces).all()
-            else None,
+            forces if robot.uses_forces and not np.isnan(forces).all() else None,
             {i: problem for i, problem in enumerate(problems) if problem},
             fractions[-1],
         )

@@ -76,7 +76,7 @@ def table_samples(
     aliases = {} if "time" in robot.names else TIME_ALIASES
     with open_table(path, units, encoding, aliases, length_unit, drums_of(robot)) as table:
         loads = ForceColumns(robot, table)
-        names = loads.names if (robot.is_elastic or robot.uses_statics) else []
+        names = loads.names if robot.uses_forces else []
         for block, times in timed_blocks(table, [*robot.names, *names], names):
             lengths, values = np.hsplit(block.values, [count])
             forces = loads.forces(values) if names else None
