@@ -60,6 +60,7 @@ def trial(robot, starts, share, rng):
         while not (robot.is_straight or (reached := dq.is_reachable(true, poses)).all()):
             others = workspace_poses(robot, PER_BUILD, share, rng)
             poses = dq.DualQuaternion.wrap(np.where(reached[:, None], poses.array, others.array))
+        poses = dq.holdable_pose(true, poses)
         lengths = dq.inverse_kinematics(true, poses)
         noise = rng.normal(0, NOISE, lengths.shape) / robot.travels
         result = dq.forward_kinematics(robot, lengths + noise)
