@@ -19,6 +19,9 @@ from dq_kinematics.analysis.workspace import Workspace
 from dq_kinematics.analysis.wrench_box import WrenchBox
 from dq_kinematics.calibration.calibrate import calibrate
 from dq_kinematics.calibration.result import Calibration
+from dq_kinematics.control.computed_torque import ComputedTorque
+from dq_kinematics.control.pose_feedback import PoseFeedback
+from dq_kinematics.control.tension_feedback import TensionFeedback
 from dq_kinematics.formats.exporters.mjcf import mujoco_model
 from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.formats.exporters.urdf import urdf_model

@@ -26,6 +26,7 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET, LINEAR_DENSITY
 from dq_kinematics.statics.holding import hold
 
+DAMPING_TIME = 0.004  # seconds: an actuator's damping over its stiffness, which no file states
 _NEGLIGIBLE = 1e-12  # of the largest eigenvalue or force
 
 

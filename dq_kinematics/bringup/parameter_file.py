@@ -12,7 +12,7 @@ from dq_kinematics.formats.text.files import decode, read_bytes
 
 _JOINTS = "joint_timeout max_joint_skew"
 _DRIVES = """rate command_timeout seed encoder_noise encoder_resolution servo_bandwidth damping_time
-    catch_up_acceleration max_step"""
+    catch_up_acceleration max_step friction command_mode"""
 # The launch must not import the nodes. A test compares this with what they declare.
 PARAMETERS = {
     node: {"robot", "base_frame", "platform_frame", "use_sim_time", *names.split()}
@@ -20,13 +20,16 @@ PARAMETERS = {
         "mock_hardware": f"{_DRIVES} model publish_clock real_time_factor",
         "gazebo_hardware": _DRIVES,
         "hardware_bridge": f"""{_JOINTS} states_topic commands_topic command_type command_timeout
-            homing_pose require_homing offsets effort_scale max_jump max_acceleration""",
+            homing_pose require_homing offsets effort_scale max_jump max_acceleration
+            command_mode""",
         "forward_kinematics": f"""{_JOINTS} length_stddev rate_stddev tolerance condition_limit
             twist_smoothing tolerate_faults reject_overspeed compensate_stretch use_rates
             publish_tf applied_wrench_timeout""",
         "inverse_kinematics": f"""{_JOINTS} preload max_acceleration setpoint_timeout
             max_setpoint_age monitor_forces force_tolerance recovery_speed max_jump
-            require_joint_states compensate_stretch applied_wrench_timeout""",
+            require_joint_states compensate_stretch applied_wrench_timeout command_mode
+            tension_feedback tension_gain pose_feedback pose_gain measured_pose_timeout
+            loop_delay""",
         "trajectory": """rate shape velocity_frame tool jog jog_timeout max_speed max_acceleration
             max_angular_speed max_angular_acceleration ramp_time actuator_speed_share min_clearance
             condition_limit pose_timeout tracking_distance tracking_angle goal_distance goal_angle

@@ -9,9 +9,11 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.stiffness import resting_forces
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control import supervisor
-from dq_kinematics.control.commands import default_preload, describe_jump
-from dq_kinematics.control.monitor import top_speeds
+from dq_kinematics.control.commands import default_preload, describe_jump, refuse_outside
+from dq_kinematics.control.inputs import default_reach
+from dq_kinematics.control.monitor import overload_limits, top_speeds
 from dq_kinematics.control.stream import CommandStream
+from dq_kinematics.dynamics.equations import no_load_mass_matrix
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics import inverse
@@ -20,6 +22,8 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.inverse import holdable_pose, inverse_kinematics
 
 _LAG = 0.2  # seconds by which a moving actuator's reading may trail its command
+_TOP_ACCELERATION = 10.0  # m/s², for which an effort may exceed the force limits
+_RUNAWAY = 1.25  # times a speed limit
 _SETTLING_TIME = 0.5  # seconds at rest, and without a command, before homing
 
 
@@ -29,7 +33,7 @@ class BridgeError(DQKinematicsError):
 
 def default_max_jump(robot: Robot) -> Array:
     """Twice what the inverse kinematics allows, so that it stops only other commanders."""
-    return min(0.1, 0.02 * robot.span) / robot.travels
+    return 2 * default_reach(robot) / robot.travels
 
 
 class Bridge:
@@ -68,6 +72,11 @@ class Bridge:
         self._travels = self._resting_at = self._goal = np.full(count, math.nan)
         self._state: JointSample | None = None
         self._read_at = self._sent_at = self._moved_at = -math.inf
+        self._command_timeout, self._exerting = command_timeout, False
+        self._hold: JointSample | None = None  # the position at which efforts ended, until sent
+        self._rates = np.zeros(count)  # as reported, or else from the last two travels
+        own = np.abs(no_load_mass_matrix(robot)) @ (_TOP_ACCELERATION / robot.travels)
+        self._effort_limits = np.add(overload_limits(robot), [-own, own])
         if robot.platform and robot.uses_forces:
             # So that homing need not compile.
             forces = resting_forces(robot, robot.home, default_preload(robot)).forces
@@ -95,8 +104,11 @@ class Bridge:
             self.stream.hold()  # in a count that is lost, even a ramp would go anywhere
         if not (np.abs(travels - self._resting_at) <= self._noise).all():
             self._resting_at, self._moved_at = travels, time
-        self._travels = np.where(np.isfinite(travels), travels, self._travels)
         rates, forces = _scaled(state.rates, self._scale), _scaled(state.forces, self._newtons)
+        if self._exerting and self._state and state.stamp > self._state.stamp:
+            slopes = (travels - self._travels) / ((state.stamp - self._state.stamp) * 1e-9)
+            self._rates = np.nan_to_num(slopes if rates is None else rates, posinf=0, neginf=0)
+        self._travels = np.where(np.isfinite(travels), travels, self._travels)
         self._state, self._read_at = JointSample(state.stamp, travels, rates, forces), time
         if self.offsets is None:
             return None
@@ -126,34 +138,84 @@ class Bridge:
         except DQKinematicsError as error:
             self.refuse(str(error))
             raise
-        self._sent_at, self._homing_forces = time, None
+        self._sent_at, self._homing_forces, self._exerting = time, None, False
         return self._for_driver(self.stream.follow("", checked, time, lag))
 
+    def write_efforts(self, stamp: int, forces: Array, time: float) -> JointSample:
+        """The same for a command of forces alone. After a refusal, `tick` holds the position."""
+        self.stream.admit("", time)
+        try:
+            readings = self._homed(time)
+            self._require_finite(forces, "effort")
+            low, high = self._effort_limits
+            refuse_outside(self._robot, forces, low, high, "effort")
+            speeds = _RUNAWAY * self._robot.speed_limits
+            refuse_outside(
+                self._robot, self._rates * self._exerting, -speeds, speeds, "speed ({}/s)"
+            )
+        except DQKinematicsError as error:
+            self.refuse(str(error))
+            raise
+        self.stream.hold()
+        self._rates *= self._exerting
+        self._sent_at, self._homing_forces, self._exerting, self.stream.broken = (
+            time,
+            None,
+            True,
+            "",
+        )
+        self._goal = self._travels
+        return JointSample(stamp, np.empty(0), None, self._efforts(forces, readings))
+
     def refuse(self, reason: str) -> None:
-        if self.stream.is_moving:
-            self.stream.halt(f"a command was refused: {reason}")
+        if self._exerting or self.stream.is_moving:
+            self.halt(f"a command was refused: {reason}")
+
+    def halt(self, reason: str) -> None:
+        """Have `tick` brake. After efforts it does so by positions, from the measured motion."""
+        if self._exerting and self._state and self.offsets is not None:
+            start = JointSample(self._state.stamp, self._travels + self.offsets, self._rates, None)
+            self._hold = self.stream.follow("", start, self._read_at)
+        self._exerting = False
+        self.stream.halt(reason)
+
+    @property
+    def is_active(self) -> bool:
+        """Whether it needs `tick`."""
+        return self.stream.is_active or self._exerting or self._hold is not None
 
     def tick(self, time: float) -> JointSample | None:
         """What to send while the commands are late, or have stopped in mid-motion."""
-        return self._for_driver(self.stream.tick(time))
+        if self._exerting and abs(time - self._sent_at) > self._command_timeout:
+            self.halt("the efforts stopped")
+        hold, self._hold = self._hold, None
+        if abs(time - self._read_at) > self._command_timeout:
+            hold = None  # the drives have moved on, and have stopped by their own timeout
+        return self._for_driver(self.stream.tick(time) or hold)
+
+    def _efforts(self, forces: Array | None, readings: Array) -> Array | None:
+        efforts = _scaled(forces, 1 / (self._newtons * ratios(self._robot, readings)))
+        # A drive might take NaN at its word.
+        return None if efforts is None or np.isnan(efforts).any() else efforts
 
     def _for_driver(self, command: JointSample | None) -> JointSample | None:
         if command is None or command.rates is None or self.offsets is None:
             return None
-        efforts = _scaled(
-            command.forces, 1 / (self._newtons * ratios(self._robot, command.lengths))
-        )
-        if efforts is not None and np.isnan(efforts).any():  # a drive might take NaN at its word
-            efforts = None
+        efforts = self._efforts(command.forces, command.lengths)
         self._goal = command.lengths - self.offsets
         return JointSample(
             command.stamp, self._goal / self._scale, command.rates / self._scale, efforts
         )
 
-    def _checked(self, command: JointSample, time: float) -> JointSample:
-        measured = self._fresh_state(time).lengths
+    def _homed(self, time: float) -> Array:
+        """The measured readings."""
+        travels = self._fresh_state(time).lengths
         if self.offsets is None:
             raise BridgeError("the robot is not homed")
+        return travels + self.offsets
+
+    def _checked(self, command: JointSample, time: float) -> JointSample:
+        measured = self._homed(time)
         self._require_finite(command.lengths, "position")
         for values, what in (command.rates, "velocity"), (command.forces, "effort"):
             if values is not None:
@@ -166,7 +228,7 @@ class Bridge:
                 f"the velocity of {self._robot.names[k]} is {rates[k]:.3g} {unit}/s, and its "
                 f"speed_limit {limits[k]:.3g} {unit}/s"
             )
-        gaps = np.abs(command.lengths - self.offsets - measured)
+        gaps = np.abs(command.lengths - measured)
         streaming = time - self._sent_at <= self._state_timeout  # only then may the drives lag
         excess = gaps - self._max_jump - _LAG * speeds * streaming
         if excess[k := int(excess.argmax())] > 0:

@@ -17,6 +17,7 @@ from dq_kinematics.control.commands import (
     refuse_jump,
     warm_up,
 )
+from dq_kinematics.control.loops import Loops, LoopSettings
 from dq_kinematics.control.monitor import JointMonitor
 from dq_kinematics.control.stream import PAUSE, CommandStream, RivalError
 from dq_kinematics.control.supervisor import Supervisor
@@ -28,6 +29,9 @@ from dq_kinematics.motion.coordinates import State
 
 _SILENCE = "joint_states is stale or silent"
 _RECOVERY = "recovery"  # as a commander
+_VETOES = supervisor.HALTED, *supervisor.DANGEROUS
+_WELL = supervisor.READY, supervisor.MOVING
+_REPEAT = 0.015  # seconds without a setpoint, after which a loop at rest sends the commands
 _NOISE = 6.0  # standard deviations within which a reading agrees with its command
 
 
@@ -45,12 +49,13 @@ class Settings:
     recovery_speed: float = 0.02
     require_joint_states: bool = True
     compensate_stretch: bool = True
+    loops: LoopSettings | None = None
 
 
 class Commander:
     """Call `sense` with each sample, `follow` with each setpoint, and `tick` at a steady rate.
 
-    `follow`, `recover` and `tick` return the command to send, if any. Times are seconds.
+    Those and `recover` return the command to send, if any. Times are seconds.
     """
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
@@ -65,6 +70,13 @@ class Commander:
         )
         self.plan: Command | None = None  # of the latest setpoint that had one
         self._refusal = "", -math.inf  # the latest, and its time
+        self.loops = settings.loops and Loops(
+            robot, settings.loops, self._max_jump, settings.max_acceleration, settings.joint_timeout
+        )
+        if self.loops and self.loops.tension:
+            self.monitor.allow_for_trims()
+        self._followed_at = -math.inf
+        self._vetoes: dict[str, bool] = {}
         warm_up(robot, settings.preload)
         self._bends(State(robot.home, Twist.zero(), Twist.zero()))
 
@@ -74,7 +86,7 @@ class Commander:
         return length_accelerations(self._robot, pose, twist, straight_on)
 
     def _own_causes(self, now: float) -> dict[str, str]:
-        causes = self.monitor.causes()
+        causes = self.monitor.causes() | (self.loops.causes(now) if self.loops else {})
         if self._settings.require_joint_states and self.monitor.is_silent(
             now, self.stream.is_moving
         ):
@@ -105,23 +117,71 @@ class Commander:
             boss.halt(stream.broken)
         if not stream.is_active:
             boss.rest()
-        if boss.state != supervisor.MOVING:
+        vetoed = any(self._vetoes.values()) and not stream.is_active
+        if self.loops and (stream.broken or vetoed or boss.state not in _WELL):
+            self.loops.stop()
+        if boss.state != supervisor.MOVING and not (self.loops and self.loops.running):
             self.monitor.expect_nothing()
 
-    def sense(self, sample: JointSample, now: float) -> None:
-        sent = self.stream.sent
-        self.monitor.sense(sample, sent and sent.lengths, now)
-        self.supervise(now)
+    @property
+    def is_active(self) -> bool:
+        """Whether it needs `tick`."""
+        return self.stream.is_active or bool(self.loops and self.loops.running)
 
-    def tick(self, now: float) -> JointSample | None:
+    @property
+    def is_braking(self) -> bool:
+        return self.stream.is_braking or bool(self.loops and self.loops.braking)
+
+    @property
+    def _exerts(self) -> bool:
+        return bool(self.loops and self.loops.torque)
+
+    @property
+    def _offsets(self) -> Array | float:
+        """The stream knows nothing of them, so that it brakes and blends as ever."""
+        return self.loops.offsets if self.loops else 0.0
+
+    def _trimmed(self, command: JointSample | None, now: float) -> JointSample | None:
+        """What the drives get of the stream's command."""
+        if not (command and (loops := self.loops)):
+            return command
+        command = command._replace(lengths=command.lengths + loops.offsets)
+        if self._exerts:  # only a recovery moves by lengths
+            return command._replace(forces=None) if self.stream.owner == _RECOVERY else None
+        loops.guard(command.lengths, now)
+        return command
+
+    def sense(self, sample: JointSample, now: float, age: float = 0.0) -> JointSample | None:
+        sent, loops = self.stream.sent, self.loops
+        self.monitor.sense(sample, sent and sent.lengths + self._offsets, now)
         self.supervise(now)
-        command = self.stream.tick(now)
+        if not loops or (efforts := loops.sense(sample, now, age)) is None:
+            return None
+        if law := loops.torque:
+            self.monitor.expect(-law.cable_forces, law.no_load_forces, True, now)
+        return JointSample(sample.stamp + round(age * 1e9), np.empty(0), None, efforts)
+
+    def tick(self, now: float, stamp: int | None = None) -> JointSample | None:
+        """`stamp` is for a command of a loop at rest. By default it is `now`."""
+        self.supervise(now)
+        command, loops = self.stream.tick(now), self.loops
+        resting = not self.stream.is_moving and abs(now - self._followed_at) > _REPEAT
+        if loops and loops.running and not self._exerts and resting and (sent := self.stream.sent):
+            loops.correct(now, now)
+            command = command or sent._replace(stamp=round(now * 1e9) if stamp is None else stamp)
+        command = self._trimmed(command, now)
         self.supervise(now)
         return command
 
     def halt(self, reason: str, now: float) -> None:
         self.supervisor.halt(reason)
+        if self.loops:
+            self.loops.stop()
         self.supervise(now)
+
+    def hear(self, source: str, causes: supervisor.Causes) -> None:
+        """What another node reports. The loops must pause for it, once nothing moves."""
+        self._vetoes[source] = not causes.keys().isdisjoint(_VETOES)
 
     def refuse(self, source: Hashable, reason: str, now: float) -> None:
         """A bad setpoint ends its own stream, and no other."""
@@ -137,7 +197,7 @@ class Commander:
         if not (finite := np.isfinite(sample.lengths)).all():
             name = self._robot.names[int(finite.argmin())]
             raise SetpointError(f"the measured length of {name} is not finite")
-        return sample.lengths
+        return sample.lengths - self._offsets
 
     def _start(self, measured: Array) -> Array:
         """The last command if the drives are there, as their readings are noisy."""
@@ -198,14 +258,18 @@ class Commander:
             if steps:  # no command may follow this one, so only its stretch can be put off
                 bound = np.abs(plan.stretch).max()
                 start = plan.lengths + np.clip(measured - plan.lengths, -bound, bound)
+            if self.loops and not earlier and (sample := self.monitor.sample):
+                start = start - self.loops.take_up(plan, start, sample)
         target = JointSample(stamp, plan.lengths, plan.rates, plan.motor_forces)
         command = stream.follow(source, target, now, age, start, steps, lambda: self._bends(state))
         boss.start()
-        self._refusal = "", -math.inf
-        if plan.distribution and plan.motor_forces is not None:
+        self._refusal, self._followed_at = ("", -math.inf), now
+        if self.loops:
+            self.loops.follow(state, plan, applied, now - age, now)
+        if plan.distribution and plan.motor_forces is not None and not self._exerts:
             own = plan.motor_forces - plan.distribution.forces
             self.monitor.expect(plan.distribution.tensions, own, not stream.is_blending, now)
-        return command
+        return self._trimmed(command, now)
 
     def recover(self, rates: Array, stamp: int, now: float) -> JointSample | None:
         """Creep at about these rates for as long as they keep coming, whatever is latched."""
@@ -225,8 +289,11 @@ class Commander:
             self.halt(str(error), now)
             raise
         self.monitor.trust_counts()
+        if self.loops:
+            self.loops.release()
         lengths, before = stream.coasting(now) if stream.is_active else (self._start(measured), 0)
         change = rates / max(1.0, stream.size(rates) / speed) - before
         rates = before + change / max(1.0, stream.size(change) / speed)
         forces = stream.sent and stream.sent.forces
-        return stream.follow(_RECOVERY, JointSample(stamp, lengths, rates, forces), now)
+        command = stream.follow(_RECOVERY, JointSample(stamp, lengths, rates, forces), now)
+        return self._trimmed(command, now)

@@ -40,11 +40,12 @@ class Command(NamedTuple):
     jacobian: Array
     stretch: Array
     condition: float
+    pose: DualQuaternion  # that these are for
     turn: float = 0.0  # from the setpoint to the orientation that too few cables can hold
 
 
-def _refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
-    """`what` has a place for the unit."""
+def refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
+    """`what` may have a place for the unit."""
     excess = np.maximum(low - values, values - high)
     if excess[k := int(excess.argmax())] > 0:
         what = what.format(robot.actuators[k].unit)
@@ -91,11 +92,11 @@ def plan_command(
             pose, turn = held.pose, held.pose.distance(pose)[1]
     lengths = geometric = inverse_kinematics(robot, pose)
     shortest, longest = robot.length_limits.T
-    _refuse_outside(robot, geometric, shortest, longest, "length ({})")
+    refuse_outside(robot, geometric, shortest, longest, "length ({})")
     jacobian = lie_jacobian(robot, pose)
     rates = ratios(robot, geometric) * (jacobian @ twist.array) / 2
     speeds = robot.speed_limits * (1 + 1e-6)
-    _refuse_outside(robot, rates, -speeds, speeds, "speed ({}/s)")
+    refuse_outside(robot, rates, -speeds, speeds, "speed ({}/s)")
     condition = float(conditioning(robot, singularity.in_base_axes(pose, jacobian)).number)
     if not condition < SINGULAR:
         raise SetpointError("the pose is singular")
@@ -109,12 +110,13 @@ def plan_command(
             raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")
         if held:
             lengths = held.lengths
-            _refuse_outside(robot, lengths, np.minimum(shortest, lengths), longest, "length ({})")
+            refuse_outside(robot, lengths, np.minimum(shortest, lengths), longest, "length ({})")
         elif compensate_stretch:
             lengths = inverse_kinematics(robot, pose, distribution.forces)
         motor_forces = distribution.forces + no_load_forces(robot, pose, twist, acceleration)
+    stretch = geometric - lengths
     return Command(
-        lengths, rates, motor_forces, distribution, jacobian, geometric - lengths, condition, turn
+        lengths, rates, motor_forces, distribution, jacobian, stretch, condition, pose, turn
     )
 
 

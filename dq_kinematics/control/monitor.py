@@ -28,6 +28,14 @@ def top_speeds(robot: Robot) -> Array:
     )
 
 
+def overload_limits(robot: Robot, tolerance: float = 0.0) -> tuple[Array, Array]:
+    """The limits of f, with room for friction and noise."""
+    sizes = np.abs(limits := robot.force_limits)
+    margin = _OVERLOAD * np.where(np.isfinite(sizes), sizes, 0.0).max(axis=1)
+    margin = np.maximum(margin, tolerance)
+    return limits[:, 0] - margin, limits[:, 1] + margin
+
+
 def _tension_spreads(robot: Robot) -> Array:
     """How far the lengths' errors can set redundant cables against each other, in newtons."""
     if len(robot.actuators) <= robot.free.sum():
@@ -45,12 +53,9 @@ class JointMonitor:
     ) -> None:
         self._robot, self._timeout, self._max_jump = robot, timeout, max_jump
         self._tolerance, self._speeds, count = force_tolerance, top_speeds(robot), len(robot.names)
-        low, high = robot.force_limits.T
-        sizes = np.abs(robot.force_limits)
-        margin = _OVERLOAD * np.where(np.isfinite(sizes), sizes, 0.0).max(axis=1)
-        margin = np.maximum(margin, force_tolerance or 0.0)
+        self._low, high = overload_limits(robot, force_tolerance or 0.0)
         self._cables = robot.is_cable
-        self._low, self._high = low - margin, np.where(self._cables, math.inf, high + margin)
+        self._high = np.where(self._cables, math.inf, high)
         self.sample: JointSample | None = None
         self._heard = -math.inf
         self._intervals: deque[float] = deque(maxlen=5)
@@ -90,6 +95,10 @@ class JointMonitor:
         self._judged[:] = False
         if supervisor.SLACK not in self._found:
             self._plans.clear()
+
+    def allow_for_trims(self) -> None:
+        """Feedback takes up a tension that is merely low, so only one that drops at once counts."""
+        self._spreads[:] = math.inf
 
     def trust_counts(self) -> None:
         self._jump = None

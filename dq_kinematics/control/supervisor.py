@@ -6,9 +6,10 @@ The process that plans and the one that commands each run one, on the causes tha
 from collections.abc import Mapping
 
 # Kinds of cause. These pass by themselves:
-SILENT, NO_POSE, AMBIGUOUS = "silent", "no pose", "ambiguous"
+SILENT, NO_POSE, AMBIGUOUS, NO_SENSOR = "silent", "no pose", "ambiguous", "no sensor"
 # These hold the robot until a reset:
-OVERLOAD, SLACK, JUMP, EMERGENCY_STOP = DANGEROUS = "overload", "slack", "jump", "emergency stop"
+DANGEROUS = "overload", "slack", "jump", "emergency stop", "feedback"
+OVERLOAD, SLACK, JUMP, EMERGENCY_STOP, FEEDBACK = DANGEROUS
 # Another process has ended a motion and is not yet at rest, or it waits for a reset.
 HALTED, UNRESET = "halted", "unreset"
 

@@ -15,6 +15,7 @@ from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.command_mode import declare_effort_mode, is_effort_command
 from dq_kinematics.ros.faults import FaultReport
 from dq_kinematics.ros.health import InputMeter
 from dq_kinematics.ros.joint_input import JointInput
@@ -30,6 +31,12 @@ class HardwareBridgeNode(RobotNode):
         kinds = {"joint_state": JointState, "array": Float64MultiArray}
         about = "What the driver takes; array is for a forward_command_controller"
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
+        self._takes_efforts = declare_effort_mode(self)
+        if self._takes_efforts and self._kind is not JointState:
+            raise InputError(
+                "command_mode effort needs command_type joint_state: a forward_command_controller "
+                "has no timeout, so it would keep the last efforts for ever"
+            )
         self._states = JointInput(self, self._on_state, topic=states_topic)
         patience = self.number(
             "command_timeout", 0.1, "Seconds without a command until it brakes", 1e-3, 60
@@ -48,9 +55,7 @@ class HardwareBridgeNode(RobotNode):
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
-        self._pacer = Pacer(
-            self, self._bridge.stream, lambda: self._send(self._bridge.tick(self.time()))
-        )
+        self._pacer = Pacer(self, self._bridge, self._tick)
         self._send(None)
 
     def _topic(self, parameter: str, ours: str) -> str:
@@ -70,6 +75,8 @@ class HardwareBridgeNode(RobotNode):
             raise InputError("parameter offsets has no effect unless require_homing is false")
         about = "N or N·m per unit of the driver's effort; 0 drops efforts"
         scale = self.numbers("effort_scale", 1.0, about, -1e9, 1e9)
+        if self._takes_efforts and not all(scale):
+            raise InputError("parameter effort_scale must not be 0 with command_mode effort")
         about = "How far (m or rad) a command may be from the encoder"
         jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
         limits = jump, timeout, command_timeout, declare_max_acceleration(self)
@@ -80,10 +87,15 @@ class HardwareBridgeNode(RobotNode):
             self._to_nodes.publish(messages.joint_message(self.robot.names, lengths))
         self._send(None)
 
+    def _tick(self) -> None:
+        self._send(self._bridge.tick(self.time()))
+
     def _on_command(self, message: JointState) -> None:
         self._command_meter.tick()
         try:
-            if (command := self._commands.add(next(self._numbers), *_arrays(message))) is None:
+            efforts = is_effort_command(message, self._takes_efforts)
+            values = [message.effort] if efforts else _arrays(message)
+            if (command := self._commands.add(next(self._numbers), message.name, *values)) is None:
                 missing = [name for name in self.robot.names if name not in message.name]
                 raise InputError(f"it is missing {', '.join(missing)}")
         except InputError as error:
@@ -91,7 +103,12 @@ class HardwareBridgeNode(RobotNode):
             raise
         command = command._replace(stamp=self.stamp_of(message.header.stamp))
         now, age = self.timing(command.stamp)
-        if not self._closing:
+        if self._closing:
+            return
+        if efforts:
+            self._send(self._bridge.write_efforts(command.stamp, command.lengths, now))
+        else:  # a drive that takes efforts must not take a feed-forward for its command
+            command = command._replace(forces=None) if self._takes_efforts else command
             self._send(self._bridge.write(command, now, age))
 
     def _send(self, command: JointSample | None) -> None:
@@ -104,8 +121,8 @@ class HardwareBridgeNode(RobotNode):
 
     def wind_down(self) -> bool:
         self._closing = True
-        self._bridge.stream.halt("hardware_bridge is shutting down")
-        return not self._bridge.stream.is_braking
+        self._bridge.halt("hardware_bridge is shutting down")
+        return not self._bridge.is_active
 
     def _on_home(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         try:
@@ -148,8 +165,8 @@ class HardwareBridgeNode(RobotNode):
         }
 
 
-def _arrays(message: JointState) -> tuple[Any, Any, Any, Any]:
-    return message.name, message.position, message.velocity, message.effort
+def _arrays(message: JointState) -> list[Any]:
+    return [message.position, message.velocity, message.effort]
 
 
 def main() -> None:

@@ -27,6 +27,7 @@ from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.health import ERROR, WARN, InputMeter
 from dq_kinematics.ros.joint_input import JointInput
+from dq_kinematics.ros.loop_input import OutsideSensor, declare_loops
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.runner import run
 from dq_kinematics.statics.inverse import turn_remark
@@ -50,7 +51,7 @@ class InverseKinematicsNode(RobotNode):
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)
         self._jacobians = self.create_publisher(Float64MultiArray, "jacobian", 10)
         self._applied, self._report = AppliedWrench(self), faults.FaultReport(self)
-        self._pacer = Pacer(self, self._commander.stream, self._tick)
+        self._pacer = Pacer(self, self._commander, self._tick)
         self._take("setpoint", MultiDOFJointTrajectory)
         self._take("setpoint_pose", PoseStamped)
         self.listen(JointState, "recovery_rates", self._on_recovery_rates, depth=1)
@@ -60,6 +61,13 @@ class InverseKinematicsNode(RobotNode):
         self.listen(Empty, faults.RESETS, lambda _: self._reset())
         self.create_service(Trigger, "~/reset", self._on_reset)
         faults.listen_to_emergency_stop(self, self._observe)
+        if (loops := self._commander.loops) and (wanted := self._settings.loops):
+            faults.listen_to_faults(self, self._on_faults)
+            if loops.pose:
+                OutsideSensor(self, loops)
+            if wanted.tension_feedback and not loops.tension:
+                why = "efforts are commanded" if loops.torque else "no actuator is spare"
+                self.get_logger().warning(f"tension_feedback has nothing to trim, since {why}")
         self._tick()
 
     def _declare_settings(self) -> Settings:
@@ -90,6 +98,7 @@ class InverseKinematicsNode(RobotNode):
             compensate_stretch=self.flag(
                 "compensate_stretch", True, "Allow for stretch under the planned forces"
             ),
+            loops=declare_loops(self),
             **numbers,
         )
 
@@ -133,11 +142,14 @@ class InverseKinematicsNode(RobotNode):
         self._pacer.update()
 
     def _tick(self) -> None:
-        self._send(self._commander.tick(self.time()))
+        self._send(self._commander.tick(self.time(), self.now()))
 
     def _on_sample(self, sample: JointSample) -> None:
-        self._commander.sense(sample, self.time())
-        self._send(None)
+        self._send(self._commander.sense(sample, *self.timing(sample.stamp)))
+
+    def _on_faults(self, source: str, causes: Causes) -> None:
+        if source != self.get_fully_qualified_name().lstrip("/"):
+            self._commander.hear(source, causes)
 
     def _observe(self, source: str, causes: Causes) -> None:
         self._commander.supervisor.observe(source, causes)
@@ -186,7 +198,7 @@ class InverseKinematicsNode(RobotNode):
     def wind_down(self) -> bool:
         self._closing = True
         self._commander.halt("inverse_kinematics is shutting down", self.time())
-        return not self._commander.stream.is_braking
+        return not self._commander.is_braking
 
     def check_inputs(self) -> None:
         if self._settings.require_joint_states:
@@ -197,6 +209,13 @@ class InverseKinematicsNode(RobotNode):
         self.health.warn_while(turn > _NOTABLE_TURN, "orientation", turn_remark(turn))
         if cause := self._commander.halted(self.time()):
             self.health.event("halt", ERROR, f"halted: {cause}")
+        if loops := self._commander.loops:
+            for kind, cause in loops.causes(self.time()).items():
+                self.health.event(kind, ERROR, cause)
+            if silence := loops.silence(self.time()):
+                self.health.wait_for("sensor", silence)
+            else:
+                self.health.clear("sensor")
 
     def diagnostic_values(self) -> dict[str, Any]:
         values = {"state": self._commander.supervisor.state, **self._joints.values()}
@@ -205,7 +224,7 @@ class InverseKinematicsNode(RobotNode):
             values["solve time (s)"], values["condition number"] = self._solve_time, plan.condition
             if plan.distribution:
                 values["tension margin (N)"] = float(plan.distribution.margins.min())
-        return values
+        return values | (self._commander.loops.values() if self._commander.loops else {})
 
 
 def main() -> None:

@@ -10,6 +10,7 @@ from typing import Any
 from rclpy.clock import Clock, ClockType
 from rosgraph_msgs.msg import Clock as ClockMessage
 
+from dq_kinematics.errors import InputError
 from dq_kinematics.ros.messages import time_message
 from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.simulated_hardware import SimulatedHardwareNode
@@ -45,6 +46,8 @@ class MockHardwareNode(SimulatedHardwareNode):
 
     def _make_plant(self) -> Plant:
         if self._model == "ideal":
+            if self.takes_efforts:
+                raise InputError("the ideal model feels no efforts; use hardware:=physics")
             return IdealPlant(self.robot, self.command_timeout)
         kind = MujocoPlant if self._model == "mujoco" else PhysicsPlant
         return kind(self.robot, self.command_timeout, self.read_tuning())

@@ -13,6 +13,7 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import status, supervisor
 from dq_kinematics.control.pilot import Pilot, in_thread
 from dq_kinematics.motion.goals import warm_up
@@ -40,12 +41,14 @@ class TrajectoryNode(RobotNode):
         # The planning thread must not hold up the setpoints.
         sys.setswitchinterval(5e-4)
         self._pose_stamp: int | None = None
+        self._offset: DualQuaternion | None = None  # of `pose`, by an outside sensor
         self._pose_meter = InputMeter()
         self._setpoints = self.create_publisher(MultiDOFJointTrajectory, "setpoint", 10)
         self._paths = self.create_publisher(Path, "planned_path", 1)
         kept = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = self.create_publisher(DiagnosticStatus, "motion_status", kept)
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
+        self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._orders = Orders(self, self._pilot)
         self._jog = listen_to_jog(self, self._pilot, self._orders)
         self._marker = GoalMarker(self, self._pilot, self._orders)
@@ -71,7 +74,10 @@ class TrajectoryNode(RobotNode):
         if stamp and stamp < (previous or 0):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
         self._pose_meter.tick()
-        self._pilot.see(pose, self.time())
+        self._pilot.see(pose * self._offset if self._offset else pose, self.time())
+
+    def _on_offset(self, message: PoseStamped) -> None:
+        self._offset = messages.read_pose(message.pose)
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._jog.interrupt()

@@ -1,8 +1,8 @@
-"""The timer of a node that owns a CommandStream."""
+"""The timer of a node that sends commands."""
 
 from collections.abc import Callable
+from typing import Protocol
 
-from dq_kinematics.control.stream import CommandStream
 from dq_kinematics.ros.base import RobotNode
 
 _PERIOD = 0.01
@@ -13,14 +13,19 @@ def declare_max_acceleration(node: RobotNode) -> float:
     return node.number("max_acceleration", 2.0, about, 1e-3, 1000)
 
 
-class Pacer:
-    """Calls `tick` while the stream is active, and costs nothing while it is not."""
+class Sender(Protocol):
+    @property
+    def is_active(self) -> bool: ...
 
-    def __init__(self, node: RobotNode, stream: CommandStream, tick: Callable[[], None]) -> None:
-        self._stream, self._timer = stream, node.every(_PERIOD, tick)
+
+class Pacer:
+    """Calls `tick` while `sender` is active, and costs nothing while it is not."""
+
+    def __init__(self, node: RobotNode, sender: Sender, tick: Callable[[], None]) -> None:
+        self._sender, self._timer = sender, node.every(_PERIOD, tick)
         self._running = True
 
     def update(self) -> None:
-        if self._stream.is_active != self._running:
-            self._running = self._stream.is_active
+        if self._sender.is_active != self._running:
+            self._running = self._sender.is_active
             self._timer.reset() if self._running else self._timer.cancel()

@@ -29,7 +29,8 @@ class PlannedForces:
         if self._unread:
             command, self._unread = deserialize_message(self._unread, JointState), None
             efforts = dict(zip(command.name, command.effort, strict=False))
-            self._forces = np.array([efforts.get(name, math.nan) for name in self._names])
+            if efforts:  # a hold has none, and the last ones go on
+                self._forces = np.array([efforts.get(name, math.nan) for name in self._names])
         if measured is None or self._forces is None:
             return self._forces if measured is None else measured
         return np.where(np.isfinite(measured), measured, self._forces)

@@ -12,6 +12,7 @@ from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.applied_wrench import read_load
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.command_mode import declare_effort_mode, is_effort_command
 from dq_kinematics.ros.health import ERROR, InputMeter
 from dq_kinematics.simulation.encoders import Encoders
 from dq_kinematics.simulation.mishaps import Mishaps
@@ -31,6 +32,7 @@ class SimulatedHardwareNode(RobotNode):
         self.command_timeout = self.number(
             "command_timeout", COMMAND_TIMEOUT, "Seconds without a command until it holds", 1e-3, 60
         )
+        self.takes_efforts = declare_effort_mode(self)
         seed = self.number("seed", 0, "Seed of the encoders' noise", 0, 2**32)
         if not seed.is_integer():
             raise InputError(f"parameter seed must be a whole number, got {seed}")
@@ -64,6 +66,7 @@ class SimulatedHardwareNode(RobotNode):
                 1000,
             ),
             self.number("max_step", Tuning.max_step, "The longest time step (s)", 1e-5, 0.005),
+            self.number("friction", 0.0, "Of a drive, as a share of its load", 0, 0.5),
         )
 
     def connect(self, plant: Plant) -> None:
@@ -87,7 +90,10 @@ class SimulatedHardwareNode(RobotNode):
         age = (self.plant_time - stamp) * 1e-9
         values = message.position, message.velocity, message.effort
         if not self._mishaps.ignores_commands:
-            self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
+            if is_effort_command(message, self.takes_efforts):
+                self.plant.command_forces(message.effort, message.name)
+            else:
+                self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
         self._meter.tick()
 
     def _on_disturbance(self, message: WrenchStamped) -> None:

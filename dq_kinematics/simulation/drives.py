@@ -1,7 +1,7 @@
 """The actuator model: a servo, the inertia that it drives, and the cable or strut beyond it.
 
-    M₀ẍ = motor force − f                          x is the length paid out
-    motor force = feed-forward + PID(reference − x)
+    M₀ẍ = motor force − f − friction·|f|·sign ẋ    x is the length paid out
+    motor force = feed-forward + PID(reference − x), or under efforts the feed-forward alone
     f·compliance = −(e + damping time·ė)           e = ℓ − x; a cable's f is never positive
 
 A step is implicit in these forces, so it is stable at any stiffness and any mass: an actuator may
@@ -35,13 +35,32 @@ LENGTH, RATE, MOTOR_FORCE, FORCE, ACCELERATION, INTEGRAL, SLACK = range(7)
 TARGET, TARGET_RATE, TARGET_ACCELERATION, FEED_FORWARD, AGE, SILENCE = range(7, 13)
 REFERENCE, REFERENCE_RATE = 13, 14
 TOP_SPEED, PEAK, INERTIA, STIFFNESS_GAIN, DAMPING_GAIN, INTEGRAL_GAIN, TRAVEL = range(15, 22)
+FRICTION, SERVO = 22, 23  # SERVO is 1, or 0 while efforts are commanded
 # Within a step: f = _FREE_FORCE − _RESISTANCE·ℓ̇, and ẋ = (_THRUST − f)/_IMPEDANCE.
-_ERROR, _SURPLUS, _AIM, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(22, 30)
+_ERROR, _SURPLUS, _AIM, _THRUST, _IMPEDANCE, _FREE_FORCE, _RESISTANCE, _ROW = range(24, 32)
 DRIVE_WIDTH = _ROW + 6
 
 _SMOOTHING = 80.0  # rad/s: the reference's bandwidth
 # The integral leaks (1/s), or rigid actuators that outnumber the freedoms would fight without end.
 _LEAK = 0.2
+_CREEP = 1e-5  # m/s, below which friction is viscous
+_DRAG = 1e-5  # of the servo's damping: without it a free drive with no inertia has no speed
+
+
+@subroutine
+def watch_efforts(drives: Array, timeout: float, catch_up: float) -> None:
+    """Keep each idle servo ready to brake to a stop, and let it once the efforts are overdue."""
+    fastest = 0.0
+    for k in range(len(drives)):
+        fastest = max(fastest, abs(drives[k, RATE]) * drives[k, TRAVEL])
+    for k in range(len(drives)):
+        drive = drives[k]
+        if drive[SERVO] == 0.0:
+            drive[REFERENCE] = drive[LENGTH]
+            drive[REFERENCE_RATE] = drive[TARGET_RATE] = drive[RATE]
+            drive[TARGET] = drive[LENGTH] + drive[RATE] * fastest / (2.0 * catch_up)
+            drive[TARGET_ACCELERATION] = drive[INTEGRAL] = drive[AGE] = 0.0
+            drive[SERVO] = drive[SILENCE] > timeout
 
 
 @subroutine
@@ -88,7 +107,8 @@ def _within(limit: float, value: float) -> float:
 def _servo_force(drive: Array, length: float, rate: float) -> float:
     spring = drive[STIFFNESS_GAIN] * (drive[_AIM] - length)
     damper = drive[DAMPING_GAIN] * (drive[REFERENCE_RATE] - rate)
-    return _within(drive[PEAK], drive[FEED_FORWARD]) + drive[INTEGRAL] + spring + damper
+    servo = drive[INTEGRAL] + spring + damper
+    return _within(drive[PEAK], drive[FEED_FORWARD]) + drive[SERVO] * servo
 
 
 @subroutine
@@ -112,7 +132,9 @@ def linearize(table: Array, drives: Array, frame: Frame, damping_time: float, st
         for j in range(first, stop):
             thrust -= no_load_mass(table, k, j) * drives[j, ACCELERATION]
         thrust += _servo_force(drive, drive[LENGTH], 0.0)
-        impedance = drive[INERTIA] / step + drive[DAMPING_GAIN] + step * drive[STIFFNESS_GAIN]
+        servo = max(drive[SERVO], _DRAG) * (drive[DAMPING_GAIN] + step * drive[STIFFNESS_GAIN])
+        speed = max(abs(drive[RATE]), _CREEP / drive[TRAVEL])
+        impedance = drive[INERTIA] / step + servo + drive[FRICTION] * abs(drive[FORCE]) / speed
         material = max(elastic_length(table, k, drive[LENGTH]), 0.0)
         compliance = table[k, COMPLIANCE] * material
         if weight_per_metre(table, k) > 0.0:

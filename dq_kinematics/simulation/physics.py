@@ -61,10 +61,16 @@ class PhysicsPlant(Plant):
         if self.robot.is_geared:
             command = self._of_cables(actuators, command)
         drives = self._drives[actuators]
+        drives[drives[:, columns.SERVO] == 0, columns.SILENCE] = math.inf  # a new stream begins
+        drives[:, columns.SERVO] = 1.0
         _retarget(drives, command, age, self.command_timeout)
         # With none given, the last one stays, so that the load does not sag.
         np.copyto(drives[:, columns.FEED_FORWARD], command.forces, where=~np.isnan(command.forces))
         self._drives[actuators] = drives
+
+    def _exert(self, actuators: Array, forces: Array) -> None:
+        self._drives[actuators, columns.FEED_FORWARD] = forces
+        self._drives[actuators, columns.SERVO] = self._drives[actuators, columns.SILENCE] = 0.0
 
     def _of_cables(self, actuators: Array, command: Reading) -> Reading:
         """The drives work in lengths of cable, so the transmission is passed on the way in."""

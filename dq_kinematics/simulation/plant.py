@@ -52,6 +52,27 @@ class Plant(ABC):
         Rates and feed-forward forces that are None, empty or NaN are not given.
         """
         names = self.robot.names if names is None else names
+        ours, theirs = self._match(names)
+        if not math.isfinite(age):
+            raise InputError(f"age must be finite, got {age}")
+        given = {"position": lengths, "velocity": rates, "effort": forces}
+        columns = (
+            _column(values, what, names, theirs, what == "position")
+            for what, values in given.items()
+        )
+        self._follow(ours, Reading(*columns), age)
+
+    def command_forces(self, forces: ArrayLike, names: Sequence[str] | None = None) -> None:
+        """Turn the servos off, and have the motors give these forces f.
+
+        When they stop coming, each actuator brakes and holds its length.
+        """
+        names = self.robot.names if names is None else names
+        ours, theirs = self._match(names)
+        self._exert(ours, _column(forces, "effort", names, theirs, True))
+
+    def _match(self, names: Sequence[str]) -> tuple[Array, list[int]]:
+        """The places of the robot's actuators, in its own order and among `names`."""
         theirs = [i for i, name in enumerate(names) if name in self._index]
         ours = [self._index[names[i]] for i in theirs]
         if not ours:
@@ -61,11 +82,10 @@ class Plant(ABC):
             raise InputError(
                 f"the name '{self.robot.names[max(ours, key=ours.count)]}' is a duplicate"
             )
-        if not math.isfinite(age):
-            raise InputError(f"age must be finite, got {age}")
-        given = {"position": lengths, "velocity": rates, "effort": forces}
-        columns = (_column(values, what, names, theirs) for what, values in given.items())
-        self._follow(np.array(ours), Reading(*columns), age)
+        return np.array(ours), theirs
+
+    def _exert(self, actuators: Array, forces: Array) -> None:
+        raise InputError("this model feels no forces; use model:=physics")
 
     @abstractmethod
     def _follow(self, actuators: Array, command: Reading, age: float) -> None: ...
@@ -101,12 +121,13 @@ class Plant(ABC):
         return []
 
 
-def _column(values: ArrayLike | None, what: str, names: Sequence[str], picks: list[int]) -> Array:
+def _column(
+    values: ArrayLike | None, what: str, names: Sequence[str], picks: list[int], required: bool
+) -> Array:
     array = as_floats(() if values is None else values, what, finite=False)
-    required = what == "position"
     if not array.size:
         if required:
-            raise InputError("the position array is empty")
+            raise InputError(f"the {what} array is empty")
         return np.full(len(picks), math.nan)
     if array.shape != (len(names),):
         raise InputError(f"mismatched arrays: {array.size} {what} values for {len(names)} names")

@@ -25,7 +25,13 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.rigid_body import platform_wrench
 from dq_kinematics.jit.kernel import FLOAT, INT, MATRIX, OUT_MATRIX, OUT_VECTOR, VECTOR, kernel
 from dq_kinematics.model.motion_kind import guided_acceleration
-from dq_kinematics.simulation.drives import linearize, move_drives, move_reference, solve_forces
+from dq_kinematics.simulation.drives import (
+    linearize,
+    move_drives,
+    move_reference,
+    solve_forces,
+    watch_efforts,
+)
 
 # Places in `body`. Screws are about the platform's origin, and in base axes but for OWN_LOAD.
 # WRENCH is what the actuators and the two outside loads applied in the latest step.
@@ -49,6 +55,7 @@ def run_steps(
         # At zero acceleration the velocity turns with the platform, as far as its guides allow.
         coasting = twist[0], add_scaled(twist[1], step, add(cross(twist[0], twist[1]), guided[1]))
 
+        watch_efforts(drives, timeout, catch_up)
         move_reference(drives, timeout, catch_up, step)
         hanging = linearize(table, drives, frame, damping_time, step)
         load, outside = (

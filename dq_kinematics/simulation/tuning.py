@@ -5,10 +5,10 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
+from dq_kinematics.analysis.stiffness import DAMPING_TIME
 from dq_kinematics.arrays import Array, as_positive
 from dq_kinematics.dynamics.equations import no_load_mass_matrix
 from dq_kinematics.formats.exporters.engines import (
-    DAMPING_TIME,
     SERVO_BANDWIDTH,
     TIME_STEP,
     apparent_mass,
@@ -29,10 +29,12 @@ class Tuning:
     damping_time: float = DAMPING_TIME  # seconds: a cable's or strut's damping over its stiffness
     catch_up_acceleration: float = 2.0  # m/s², towards a command that jumped or stopped
     max_step: float = TIME_STEP  # seconds
+    friction: float = 0.0  # of a drive, as a share of the force that it carries
 
     def __post_init__(self) -> None:
         for field in fields(self):
-            as_positive(getattr(self, field.name), field.name)
+            if field.name != "friction" or self.friction != 0:
+                as_positive(getattr(self, field.name), field.name)
 
 
 def top_speeds(robot: Robot, readings: Array) -> Array:
@@ -50,6 +52,7 @@ def drives_at_home(robot: Robot, tuning: Tuning) -> Array:
     drives[:, [columns.LENGTH, columns.TARGET, columns.REFERENCE]] = lengths[:, None]
     drives[:, [columns.MOTOR_FORCE, columns.FORCE, columns.FEED_FORWARD]] = forces[:, None]
     drives[:, columns.SILENCE], drives[:, columns.TRAVEL] = math.inf, robot.travels
+    drives[:, columns.FRICTION], drives[:, columns.SERVO] = tuning.friction, 1.0
     drives[:, columns.TOP_SPEED] = top_speeds(robot, readings)
     drives[:, columns.INERTIA] = np.abs(no_load_mass_matrix(robot)).sum(axis=1)
     # Critically damped for the heaviest mode at home. The integral is slow enough to stay stable

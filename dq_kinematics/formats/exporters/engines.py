@@ -17,7 +17,6 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.holding import hold
 
 SERVO_BANDWIDTH = 20.0  # Hz
-DAMPING_TIME = 0.004  # seconds: an actuator's damping over its stiffness
 TIME_STEP = 0.001  # seconds
 _LEAST_GYRATION = 0.01  # of the characteristic length
 

@@ -7,6 +7,7 @@ from xml.etree.ElementTree import Element
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.stiffness import DAMPING_TIME
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.equations import no_load_mass_matrix
 from dq_kinematics.errors import InputError, RobotError, suggest
@@ -151,7 +152,7 @@ def _add_servos(root: Element, robot: Robot, spans: Array) -> None:
             biasprm=(
                 forces[k] + stiffness * spans[k],
                 -stiffness,
-                -stiffness * engines.DAMPING_TIME,
+                -stiffness * DAMPING_TIME,
             ),
             ctrlrange=(min(travels[k, 0], 0.0), max(travels[k, 1], 0.0)),
             **({"forcerange": (-_NO_LIMIT, 0.0)} if actuator.is_cable else {}),

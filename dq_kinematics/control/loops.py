@@ -1,0 +1,280 @@
+"""When the feedback laws run, what they are fed, and what ends them."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.arrays import Array
+from dq_kinematics.control import supervisor, torque_gains
+from dq_kinematics.control.commands import Command, SetpointError
+from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.oscillation import Oscillation
+from dq_kinematics.control.pose_feedback import GAIN, PoseFeedback
+from dq_kinematics.control.stream import PAUSE
+from dq_kinematics.control.tension_feedback import TensionFeedback
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.model.actuators.transmission import ratios
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import State
+
+# Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
+# beyond its limit, and a swing of a correction.
+_MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
+_FORCE_SWING = 0.1  # of the largest planned force
+_ACCELERATION_SWING = 2.0  # m/s²
+_AT_BOUND = 0.3  # seconds for which a bound may hold a correction back
+_EFFORTS, _POSES = "the efforts on joint_states are missing", "measured_pose is stale or silent"
+
+
+@dataclass(frozen=True)
+class LoopSettings:
+    """The node's parameters of the same names."""
+
+    tension_feedback: bool = False
+    pose_feedback: bool = False
+    effort_mode: bool = False
+    tension_gain: float | None = None
+    pose_gain: float = GAIN
+    loop_delay: float = torque_gains.DELAY
+    measured_pose_timeout: float = 2.0
+
+
+class Loops:
+    """They run from the first setpoint on, at rest too, until `stop`. Then their trims stay.
+
+    `offsets` are to be added to the commanded readings. Times are seconds.
+    """
+
+    def __init__(
+        self,
+        robot: Robot,
+        settings: LoopSettings,
+        max_jump: Array,
+        max_acceleration: float,
+        joint_timeout: float,
+    ) -> None:
+        self._robot, self._max_jump, count = robot, max_jump, len(robot.actuators)
+        reach = self._reach = float((max_jump * robot.travels).max())
+        self.torque = self.tension = self.pose = self.encoders = None
+        self._timeouts: dict[str, float] = {}
+        if settings.effort_mode:
+            self.torque = ComputedTorque(robot, settings.loop_delay, max_acceleration)
+        elif settings.tension_feedback and count > robot.degrees_of_freedom:
+            self.tension = TensionFeedback(robot, settings.tension_gain, reach / 2)
+            self._timeouts[_EFFORTS] = joint_timeout
+        if settings.pose_feedback:
+            self.pose = PoseFeedback(robot, settings.pose_gain, reach)
+            self.encoders = PoseFeedback(robot, settings.pose_gain, reach)  # for their error alone
+            self._timeouts[_POSES] = settings.measured_pose_timeout
+        self.offsets, self._shifts = np.zeros((2, count))
+        self.running = self.braking = False
+        self._plan: Command | None = None
+        self._heard = dict.fromkeys(self._timeouts, -math.inf)
+        self._lost: set[str] = set()
+        self._failure = supervisor.FEEDBACK, "", -math.inf  # its kind, its text and its time
+        self._began = self._sensed_at = -math.inf
+        self._free_at: dict[str, float] = {}
+        self._oscillations: dict[str, Oscillation] = {}
+        self._push = np.zeros(6)  # the setpoints' acceleration when it last turned round
+        self._scale = np.repeat([robot.characteristic_length, 1.0], 3)
+
+    def causes(self, now: float) -> dict[str, str]:
+        if self.running:
+            for sensor, timeout in self._timeouts.items():
+                if now - max(self._heard[sensor], self._began) > timeout:
+                    self._lost.add(sensor)
+            if self.torque and abs(now - self._sensed_at) > LONGEST_PERIOD:
+                late = f"force control had no fresh sample for {LONGEST_PERIOD:g} s"
+                self._fail(f"{late}, so the drives hold", now, supervisor.HALTED)
+        causes = {supervisor.NO_SENSOR: "; ".join(sorted(self._lost))} if self._lost else {}
+        kind, text, failed_at = self._failure
+        return causes | ({kind: text} if abs(now - failed_at) <= PAUSE else {})
+
+    def silence(self, now: float) -> str:
+        """A sensor that a motion would find missing, if one is not yet reported as lost."""
+        quiet = {each for each, most in self._timeouts.items() if now - self._heard[each] > most}
+        return "; ".join(sorted(quiet - self._lost))
+
+    def values(self) -> dict[str, object]:
+        """For diagnostics."""
+        values: dict[str, object] = {"loops running": self.running}
+        if self.tension:
+            values["largest trim (m)"] = float(np.abs(self.tension.trims).max())
+            values["largest tension error (N)"] = float(np.abs(self.tension.errors).max())
+        if self.pose:
+            values["pose correction (m)"] = math.hypot(*self.pose.correction * self._scale)
+        if self.torque:
+            values["force control error (m)"] = self.torque.error
+            values["damping gain (1/s)"] = self.torque.gains.damping
+        return values
+
+    def _fail(self, text: str, now: float, kind: str = supervisor.FEEDBACK) -> None:
+        if self.running:
+            self._failure = kind, text, now
+        self.release()
+
+    def stop(self) -> None:
+        """Freeze the trims. Force control brakes first."""
+        if self.torque and self.running and self.torque.is_moving:
+            self.torque.brake()
+            self.braking = True
+        else:
+            self.release()
+
+    def release(self) -> None:
+        self.running = self.braking = False
+        if self.torque:
+            self.torque.release()
+
+    def take_up(self, plan: Command, start: Array, sample: JointSample) -> Array:
+        """Before a stream sets out from `start`: how much of the gap the trims take over."""
+        before = self.offsets
+        if (self.torque or self.tension) and sample.forces is not None:
+            planned = np.asarray(plan.motor_forces)
+            if sample.forces @ planned < -0.5 * planned @ planned < 0:
+                raise SetpointError("the efforts have the wrong sign; a cable's is negative")
+        if self.pose and self.encoders and not self.pose.correction.any():
+            self.pose.correction[:] = -self.encoders.error * (not self.encoders.saturated)
+        self._plan = plan
+        self._shift()
+        if self.tension:
+            self.tension.take_up(plan.pose, start - plan.lengths - (self.offsets - before))
+            self._shift()
+        return self.offsets - before
+
+    def follow(
+        self, state: State, plan: Command, applied: Wrench | None, time: float, now: float
+    ) -> None:
+        """Take a setpoint that was accepted, and is for `time`."""
+        if not self.running:
+            self._began = self._sensed_at = now
+            self._free_at.clear()
+            self._oscillations.clear()
+            if self.pose:
+                self.pose.restart()
+        self.running, self.braking, self._plan = True, False, plan
+        if (push := state.acceleration.array * self._scale).any() and push @ self._push <= 0:
+            self._push = push
+            for each in self._oscillations.values():
+                each.excuse()
+        if self.torque:
+            self.torque.aim(*state, time, applied, plan)
+        else:
+            self.correct(time, now)
+
+    def correct(self, time: float, now: float) -> None:
+        """Bring the correction of the pose up to `time`."""
+        if not (self.pose and self._plan):
+            return
+        if self.torque:
+            self.torque.move_aim(self.pose.step(self._plan.pose, time))
+        else:
+            self.pose.correct(self._plan.pose, time)
+        self._shift()
+        self._watch("pose", self.pose.correction * self._scale, _SWING * self._reach, now)
+
+    def _shift(self) -> None:
+        plan = self._plan
+        assert plan
+        if self.pose:
+            slopes = ratios(self._robot, plan.lengths)
+            self._shifts = slopes * (plan.jacobian @ self.pose.correction) / 2
+        self.offsets = self._shifts + self.tension.trims if self.tension else self._shifts
+
+    def see(self, pose: DualQuaternion, time: float) -> None:
+        """Take a pose by the encoders."""
+        if self.encoders:
+            self.encoders.expect(pose, time)
+
+    def measure(self, pose: DualQuaternion, time: float, now: float) -> Array | None:
+        """Take a pose by the outside sensor. Returns the encoders' error, if that is renewed."""
+        assert self.pose and self.encoders
+        self._hear(_POSES, now)
+        if self.running:
+            self.pose.measure(pose, time)
+            if self._is_held_back("pose", self.pose.saturated, now):
+                distance, angle = map(np.linalg.norm, (self.pose.error[3:], self.pose.error[:3]))
+                self._fail(
+                    f"the trim of the pose is at its bound: measured_pose is {distance:.3g} m and "
+                    f"{angle:.3g} rad off; check its frame and stamps, and the homing",
+                    now,
+                )
+        return self.encoders.error if self.encoders.measure(pose, time) else None
+
+    def _hear(self, sensor: str, now: float) -> None:
+        self._heard[sensor] = now
+        self._lost.discard(sensor)
+
+    def sense(self, sample: JointSample, now: float, age: float) -> Array | None:
+        """Returns the efforts to send, under force control."""
+        if self.torque and self.running:
+            return self._exert(self.torque, sample, now, age)
+        if self.tension and sample.forces is not None and np.isfinite(sample.forces).all():
+            self._hear(_EFFORTS, now)
+            if self.running:
+                self._trim(self.tension, sample.forces, now - age, now)
+        return None
+
+    def _trim(self, law: TensionFeedback, forces: Array, time: float, now: float) -> None:
+        plan = self._plan
+        assert plan and plan.distribution and plan.motor_forces is not None
+        planned, elapsed = plan.distribution.forces, min(time - self._sensed_at, LONGEST_PERIOD / 2)
+        law.step(plan.pose, forces - (plan.motor_forces - planned), planned, max(elapsed, 0.0))
+        self._sensed_at = time
+        self._shift()
+        self._watch("tension", law.errors, 2 * _FORCE_SWING * np.abs(planned).max(), now)
+        if self._is_held_back("tension", law.saturated, now):
+            name = self._robot.names[int(np.abs(law.trims).argmax())]
+            self._fail(
+                f"the trim of {name} is at its bound of {law.max_trim:.3g} m; check the cables, "
+                "their force sensors and the homing",
+                now,
+            )
+
+    def _exert(
+        self, law: ComputedTorque, sample: JointSample, now: float, age: float
+    ) -> Array | None:
+        if age > LONGEST_PERIOD or not np.isfinite(sample.lengths).all():
+            return None
+        if not self.braking:
+            self.correct(now, now)
+        if not self.running:
+            return None
+        efforts, self._sensed_at = law.step(sample.lengths, now, sample.forces, age), now
+        if self.pose:
+            self.pose.expect(law.pose, now - age)
+        if law.misfits.max() > _MOST_MISFIT * self._reach:
+            name = self._robot.names[int(law.misfits.argmax())]
+            self._fail(f"the lengths fit no pose; {name} or another may have snapped", now)
+        if not (law.error <= _MOST_ERROR * self._reach and np.isfinite(efforts).all()):
+            self._fail(f"under force control the platform is {law.error:.3g} m off its path", now)
+        self.guard(sample.lengths, now)
+        self._watch("force", law.feedback * self._scale, _ACCELERATION_SWING, now)
+        if self.braking and not law.is_moving:
+            self.release()
+        return efforts if self.running else None
+
+    def guard(self, readings: Array, now: float) -> None:
+        """Feedback must not take an actuator beyond its travel."""
+        if not (self.running and self._plan):
+            return
+        low, high = self._robot.length_limits.T
+        room = _OVERTRAVEL * self._max_jump + np.abs(self._plan.stretch)
+        if (beyond := (readings < low - room) | (readings > high + room)).any():
+            name = self._robot.names[int(beyond.argmax())]
+            self._fail(f"feedback has taken {name} beyond its length_limits", now)
+
+    def _is_held_back(self, loop: str, saturated: bool, now: float) -> bool:
+        if not saturated:
+            self._free_at.pop(loop, None)
+        return saturated and now - self._free_at.setdefault(loop, now) > _AT_BOUND
+
+    def _watch(self, loop: str, value: Array, least: float, now: float) -> None:
+        if loop not in self._oscillations:
+            self._oscillations[loop] = Oscillation(least)
+        if self._oscillations[loop].see(value, now):
+            cure = "raise loop_delay" if loop == "force" else f"lower {loop}_gain"
+            self._fail(f"the {loop} loop oscillates; {cure}", now)

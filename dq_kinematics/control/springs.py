@@ -1,0 +1,34 @@
+"""The actuators as springs: what the feedback laws know of a robot's elasticity."""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.equations import no_load_mass_matrix
+from dq_kinematics.jit.kernel import formula
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.actuators.stretch import elastic_length
+from dq_kinematics.model.actuators.transmission import lengths_from
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import COMPLIANCE, MASS, TRAVEL
+
+_RIGID = 1e4  # rad/s at which the platform would ring on an actuator that has no stiffness given
+
+
+@formula
+def spring_rate(table: Array, k: int, length: float) -> float:
+    """Force per length of actuator k."""
+    least = 1.0 / (table[-1, MASS] * (_RIGID * table[k, TRAVEL]) ** 2)
+    return 1.0 / max(table[k, COMPLIANCE] * elastic_length(table, k, length), least)
+
+
+def home_spring_rates(robot: Robot) -> Array:
+    lengths = lengths_from(robot, inverse_kinematics(robot, robot.home))
+    return np.array([spring_rate(robot.table, k, length) for k, length in enumerate(lengths)])
+
+
+def winch_frequency(robot: Robot) -> float:
+    """The lowest (rad/s) at which a drive rings on its own cable, at home; inf if none can."""
+    slowness = (np.diag(no_load_mass_matrix(robot)) / home_spring_rates(robot)).max()
+    return 1 / math.sqrt(slowness) if slowness else math.inf

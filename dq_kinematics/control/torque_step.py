@@ -1,0 +1,228 @@
+"""One step of computed torque, compiled. Screws are in base axes, as in dynamics/rigid_body.py."""
+
+import math
+
+from dq_kinematics.algebra.quaternions import (
+    Dual,
+    Frame,
+    advance,
+    frame_of,
+    motion_between,
+    to_base_axes,
+    to_platform_axes,
+    write_dual,
+)
+from dq_kinematics.algebra.symmetric import (
+    Factor,
+    Symmetric,
+    add_screw_outer,
+    factorize,
+    shift,
+    solve,
+    trace,
+)
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Screw,
+    add,
+    apply,
+    apply_transposed,
+    read_screw,
+    screw_add_scaled,
+    screw_axis,
+    screw_scale,
+    write_screw,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.control.reference import (
+    ACCELERATION,
+    STATE_WIDTH,
+    TWIST,
+    move_on,
+    pose_after,
+    size_of,
+    steer,
+)
+from dq_kinematics.control.springs import spring_rate
+from dq_kinematics.control.torque_gains import INTEGRAL, NOTCH, PROPORTIONAL
+from dq_kinematics.dynamics.active_set import FORCES, HIGH, LOW, TARGET, solve_bounded
+from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
+from dq_kinematics.dynamics.rigid_body import (
+    effective_mass,
+    platform_wrench,
+    wrench_of_forces,
+    write_no_load_forces,
+)
+from dq_kinematics.jit.kernel import (
+    MATRIX,
+    OUT_MATRIX,
+    OUT_VECTOR,
+    VECTOR,
+    formula,
+    kernel,
+    subroutine,
+)
+from dq_kinematics.kinematics.newton import Fit, linearize
+from dq_kinematics.model.actuators.geometry import difference, length_and_row
+from dq_kinematics.model.actuators.transmission import to_length
+from dq_kinematics.model.motion_kind import constrained, free_part
+from dq_kinematics.model.table import (
+    IS_CABLE,
+    TRAVEL,
+    actuator_count,
+    characteristic_length,
+    freedoms,
+)
+
+# Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
+REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH
+LOAD, SUM, FEEDBACK, _LAGS = range(POSE + 8, POSE + 32, 6)  # the error, and three lags of it
+ERROR, SPEED, DAMPING, YIELDING, CORNER, MAX_ACCELERATION, WIDTH = range(_LAGS + 24, _LAGS + 31)
+# Rows of `cells`, which has a column per actuator.
+PLANNED, CABLE_FORCES, NO_LOAD, MISFITS, _INNER, _LENGTHS, _RATES, ROWS = range(8)
+
+_ITERATIONS = 3
+_REGULAR = 1e-10  # of a matrix's trace: it leaves alone the swings that lengths do not show
+_TAKE_UP = 0.3  # seconds in which the inner forces come to the plan's
+_LEAST_TENSION = 0.02  # of the mean force, for a cable whose limits allow none
+
+
+@formula
+def _times(m: Symmetric, a: Screw) -> Screw:
+    angular = add(apply(m.angular, a[0]), apply(m.mixed, a[1]))
+    return angular, add(apply_transposed(m.mixed, a[0]), apply(m.linear, a[1]))
+
+
+@subroutine
+def _factor(table: Array, m: Symmetric) -> Factor:
+    free, lever = freedoms(table), characteristic_length(table)
+    return factorize(shift(m, _REGULAR * trace(m, free, lever), lever), free)
+
+
+@subroutine
+def _locate(table: Array, cells: Array, guess: Dual) -> Fit:
+    """Weighted by the springs' rates, so that the normal matrix is the platform's stiffness."""
+    pose, left = guess, _ITERATIONS
+    while True:
+        fit = linearize(table, cells[_LENGTHS], cells[_RATES], pose)
+        if left == 0:
+            return fit
+        step = to_platform_axes(fit.frame, solve(_factor(table, fit.normal), fit.descent))
+        pose, left = constrained(table, advance(pose, step)), left - 1
+
+
+@subroutine
+def _smooth(state: Array, error: Screw, elapsed: float) -> tuple[Screw, Screw]:
+    """The error and its rate, through the filter of torque_gains.py, by the trapezoidal rule."""
+    half, square = 0.5 * state[CORNER] * elapsed, 1.0 / NOTCH**2
+    for i in range(6):
+        new = error[0][i] if i < 3 else error[1][i - 3]
+        for stage in range(_LAGS + i, _LAGS + 18, 6):
+            old, state[stage] = state[stage], new
+            new = ((1.0 - half) * state[stage + 6] + half * (old + new)) / (1.0 + half)
+        state[_LAGS + 18 + i] = new
+    a, b = read_screw(state, _LAGS), read_screw(state, _LAGS + 6)
+    c, d = read_screw(state, _LAGS + 12), read_screw(state, _LAGS + 18)
+    value = screw_add_scaled(
+        screw_add_scaled(screw_scale(square, b), -2.0 * square, c), 1.0 + square, d
+    )
+    ahead = screw_add_scaled(
+        screw_add_scaled(screw_scale(square, a), -2.0 * square, b), 1.0 + square, c
+    )
+    return value, screw_scale(state[CORNER], screw_add_scaled(ahead, -1.0, value))
+
+
+@subroutine
+def _damped(state: Array, factor: Factor, stiffness: Symmetric, motion: Screw) -> Screw:
+    """D·motion, with the D of torque_gains.py in each direction."""
+    return screw_scale(state[DAMPING], solve(factor, _times(stiffness, motion)))
+
+
+@subroutine
+def _distribute(table: Array, frame: Frame, wrench: Screw, cells: Array, work: Array) -> None:
+    count, least = actuator_count(table), 0.0
+    set_pose(table, frame, work)
+    set_wrench(table, wrench, work)
+    for k in range(count):
+        work[TARGET, k] = cells[_INNER, k]
+        least += _LEAST_TENSION * abs(cells[PLANNED, k]) / count
+    for k in range(count):
+        if table[k, IS_CABLE] > 0.0:
+            work[HIGH, k] = max(min(work[HIGH, k], -least), work[LOW, k])
+    solve_bounded(work, count, True)
+    for k in range(count):
+        cells[CABLE_FORCES, k] = work[FORCES, k]
+
+
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, OUT_VECTOR, OUT_MATRIX, OUT_MATRIX, brief=True)
+def torque_step(
+    table: Array,
+    readings: Array,
+    forces: Array,
+    times: Array,
+    state: Array,
+    cells: Array,
+    work: Array,
+) -> None:
+    """`times`: since the last step (NaN if none), between samples, the sample's age, the aim's."""
+    count, first = actuator_count(table), math.isnan(times[0])
+    elapsed, interval, age, setpoint_age = 0.0 if first else times[0], times[1], times[2], times[3]
+    reference, setpoint = state[REFERENCE:], state[SETPOINT:]
+    for k in range(count):
+        force = (
+            forces[k] - cells[NO_LOAD, k] if math.isfinite(forces[k]) else cells[CABLE_FORCES, k]
+        )
+        cells[_LENGTHS, k] = to_length(table, k, readings[k], force)
+        cells[_RATES, k] = spring_rate(table, k, cells[_LENGTHS, k])
+        fading = force if first else cells[_INNER, k]
+        cells[_INNER, k] = fading + (cells[PLANNED, k] - fading) * elapsed / (_TAKE_UP + elapsed)
+
+    move_on(table, reference, elapsed)
+    due = pose_after(reference, -age, age)
+    fit = _locate(table, cells, due)
+    if first:  # from where the platform is, and with the forces that hold it there
+        due = fit.frame.pose
+        write_dual(reference, due)
+        holding = platform_wrench(table, fit.frame, (ZERO, ZERO), (ZERO, ZERO))
+        surplus = screw_add_scaled(wrench_of_forces(table, fit.frame, cells[_INNER]), -1.0, holding)
+        write_screw(state, SUM, screw_add_scaled(surplus, 1.0, read_screw(state, LOAD)))
+    write_dual(state[POSE:], fit.frame.pose)
+    for k in range(count):
+        length = length_and_row(table, k, fit.frame)[0]
+        cells[MISFITS, k] = abs(difference(table, k, cells[_LENGTHS, k], length)) * table[k, TRAVEL]
+    steer(table, reference, setpoint, setpoint_age, state[MAX_ACCELERATION], interval)
+
+    offset = motion_between(fit.frame.pose, due)
+    state[ERROR], state[SPEED] = (
+        size_of(table, offset),
+        size_of(table, read_screw(reference, TWIST)),
+    )
+    # The platform has moved on since the sample, and goes on while these forces last.
+    ahead = pose_after(reference, 0.5 * interval, 0.0)
+    frame = frame_of(advance(ahead, screw_scale(-1.0, offset)))
+    error, rate = _smooth(state, free_part(table, to_base_axes(frame, offset)), interval)
+    mass = effective_mass(table, frame, True)
+    stiffness = blend = fit.normal
+    for i in range(6):
+        column = screw_scale(state[DAMPING] / state[YIELDING], _times(mass, screw_axis(i)))
+        blend = add_screw_outer(blend, screw_axis(i), column)
+    factor = _factor(table, blend)
+    error = _damped(state, factor, stiffness, error)
+    feedback = _damped(state, factor, stiffness, screw_add_scaled(rate, PROPORTIONAL, error))
+    growth = _times(
+        mass, _damped(state, factor, stiffness, _damped(state, factor, stiffness, error))
+    )
+    total = screw_add_scaled(read_screw(state, SUM), INTEGRAL * interval, growth)
+    write_screw(state, FEEDBACK, feedback)
+
+    twist = to_base_axes(frame, read_screw(reference, TWIST))
+    acceleration = to_base_axes(frame, read_screw(reference, ACCELERATION))
+    acceleration = screw_add_scaled(acceleration, 1.0, feedback)
+    wrench = screw_add_scaled(platform_wrench(table, frame, twist, acceleration), 1.0, total)
+    wrench = screw_add_scaled(wrench, -1.0, read_screw(state, LOAD))
+    _distribute(table, frame, wrench, cells, work)
+    write_no_load_forces(table, frame, twist, acceleration, cells[NO_LOAD])
+    # What the limits withhold comes off the integral, or it would wind up.
+    given = wrench_of_forces(table, frame, cells[CABLE_FORCES])
+    lack = free_part(table, screw_add_scaled(wrench, -1.0, given))
+    write_screw(state, SUM, screw_add_scaled(total, -min(state[DAMPING] * interval, 1.0), lack))
