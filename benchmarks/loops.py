@@ -17,13 +17,13 @@ from dq_kinematics.simulation.tuning import Tuning
 TICK = 0.01
 LOOPS = {
     "tension": LoopSettings(tension_feedback=True),
-    "pose": LoopSettings(pose_feedback=True),
+    "pose": LoopSettings(tension_feedback=True, pose_feedback=True),
     "effort": LoopSettings(effort_mode=True),
 }
 
 
 def elastic(robot):
-    """Cables with no stiffness get one: 0.5% of stretch at their limit, or at ten times the load."""
+    """Cables with no stiffness get one: 0.5% of stretch at their limit, or ten times the load."""
     load = 10 * 9.81 * robot.platform.mass
     actuators = [
         replace(each, axial_stiffness=200 * (each.tension_limits or (0, load))[1])
@@ -61,7 +61,9 @@ class Rig:
     """What inverse_kinematics decides, on the physics model. The `delay` shows in no stamp."""
 
     def __init__(self, robot, built, loops, delay=0.0, friction=0.0, sensor=(0.1, 0.1)):
-        jump = default_reach(robot) / robot.travels
+        jump = (
+            2 * default_reach(robot) / robot.travels
+        )  # twice the weight on half the stiffness sags
         self.commander = Commander(robot, Settings(jump, default_preload(robot), loops=loops))
         self.plant = dq.PhysicsPlant(built, tuning=Tuning(friction=friction))
         self.period, self.lag = (round(each / TICK) for each in sensor)

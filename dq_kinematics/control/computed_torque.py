@@ -38,10 +38,8 @@ class ComputedTorque:
         self._robot, count = robot, len(robot.actuators)
         self.gains = torque_gains(robot, as_positive(delay, "delay"))
         self._state, self._cells = np.zeros(places.WIDTH), np.zeros((places.ROWS, count))
-        self._state[places.DAMPING :] = (
-            *self.gains,
-            as_positive(max_acceleration, "max_acceleration"),
-        )
+        limit = as_positive(max_acceleration, "max_acceleration")
+        self._state[places.MAX_ACCELERATION :] = np.hstack([limit, *self.gains])
         self._work, self._times = np.zeros(work_shape(count)), np.zeros(4)
         self._unmeasured, self._sags = np.full(count, math.nan), np.zeros(count)
         self._preload = default_preload(robot)

@@ -13,6 +13,7 @@ from dq_kinematics.control.commands import Command, SetpointError
 from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
 from dq_kinematics.control.oscillation import Oscillation
 from dq_kinematics.control.pose_feedback import GAIN, PoseFeedback
+from dq_kinematics.control.springs import home_spring_rates
 from dq_kinematics.control.stream import PAUSE
 from dq_kinematics.control.tension_feedback import TensionFeedback
 from dq_kinematics.estimation.joints import JointSample
@@ -23,7 +24,7 @@ from dq_kinematics.motion.coordinates import State
 # Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
 # beyond its limit, and a swing of a correction.
 _MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
-_FORCE_SWING = 0.1  # of the largest planned force
+_FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
 _AT_BOUND = 0.3  # seconds for which a bound may hold a correction back
 _EFFORTS, _POSES = "the efforts on joint_states are missing", "measured_pose is stale or silent"
@@ -64,7 +65,7 @@ class Loops:
             self.torque = ComputedTorque(robot, settings.loop_delay, max_acceleration)
         elif settings.tension_feedback and count > robot.degrees_of_freedom:
             self.tension = TensionFeedback(robot, settings.tension_gain, reach / 2)
-            self._timeouts[_EFFORTS] = joint_timeout
+            self._timeouts[_EFFORTS], self._springs = joint_timeout, home_spring_rates(robot)
         if settings.pose_feedback:
             self.pose = PoseFeedback(robot, settings.pose_gain, reach)
             self.encoders = PoseFeedback(robot, settings.pose_gain, reach)  # for their error alone
@@ -225,7 +226,7 @@ class Loops:
         law.step(plan.pose, forces - (plan.motor_forces - planned), planned, max(elapsed, 0.0))
         self._sensed_at = time
         self._shift()
-        self._watch("tension", law.errors, 2 * _FORCE_SWING * np.abs(planned).max(), now)
+        self._watch("tension", law.trims * self._springs, _FORCE_SWING * np.abs(planned).max(), now)
         if self._is_held_back("tension", law.saturated, now):
             name = self._robot.names[int(np.abs(law.trims).argmax())]
             self._fail(

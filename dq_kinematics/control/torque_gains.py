@@ -2,8 +2,8 @@
 
 The encoders sit on the drives, and a drive that takes forces rings on its own cable. Feedback that
 comes late feeds that ringing, the more so where the cables hold a heavy platform softly. So the
-error passes a notch and three lags, and a direction in which the platform would ring at ω on locked
-drives has the damping gain D = 1/(1/damping + 1/(yielding·ω²)). The other gains follow from D.
+error is filtered, and a direction in which the platform would ring at ω on locked drives has the
+damping gain D = 1/(1/damping + 1/(yielding·ω²)). The other gains follow from D.
 """
 
 import itertools
@@ -19,8 +19,10 @@ from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.robot import Robot
 
 DELAY = 0.02  # seconds
-PROPORTIONAL, INTEGRAL = 0.5, 0.11  # times D² and D³
-NOTCH = 1.22  # times the lags' corner, which is at best at _CORNER times the winches' frequency
+PROPORTIONAL, INTEGRAL = 0.42, 0.075  # times D² and D³
+# The filter is a weighted sum of one, two and three equal lags. The second sum has a notch at 1.22
+# times their corner, which is best at _CORNER times the frequency at which the winches ring.
+_PLAIN, _NOTCHED = (1.0, 0.0, 0.0), (0.67, -1.34, 1.67)
 _CORNER, _TOP_CORNER = 0.58, 150.0
 _HOLD = 0.005  # seconds that a command at 100 Hz adds to the delay
 _MARGIN = 0.15  # from the critical point, in the worst of these cases:
@@ -33,6 +35,7 @@ class Gains(NamedTuple):
     damping: float  # 1/s
     yielding: float  # seconds
     corner: float  # rad/s
+    weights: tuple[float, float, float]
 
 
 def _modes(robot: Robot) -> list[tuple[float, float]]:
@@ -69,7 +72,7 @@ def _damping_at(gains: Gains, squares: Array) -> Array:
 def _is_stable(gains: Gains, responses: Array, squares: Array) -> bool:
     """By Nyquist's criterion."""
     d = _damping_at(gains, squares)
-    smoothing = (1 + (_S / (NOTCH * gains.corner)) ** 2) / (1 + _S / gains.corner) ** 3
+    smoothing = np.polyval([*gains.weights[::-1], 0.0], 1 / (1 + _S / gains.corner))
     pid = (np.hstack([d, PROPORTIONAL * d**2, INTEGRAL * d**3]) + 0j) @ (
         np.array([_S, _S**0, 1 / _S]) * smoothing
     )
@@ -84,16 +87,20 @@ def _is_stable(gains: Gains, responses: Array, squares: Array) -> bool:
 def torque_gains(robot: Robot, delay: float = DELAY) -> Gains:
     """The gains that hold the softest mode best, if the loop is up to `delay` seconds late."""
     responses, squares = _responses(robot, delay)
-    softest, tuned = squares.min() / _LEVERAGES[0], _CORNER * winch_frequency(robot)
+    softest, tuned = float(squares.min()) / _LEVERAGES[0], _CORNER * winch_frequency(robot)
     # Each gives that mode the damping 1/s, of which a share of the limit is due to its softness.
     shapes = [
-        Gains(1 / (1 - share), 1 / (share * softest), corner)
-        for corner in {min(tuned, _TOP_CORNER), _TOP_CORNER}
+        Gains(1 / (1 - share), 1 / (share * softest), *smoothing)
+        for smoothing in [
+            (_TOP_CORNER, _PLAIN),
+            (50.0, _PLAIN),
+            (min(tuned, _TOP_CORNER), _NOTCHED),
+        ]
         for share in (0.01, 0.15, 0.3, 0.5, 0.8)
     ]
 
     def scaled(shape: Gains, level: float) -> Gains:
-        return Gains(level * shape.damping, level * shape.yielding, shape.corner)
+        return Gains(level * shape.damping, level * shape.yielding, *shape[2:])
 
     best, level = shapes[-1], 0.5
     for shape, growth in itertools.product(shapes, (1.5, 1.05)):

@@ -27,9 +27,11 @@ from dq_kinematics.algebra.vectors import (
     add,
     apply,
     apply_transposed,
+    cross,
     read_screw,
     screw_add_scaled,
     screw_axis,
+    screw_dot,
     screw_scale,
     write_screw,
 )
@@ -44,10 +46,11 @@ from dq_kinematics.control.reference import (
     steer,
 )
 from dq_kinematics.control.springs import spring_rate
-from dq_kinematics.control.torque_gains import INTEGRAL, NOTCH, PROPORTIONAL
+from dq_kinematics.control.torque_gains import INTEGRAL, PROPORTIONAL
 from dq_kinematics.dynamics.active_set import FORCES, HIGH, LOW, TARGET, solve_bounded
 from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import (
+    center_of_mass,
     effective_mass,
     platform_wrench,
     wrench_of_forces,
@@ -77,7 +80,8 @@ from dq_kinematics.model.table import (
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
 REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH
 LOAD, SUM, FEEDBACK, _LAGS = range(POSE + 8, POSE + 32, 6)  # the error, and three lags of it
-ERROR, SPEED, DAMPING, YIELDING, CORNER, MAX_ACCELERATION, WIDTH = range(_LAGS + 24, _LAGS + 31)
+ERROR, SPEED, MAX_ACCELERATION, DAMPING, YIELDING, CORNER, _WEIGHTS = range(_LAGS + 24, _LAGS + 31)
+WIDTH = _WEIGHTS + 3
 # Rows of `cells`, which has a column per actuator.
 PLANNED, CABLE_FORCES, NO_LOAD, MISFITS, _INNER, _LENGTHS, _RATES, ROWS = range(8)
 
@@ -114,21 +118,17 @@ def _locate(table: Array, cells: Array, guess: Dual) -> Fit:
 @subroutine
 def _smooth(state: Array, error: Screw, elapsed: float) -> tuple[Screw, Screw]:
     """The error and its rate, through the filter of torque_gains.py, by the trapezoidal rule."""
-    half, square = 0.5 * state[CORNER] * elapsed, 1.0 / NOTCH**2
+    half = 0.5 * state[CORNER] * elapsed
     for i in range(6):
         new = error[0][i] if i < 3 else error[1][i - 3]
         for stage in range(_LAGS + i, _LAGS + 18, 6):
             old, state[stage] = state[stage], new
             new = ((1.0 - half) * state[stage + 6] + half * (old + new)) / (1.0 + half)
         state[_LAGS + 18 + i] = new
-    a, b = read_screw(state, _LAGS), read_screw(state, _LAGS + 6)
-    c, d = read_screw(state, _LAGS + 12), read_screw(state, _LAGS + 18)
-    value = screw_add_scaled(
-        screw_add_scaled(screw_scale(square, b), -2.0 * square, c), 1.0 + square, d
-    )
-    ahead = screw_add_scaled(
-        screw_add_scaled(screw_scale(square, a), -2.0 * square, b), 1.0 + square, c
-    )
+    value = ahead = (ZERO, ZERO)
+    for i in range(3):
+        ahead = screw_add_scaled(ahead, state[_WEIGHTS + i], read_screw(state, _LAGS + 6 * i))
+        value = screw_add_scaled(value, state[_WEIGHTS + i], read_screw(state, _LAGS + 6 * i + 6))
     return value, screw_scale(state[CORNER], screw_add_scaled(ahead, -1.0, value))
 
 
@@ -136,6 +136,13 @@ def _smooth(state: Array, error: Screw, elapsed: float) -> tuple[Screw, Screw]:
 def _damped(state: Array, factor: Factor, stiffness: Symmetric, motion: Screw) -> Screw:
     """D·motion, with the D of torque_gains.py in each direction."""
     return screw_scale(state[DAMPING], solve(factor, _times(stiffness, motion)))
+
+
+@formula
+def _keep_sum(table: Array, frame: Frame, wrench: Screw, state: Array) -> None:
+    """About the centre of mass, so that an unknown weight tips with the platform."""
+    torque = add(wrench[0], cross(wrench[1], center_of_mass(table, frame)))
+    write_screw(state, SUM, (torque, wrench[1]))
 
 
 @subroutine
@@ -185,7 +192,7 @@ def torque_step(
         write_dual(reference, due)
         holding = platform_wrench(table, fit.frame, (ZERO, ZERO), (ZERO, ZERO))
         surplus = screw_add_scaled(wrench_of_forces(table, fit.frame, cells[_INNER]), -1.0, holding)
-        write_screw(state, SUM, screw_add_scaled(surplus, 1.0, read_screw(state, LOAD)))
+        _keep_sum(table, fit.frame, screw_add_scaled(surplus, 1.0, read_screw(state, LOAD)), state)
     write_dual(state[POSE:], fit.frame.pose)
     for k in range(count):
         length = length_and_row(table, k, fit.frame)[0]
@@ -199,7 +206,9 @@ def torque_step(
     )
     # The platform has moved on since the sample, and goes on while these forces last.
     ahead = pose_after(reference, 0.5 * interval, 0.0)
-    frame = frame_of(advance(ahead, screw_scale(-1.0, offset)))
+    # One that hangs could not be balanced at a pose that is off its path, and needs no such help.
+    free = freedoms(table)
+    frame = frame_of(advance(ahead, screw_scale(-1.0 * (count >= screw_dot(free, free)), offset)))
     error, rate = _smooth(state, free_part(table, to_base_axes(frame, offset)), interval)
     mass = effective_mass(table, frame, True)
     stiffness = blend = fit.normal
@@ -212,7 +221,9 @@ def torque_step(
     growth = _times(
         mass, _damped(state, factor, stiffness, _damped(state, factor, stiffness, error))
     )
-    total = screw_add_scaled(read_screw(state, SUM), INTEGRAL * interval, growth)
+    torque, force = read_screw(state, SUM)
+    total = add(torque, cross(center_of_mass(table, frame), force)), force
+    total = screw_add_scaled(total, INTEGRAL * interval, growth)
     write_screw(state, FEEDBACK, feedback)
 
     twist = to_base_axes(frame, read_screw(reference, TWIST))
@@ -225,4 +236,6 @@ def torque_step(
     # What the limits withhold comes off the integral, or it would wind up.
     given = wrench_of_forces(table, frame, cells[CABLE_FORCES])
     lack = free_part(table, screw_add_scaled(wrench, -1.0, given))
-    write_screw(state, SUM, screw_add_scaled(total, -min(state[DAMPING] * interval, 1.0), lack))
+    _keep_sum(
+        table, frame, screw_add_scaled(total, -min(state[DAMPING] * interval, 1.0), lack), state
+    )

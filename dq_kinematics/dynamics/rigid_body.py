@@ -40,7 +40,7 @@ from dq_kinematics.model.table import (
 
 
 @formula
-def _center_of_mass(table: Array, frame: Frame) -> Vector:
+def center_of_mass(table: Array, frame: Frame) -> Vector:
     return apply(frame.rotation, read_vector(table[-1], CENTER_OF_MASS))
 
 
@@ -53,7 +53,7 @@ def _times_inertia(table: Array, frame: Frame, a: Vector) -> Vector:
 @formula
 def platform_wrench(table: Array, frame: Frame, twist: Screw, acceleration: Screw) -> Screw:
     """The wrench that moves the platform alone against gravity."""
-    center, spin = _center_of_mass(table, frame), twist[0]
+    center, spin = center_of_mass(table, frame), twist[0]
     moving = add(point_velocity(acceleration, center), cross(spin, point_velocity(twist, center)))
     force = scale(table[-1, MASS], subtract(moving, read_vector(table[-1], GRAVITY)))
     precession = cross(spin, _times_inertia(table, frame, spin))
@@ -64,7 +64,7 @@ def platform_wrench(table: Array, frame: Frame, twist: Screw, acceleration: Scre
 @formula
 def platform_mass(table: Array, frame: Frame) -> Symmetric:
     """The platform's mass matrix, which is a quarter of its share of the paper's M."""
-    center, matrix = _center_of_mass(table, frame), zero_matrix(0.0)
+    center, matrix = center_of_mass(table, frame), zero_matrix(0.0)
     for axis in AXES:
         push = force_at(center, axis)
         matrix = add_screw_outer(matrix, push, screw_scale(table[-1, MASS], push))
