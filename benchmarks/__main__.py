@@ -5,6 +5,7 @@ from benchmarks import (
     calibration,
     dynamics,
     kinematics,
+    loops,
     nodes,
     obstacles,
     simulation,
@@ -25,6 +26,6 @@ if __name__ == "__main__":
     algebra.against_peers()
     obstacles.against_none()
     growths = kinematics.growth, calibration.growth
-    for section in *growths, workspace.speed, simulation.speed, tables.main, nodes.main:
+    for section in *growths, workspace.speed, simulation.speed, loops.cost, tables.main, nodes.main:
         print()
         section()

@@ -247,6 +247,8 @@ class Commander:
         )
         if boss.latch:
             stream.bar(source, boss.latch)
+        if self.loops and self.loops.braking:
+            raise SetpointError("force control is still braking")
         if boss.refusal:
             raise SetpointError(
                 boss.refusal + ", so it could be a jump" * (boss.refusal == _SILENCE)

@@ -22,6 +22,7 @@ from dq_kinematics.model.robot import Robot
 
 LONGEST_PERIOD = 0.1  # seconds
 _USUAL_PERIOD = 0.01
+_EASING = 1.0  # seconds over which it starts to close the first gap to the setpoints
 
 
 class ComputedTorque:
@@ -38,8 +39,8 @@ class ComputedTorque:
         self._robot, count = robot, len(robot.actuators)
         self.gains = torque_gains(robot, as_positive(delay, "delay"))
         self._state, self._cells = np.zeros(places.WIDTH), np.zeros((places.ROWS, count))
-        limit = as_positive(max_acceleration, "max_acceleration")
-        self._state[places.MAX_ACCELERATION :] = np.hstack([limit, *self.gains])
+        self._limit = as_positive(max_acceleration, "max_acceleration")
+        self._state[places.DAMPING :] = np.hstack(self.gains)
         self._work, self._times = np.zeros(work_shape(count)), np.zeros(4)
         self._unmeasured, self._sags = np.full(count, math.nan), np.zeros(count)
         self._preload = default_preload(robot)
@@ -101,20 +102,22 @@ class ComputedTorque:
         )
         elapsed, sampled_at = seconds(time) - self._stepped_at, time - seconds(age)
         if math.isnan(self._stepped_at):
-            self._begin(sampled_at)
+            self._begin(time, sampled_at)
         elif abs(elapsed) > LONGEST_PERIOD:
             raise InputError(f"the last step was {elapsed:.3g} s before this one; call release")
         interval = min(max(sampled_at - self._sampled_at, 1e-6), LONGEST_PERIOD)
         times[0], times[1], times[2], times[3] = elapsed, interval, age, time - self._aimed_at
         self._stepped_at, self._sampled_at = time, sampled_at
+        eased = 1.0 if math.isnan(self._aimed_at) else (time - self._began) / _EASING
+        state[places.MAX_ACCELERATION] = self._limit * min(max(eased, 0.0), 1.0)
         readings = readings - self._sags if robot.sags else readings
         torque_step(robot.table, readings, forces, times, state, self._cells, self._work)
         return self.cable_forces + self.no_load_forces
 
-    def _begin(self, sampled_at: float) -> None:
+    def _begin(self, time: float, sampled_at: float) -> None:
         if math.isnan(self._aimed_at):
             raise InputError("there is no setpoint yet; call aim before step")
-        state, self._sampled_at = self._state, sampled_at - _USUAL_PERIOD
+        state, self._began, self._sampled_at = self._state, time, sampled_at - _USUAL_PERIOD
         state[REFERENCE : REFERENCE + STATE_WIDTH] = state[places.SUM : places.ERROR] = 0.0
         state[REFERENCE : REFERENCE + 8] = state[SETPOINT : SETPOINT + 8]
         self.cable_forces[:], self.no_load_forces[:] = self._cells[places.PLANNED], 0.0
@@ -128,6 +131,11 @@ class ComputedTorque:
     def error(self) -> float:
         """How far (m) the platform's anchors were then from where they should be."""
         return float(self._state[places.ERROR])
+
+    @property
+    def overshoot(self) -> float:
+        """How much further it would stray if the drives braked now."""
+        return float(self._state[places.DRIFT] ** 2 / (2 * self._limit))
 
     @property
     def is_moving(self) -> bool:

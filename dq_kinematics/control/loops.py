@@ -11,6 +11,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.control import supervisor, torque_gains
 from dq_kinematics.control.commands import Command, SetpointError
 from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.monitor import is_slack
 from dq_kinematics.control.oscillation import Oscillation
 from dq_kinematics.control.pose_feedback import GAIN, PoseFeedback
 from dq_kinematics.control.springs import home_spring_rates
@@ -26,7 +27,9 @@ from dq_kinematics.motion.coordinates import State
 _MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
 _FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
+_LATENESS = 1.6  # times `loop_delay`: the gains are not safe with an older sample
 _AT_BOUND = 0.3  # seconds for which a bound may hold a correction back
+_PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
 _EFFORTS, _POSES = "the efforts on joint_states are missing", "measured_pose is stale or silent"
 
 
@@ -61,6 +64,7 @@ class Loops:
         reach = self._reach = float((max_jump * robot.travels).max())
         self.torque = self.tension = self.pose = self.encoders = None
         self._timeouts: dict[str, float] = {}
+        self._oldest = _LATENESS * settings.loop_delay
         if settings.effort_mode:
             self.torque = ComputedTorque(robot, settings.loop_delay, max_acceleration)
         elif settings.tension_feedback and count > robot.degrees_of_freedom:
@@ -70,14 +74,14 @@ class Loops:
             self.pose = PoseFeedback(robot, settings.pose_gain, reach)
             self.encoders = PoseFeedback(robot, settings.pose_gain, reach)  # for their error alone
             self._timeouts[_POSES] = settings.measured_pose_timeout
-        self.offsets, self._shifts = np.zeros((2, count))
+        self.offsets, self._shifts, self._mark = np.zeros((3, count))
         self.running = self.braking = False
         self._plan: Command | None = None
         self._heard = dict.fromkeys(self._timeouts, -math.inf)
         self._lost: set[str] = set()
         self._failure = supervisor.FEEDBACK, "", -math.inf  # its kind, its text and its time
         self._began = self._sensed_at = -math.inf
-        self._free_at: dict[str, float] = {}
+        self._since: dict[str, float] = {}
         self._oscillations: dict[str, Oscillation] = {}
         self._push = np.zeros(6)  # the setpoints' acceleration when it last turned round
         self._scale = np.repeat([robot.characteristic_length, 1.0], 3)
@@ -88,11 +92,16 @@ class Loops:
                 if now - max(self._heard[sensor], self._began) > timeout:
                     self._lost.add(sensor)
             if self.torque and abs(now - self._sensed_at) > LONGEST_PERIOD:
-                late = f"force control had no fresh sample for {LONGEST_PERIOD:g} s"
-                self._fail(f"{late}, so the drives hold", now, supervisor.HALTED)
-        causes = {supervisor.NO_SENSOR: "; ".join(sorted(self._lost))} if self._lost else {}
+                late = f"for {LONGEST_PERIOD:g} s, no sample was younger than {self._oldest:.3g} s"
+                advice = "check the driver's rate and stamps, or raise loop_delay"
+                self._fail(f"force control ended: {late}; {advice}", now, supervisor.HALTED)
         kind, text, failed_at = self._failure
-        return causes | ({kind: text} if abs(now - failed_at) <= PAUSE else {})
+        causes = {kind: text} if abs(now - failed_at) <= PAUSE else {}
+        if self._lost:
+            causes[supervisor.NO_SENSOR] = "; ".join(sorted(self._lost))
+        if self.braking:
+            causes.setdefault(supervisor.HALTED, "force control is braking")
+        return causes
 
     def silence(self, now: float) -> str:
         """A sensor that a motion would find missing, if one is not yet reported as lost."""
@@ -152,11 +161,11 @@ class Loops:
         """Take a setpoint that was accepted, and is for `time`."""
         if not self.running:
             self._began = self._sensed_at = now
-            self._free_at.clear()
+            self._since.clear()
             self._oscillations.clear()
             if self.pose:
                 self.pose.restart()
-        self.running, self.braking, self._plan = True, False, plan
+        self.running, self._plan = True, plan
         if (push := state.acceleration.array * self._scale).any() and push @ self._push <= 0:
             self._push = push
             for each in self._oscillations.values():
@@ -175,7 +184,8 @@ class Loops:
         else:
             self.pose.correct(self._plan.pose, time)
         self._shift()
-        self._watch("pose", self.pose.correction * self._scale, _SWING * self._reach, now)
+        if self._swings("pose", self.pose.correction * self._scale, _SWING * self._reach, now):
+            self._fail("the pose loop oscillates; lower pose_gain, and check the stamps", now)
 
     def _shift(self) -> None:
         plan = self._plan
@@ -196,7 +206,7 @@ class Loops:
         self._hear(_POSES, now)
         if self.running:
             self.pose.measure(pose, time)
-            if self._is_held_back("pose", self.pose.saturated, now):
+            if self._lasts("pose", self.pose.saturated, now):
                 distance, angle = map(np.linalg.norm, (self.pose.error[3:], self.pose.error[:3]))
                 self._fail(
                     f"the trim of the pose is at its bound: measured_pose is {distance:.3g} m and "
@@ -223,11 +233,24 @@ class Loops:
         plan = self._plan
         assert plan and plan.distribution and plan.motor_forces is not None
         planned, elapsed = plan.distribution.forces, min(time - self._sensed_at, LONGEST_PERIOD / 2)
-        law.step(plan.pose, forces - (plan.motor_forces - planned), planned, max(elapsed, 0.0))
+        forces = forces - (plan.motor_forces - planned)
+        law.step(plan.pose, forces, planned, max(elapsed, 0.0))
         self._sensed_at = time
         self._shift()
-        self._watch("tension", law.trims * self._springs, _FORCE_SWING * np.abs(planned).max(), now)
-        if self._is_held_back("tension", law.saturated, now):
+        largest = np.abs(planned).max()
+        if self._swings("tension", law.trims * self._springs, _FORCE_SWING * largest, now):
+            self._fail("the tension loop oscillates; lower tension_gain", now)
+        # A low tension is no fault while its cable is being taken in.
+        aims = -forces - law.errors
+        low = self._robot.is_cable & is_slack(-forces, aims, largest)
+        taken = (self._mark - law.trims) * self._springs > _PROGRESS * aims
+        stuck = low.any() and not taken[low].any()
+        self._mark = self._mark if stuck else law.trims.copy()
+        if self._lasts("slack", stuck, now, _PATIENCE / law.gain):
+            name = self._robot.names[int(low.argmax())]
+            text = f"{name} is slack, and trimming does not help; check it and its force sensor"
+            self._fail(text, now, supervisor.SLACK)
+        if self._lasts("tension", law.saturated, now):
             name = self._robot.names[int(np.abs(law.trims).argmax())]
             self._fail(
                 f"the trim of {name} is at its bound of {law.max_trim:.3g} m; check the cables, "
@@ -238,7 +261,7 @@ class Loops:
     def _exert(
         self, law: ComputedTorque, sample: JointSample, now: float, age: float
     ) -> Array | None:
-        if age > LONGEST_PERIOD or not np.isfinite(sample.lengths).all():
+        if age > self._oldest or not np.isfinite(sample.lengths).all():
             return None
         if not self.braking:
             self.correct(now, now)
@@ -247,13 +270,15 @@ class Loops:
         efforts, self._sensed_at = law.step(sample.lengths, now, sample.forces, age), now
         if self.pose:
             self.pose.expect(law.pose, now - age)
+        astray = not law.error + law.overshoot <= _MOST_ERROR * self._reach
+        if self._swings("force", law.feedback * self._scale, _ACCELERATION_SWING, now, astray):
+            self._fail("the force loop oscillates; raise loop_delay", now)
         if law.misfits.max() > _MOST_MISFIT * self._reach:
             name = self._robot.names[int(law.misfits.argmax())]
             self._fail(f"the lengths fit no pose; {name} or another may have snapped", now)
-        if not (law.error <= _MOST_ERROR * self._reach and np.isfinite(efforts).all()):
-            self._fail(f"under force control the platform is {law.error:.3g} m off its path", now)
+        if astray or not np.isfinite(efforts).all():
+            self._fail(f"under force control the platform strayed by {law.error:.3g} m", now)
         self.guard(sample.lengths, now)
-        self._watch("force", law.feedback * self._scale, _ACCELERATION_SWING, now)
         if self.braking and not law.is_moving:
             self.release()
         return efforts if self.running else None
@@ -268,14 +293,15 @@ class Loops:
             name = self._robot.names[int(beyond.argmax())]
             self._fail(f"feedback has taken {name} beyond its length_limits", now)
 
-    def _is_held_back(self, loop: str, saturated: bool, now: float) -> bool:
-        if not saturated:
-            self._free_at.pop(loop, None)
-        return saturated and now - self._free_at.setdefault(loop, now) > _AT_BOUND
+    def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _AT_BOUND) -> bool:
+        if not wrong:
+            self._since.pop(subject, None)
+        return wrong and now - self._since.setdefault(subject, now) > seconds
 
-    def _watch(self, loop: str, value: Array, least: float, now: float) -> None:
-        if loop not in self._oscillations:
-            self._oscillations[loop] = Oscillation(least)
-        if self._oscillations[loop].see(value, now):
-            cure = "raise loop_delay" if loop == "force" else f"lower {loop}_gain"
-            self._fail(f"the {loop} loop oscillates; {cure}", now)
+    def _swings(
+        self, loop: str, value: Array, least: float, now: float, hasty: bool = False
+    ) -> bool:
+        """Whether the loop oscillates. If `hasty`, one swing is enough."""
+        if (watch := self._oscillations.get(loop)) is None:
+            watch = self._oscillations[loop] = Oscillation(least)
+        return watch.see(value, now) or (hasty and watch.has_swung)

@@ -36,6 +36,12 @@ def overload_limits(robot: Robot, tolerance: float = 0.0) -> tuple[Array, Array]
     return limits[:, 0] - margin, limits[:, 1] + margin
 
 
+def is_slack(tensions: Array, due: Array, largest: float, tolerance: float | None = None) -> Array:
+    """`largest` is of the planned tensions. One well below zero is a driver's other sign."""
+    short = due - tensions > (tolerance or _USUAL_TOLERANCE * largest)
+    return short & (np.abs(tensions) < _SLACK * due)
+
+
 def _tension_spreads(robot: Robot) -> Array:
     """How far the lengths' errors can set redundant cables against each other, in newtons."""
     if len(robot.actuators) <= robot.free.sum():
@@ -175,13 +181,11 @@ class JointMonitor:
             self._slack[:] = math.inf
             return
         planned = np.minimum(self._plans[0][1], self._plans[-1][1])
-        tolerance = self._tolerance or _USUAL_TOLERANCE * planned.max()
         self._judged |= tensions > _TAUT * planned
         # A tension that the plan cannot foretell counts only if it drops at once, or all do.
         foretold = (self._spreads < _TAUT * planned) | (tensions.sum() < _SLACK * planned.sum())
         due = np.where(foretold, planned, np.minimum(planned, self._recent))
-        # A tension well below zero is a driver's other sign, and no slack.
-        low = (np.abs(tensions) < _SLACK * due) & (due - tensions > tolerance) & self._cables
+        low = is_slack(tensions, due, planned.max(), self._tolerance) & self._cables
         wrong = low & (self._judged | np.isfinite(self._slack))
         if self._lasting(supervisor.SLACK, self._slack, wrong, now, _SLACK_TIME):
             k = int(self._slack.argmin())

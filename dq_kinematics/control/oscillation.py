@@ -1,5 +1,6 @@
 """Telling a loop that oscillates from one that is noisy, settling, or following a cyclic motion."""
 
+import itertools
 import math
 from collections import deque
 
@@ -9,6 +10,7 @@ from dq_kinematics.arrays import Array
 
 _SWINGS = 8  # in a row, each within _SLOWEST seconds of the last
 _SLOWEST = 2.0
+_GROWING, _GROWTH = 3, 1.3  # so few suffice if each is so much larger than the last
 _DYING = 0.7  # a swing below this share of the one two periods before is dying away
 
 
@@ -25,6 +27,10 @@ class Oscillation:
         """The swings so far had an outside cause."""
         self._swings.clear()
 
+    @property
+    def has_swung(self) -> bool:
+        return bool(self._swings)
+
     def see(self, value: Array, now: float) -> bool:
         if not 0 <= now - self._turned_at <= _SLOWEST:
             self.excuse()
@@ -37,4 +43,6 @@ class Oscillation:
                 self.excuse()
             swings.append(self._reach)
             self._turn, self._turned_at, self._reach = self._farthest, now, 0.0
-        return len(swings) == _SWINGS
+        last = [*swings, self._reach][-_GROWING:]
+        growing = sum(b > _GROWTH * a for a, b in itertools.pairwise(last)) == _GROWING - 1
+        return growing or len(swings) == _SWINGS

@@ -80,12 +80,14 @@ from dq_kinematics.model.table import (
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
 REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH
 LOAD, SUM, FEEDBACK, _LAGS = range(POSE + 8, POSE + 32, 6)  # the error, and three lags of it
-ERROR, SPEED, MAX_ACCELERATION, DAMPING, YIELDING, CORNER, _WEIGHTS = range(_LAGS + 24, _LAGS + 31)
+ERROR, DRIFT, SPEED, MAX_ACCELERATION = range(_LAGS + 24, _LAGS + 28)
+DAMPING, YIELDING, CORNER, _WEIGHTS = range(_LAGS + 28, _LAGS + 32)
 WIDTH = _WEIGHTS + 3
 # Rows of `cells`, which has a column per actuator.
 PLANNED, CABLE_FORCES, NO_LOAD, MISFITS, _INNER, _LENGTHS, _RATES, ROWS = range(8)
 
 _ITERATIONS = 3
+_MOST_FEEDBACK = 6.0  # m/s², so that a loop that has gone wrong cannot throw the platform
 _REGULAR = 1e-10  # of a matrix's trace: it leaves alone the swings that lengths do not show
 _TAKE_UP = 0.3  # seconds in which the inner forces come to the plan's
 _LEAST_TENSION = 0.02  # of the mean force, for a cable whose limits allow none
@@ -223,7 +225,10 @@ def torque_step(
     )
     torque, force = read_screw(state, SUM)
     total = add(torque, cross(center_of_mass(table, frame), force)), force
-    total = screw_add_scaled(total, INTEGRAL * interval, growth)
+    share = min(1.0, _MOST_FEEDBACK / size_of(table, feedback))
+    feedback = screw_scale(share, feedback)
+    total = screw_add_scaled(total, share * INTEGRAL * interval, growth)
+    state[DRIFT] = size_of(table, rate)
     write_screw(state, FEEDBACK, feedback)
 
     twist = to_base_axes(frame, read_screw(reference, TWIST))

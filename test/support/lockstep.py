@@ -51,7 +51,7 @@ class Cell:
             **({} if bridge is None else {"hardware_bridge": bridge}),
         }
         for name, own in nodes.items():
-            self.start(name, robot=str(robot), **own | parameters.get(name, {}))
+            self.start(name, **{"robot": str(robot)} | own | parameters.get(name, {}))
         # Polling rclpy's warnings of QoS would take much of each tick.
         for node in self.nodes.values():
             self._unpolled[node] = [w for w in node.waitables if isinstance(w, EventHandler)]

@@ -1,0 +1,225 @@
+"""The loops under their supervisor, on the physics model and without ROS."""
+
+import functools
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import dq_kinematics as dq
+from benchmarks.loops import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
+from dq_kinematics.control.loops import LoopSettings
+from dq_kinematics.control.oscillation import Oscillation
+from dq_kinematics.motion.coordinates import State
+from support.motion import at
+
+CABLE8 = dq.load_robot("cable8")
+FLAWED = as_built(CABLE8, mass=1.2, anchors=0.003, seed=1)
+
+
+def still(pose):
+    return State(pose, dq.Twist.zero(), dq.Twist.zero())
+
+
+def holding(loops, built=FLAWED, robot=CABLE8, **conditions):
+    """The setpoints have come and gone."""
+    rig = Rig(robot, built, loops, **conditions)
+    for _ in range(20):
+        rig.step(still(robot.home))
+    return rig
+
+
+def assert_holds(rig, cause, latched=True):
+    assert cause in rig.fault
+    assert bool(rig.commander.supervisor.latch) == latched and not rig.commander.is_active
+    rig.rest(1.5)
+    assert np.ptp(rig.record.errors[-20:], axis=0).max() < 1e-3 and not rig.plant.fault
+
+
+@functools.cache
+def example(name):
+    robot = elastic(dq.load_robot(name))
+    return robot, usual_move(robot)
+
+
+@pytest.mark.parametrize(("mass", "stiffness"), [(0.5, 2), (2, 0.5)])
+@pytest.mark.parametrize("name", ["cable8", "ipanema2", "camera4", "rotary_stewart"])
+def test_force_control_is_stable_on_a_wrong_file_with_delay(name, mass, stiffness):
+    robot, move = example(name)
+    assert trial(robot, move, "effort", mass, stiffness, delay=0.02) < 5e-4 * robot.span
+
+
+def test_trims_bring_the_tensions_to_the_plan_for_the_true_load_and_leave_the_pose():
+    opened, closed = holding(None), holding(LOOPS["tension"])
+    opened.rest(4), closed.rest(4)
+    pose = closed.plant.pose
+    least = dq.distribute_forces(FLAWED, pose, dq.holding_wrench(FLAWED, pose)).tensions
+    assert np.abs(-opened.plant.forces - least).max() > 100
+    np.testing.assert_allclose(-closed.plant.forces, least, atol=2)
+    assert pose.distance(opened.plant.pose)[0] < 1e-4 and not closed.fault
+
+
+def test_a_cable_that_starts_slack_is_taken_up_and_is_no_fault():
+    rig = Rig(CABLE8, CABLE8, LOOPS["tension"])
+    rig.plant.command(rig.plant.reading.lengths + 0.025 * np.eye(8)[3])
+    rig.rest(2)
+    assert rig.plant.forces[3] == 0
+    rig.follow(example("cable8")[1])
+    assert not rig.fault and -rig.plant.forces.max() > 200
+
+
+def test_lengths_that_are_too_wrong_end_at_the_bound_of_the_trim():
+    rig = holding(LOOPS["tension"], CABLE8)
+    slipping = np.eye(8)[3]  # the cable slips off its drum, which the drive does not count
+    for _ in range(1300):
+        rig.slip = rig.slip + 1e-4 * slipping * (not rig.fault)
+        rig.step()
+    assert_holds(rig, "is at its bound of 0.025 m")
+
+
+def test_a_dead_force_sensor_is_found_once_trimming_no_longer_helps():
+    rig = Rig(CABLE8, CABLE8, LOOPS["tension"])
+    rig.misread = lambda forces: np.where(np.arange(8) == 2, -10.0, forces)
+    for _ in range(600):
+        rig.step(None if rig.fault else still(CABLE8.home))
+    assert_holds(rig, "cable_3 is slack, and trimming does not help")
+
+
+def test_efforts_that_go_missing_stop_the_trims_until_they_return():
+    rig = holding(LOOPS["tension"])
+    rig.misread = lambda forces: None
+    rig.rest(1)
+    assert_holds(rig, "efforts on joint_states are missing", latched=False)
+    rig.misread = lambda forces: forces
+    rig.rest(0.1)
+    assert not rig.commander.causes(rig.ticks * TICK)
+
+
+def test_efforts_of_the_wrong_sign_are_refused_before_a_drive_lets_go():
+    rig = Rig(CABLE8, CABLE8, LOOPS["effort"])
+    rig.misread = lambda forces: -forces
+    rig.step(still(CABLE8.home))
+    assert_holds(rig, "wrong sign", latched=False)
+
+
+@pytest.mark.parametrize(
+    ("loops", "delay", "cause"),
+    [
+        (LoopSettings(tension_feedback=True, tension_gain=60), 0.02, "tension loop oscillates"),
+        (LOOPS["effort"], 0.05, "force loop oscillates"),
+    ],
+)
+def test_an_oscillation_ends_in_a_hold(loops, delay, cause):
+    robot = dq.load_robot("stewart") if loops.effort_mode else CABLE8
+    rig = holding(loops, as_built(robot, 1.2, anchors=0.003), robot, delay=delay)
+    rig.push([30, 0, 0], 0.1)
+    rig.rest(6)
+    assert_holds(rig, cause)
+    assert np.abs(rig.record.errors).max() < 0.05
+
+
+def test_noise_decay_and_a_cyclic_motion_are_no_oscillation():
+    times = np.arange(0, 10, 0.01)
+    wave = np.sin(20 * times)
+
+    def flagged(values, excused=0):
+        watch = Oscillation(0.5)
+        for i, (value, time) in enumerate(zip(values, times, strict=True)):
+            if excused and i % excused == 0:
+                watch.excuse()
+            if watch.see(np.array([3.0, value]), time):
+                return True
+        return False
+
+    assert flagged(wave) and flagged(0.01 * wave * np.exp(times))
+    assert not flagged(0.2 * wave) and not flagged(50 * wave * np.exp(-times))
+    assert not flagged(wave, excused=16)
+
+
+def test_outliers_and_a_dropout_move_nothing():
+    rig, random = holding(LOOPS["pose"]), np.random.default_rng(0)
+    rig.rest(3)
+    settled = len(rig.rows)
+
+    def distort(pose, time):
+        if 6 < time < 7.5:
+            return None
+        return at(*random.normal(size=3) * 0.02) * pose if round(time * 10) % 4 == 0 else pose
+
+    rig.distort = distort
+    rig.rest(6)
+    assert np.abs(rig.record.errors[settled:]).max() < 2e-4 and not rig.fault
+
+
+def test_a_sensor_in_another_frame_is_not_followed():
+    rig = holding(LOOPS["pose"], CABLE8)
+    rig.distort = lambda pose, time: at(0.5, 0, 0) * pose
+    rig.rest(2)
+    assert_holds(rig, "measured_pose is 0.5 m")
+    assert np.abs(rig.record.errors).max() < 1e-3
+
+
+@pytest.mark.parametrize("name", ["stewart", "rotary_delta", "kntu_planar", "camera4"])
+@pytest.mark.parametrize("effort", [False, True])
+def test_an_outside_sensor_corrects_every_kind_of_robot(name, effort):
+    robot, move = example(name)
+    loops = LoopSettings(pose_feedback=True, effort_mode=effort)
+    rig = Rig(robot, as_built(robot, anchors=3e-4 * robot.span), loops)
+    rig.follow(move)
+    rig.rest(4)
+    mean = rig.record.errors[-100:].mean(axis=0)  # camera4 still swings
+    assert np.linalg.norm(mean) < 1e-5 * robot.span and not rig.fault
+
+
+def test_force_control_takes_over_and_brakes_with_no_jolt():
+    rig = Rig(CABLE8, FLAWED, LOOPS["effort"])
+    limits = dq.MotionLimits(speed=0.5, acceleration=1.0)
+    move = dq.Planner(CABLE8, limits).move(CABLE8.home, at(3, 0, 2)).trajectory
+    rig.rest(0.1)
+    for time in np.arange(0, 1.2, TICK):
+        rig.step(move.sample(time))
+    rig.rest(1.5)
+    _, errors, tensions, _ = rig.record
+    assert np.abs(np.diff(tensions[:60], axis=0)).max() < 10 and tensions.min() > 100
+    assert np.abs(np.diff(errors[131:], 2, axis=0)).max() / TICK**2 < 3  # 2, on a spring
+    assert np.abs(errors[:, 2]).max() < 0.005
+    assert_holds(rig, "stopped in mid-motion", latched=False)
+
+
+def test_a_push_too_hard_saturates_within_the_limits_and_ends_in_a_hold():
+    weak = replace(
+        CABLE8, actuators=[replace(a, tension_limits=(100, 500)) for a in CABLE8.actuators]
+    )
+    rig, forces = holding(LOOPS["effort"], CABLE8, weak), []
+    rig.plant.disturb(dq.Wrench((0, 0, 0), (0, 0, -600)), in_base_axes=True)
+    while not rig.fault and len(forces) < 300:
+        rig.step()
+        forces.append(-rig.commander.loops.torque.cable_forces)
+    assert np.max(forces) == 500 and np.min(forces) >= 100
+    assert "strayed" in rig.fault and not rig.commander.is_active
+
+
+def test_a_pose_that_steps_is_approached_gently_under_force_control():
+    rig = holding(LOOPS["effort"], CABLE8)
+    rig.step(still(at(0.04, 0, 2)))
+    rig.rest(1.5)
+    assert np.abs(rig.record.errors[-1]).max() < 5e-4 and rig.record.tensions.min() > 100
+    assert not rig.fault
+
+
+def test_the_laws_name_what_is_wrong_with_their_input():
+    torque, tension = dq.ComputedTorque(CABLE8), dq.TensionFeedback(CABLE8)
+    lengths, home = dq.inverse_kinematics(CABLE8, CABLE8.home), CABLE8.home
+    with pytest.raises(dq.InputError, match="call aim"):
+        torque.step(lengths, 0.0)
+    torque.aim(*still(home), 0.0)
+    torque.step(list(lengths), 0.0)
+    for call, cause in [
+        (lambda: torque.step(lengths, 5.0), "call release"),
+        (lambda: torque.step(lengths[:7], 0.01), "readings"),
+        (lambda: tension.step(home, lengths * np.nan, lengths, 0.01), "measured"),
+        (lambda: dq.PoseFeedback(CABLE8).measure(home, np.nan), "finite"),
+        (lambda: dq.PoseFeedback(CABLE8).correct(dq.DualQuaternion.stack([home] * 2), 0), "single"),
+    ]:
+        with pytest.raises(dq.InputError, match=cause):
+            call()

@@ -1,0 +1,158 @@
+"""The feedback loops through the real nodes, on a robot that differs from its file."""
+
+import numpy as np
+import pytest
+from geometry_msgs.msg import PoseStamped, WrenchStamped
+from trajectory_msgs.msg import MultiDOFJointTrajectory
+
+import dq_kinematics as dq
+from benchmarks.loops import as_built
+from dq_kinematics.ros.messages import nanoseconds, read_pose, read_setpoint
+from support.motion import at
+
+EFFORT = {"command_mode": "effort"}
+NEAR = at(0.5, 0.3, 2.2, yaw=0.05)
+
+
+@pytest.fixture(scope="module")
+def flawed(tmp_path_factory):
+    """Anchors up to 3 mm off, and a fifth heavier."""
+    path = tmp_path_factory.mktemp("robots") / "built.yaml"
+    dq.save_robot(as_built(dq.load_robot("cable8"), mass=1.2, anchors=0.003, seed=1), path)
+    return str(path)
+
+
+def start(make, built="cable8", hardware=(), **loops):
+    drives = {"command_mode": loops.get("command_mode", "position")}
+    options = {key: loops.pop(key) for key in ("bridge", "speed") if key in loops}
+    return make(
+        mock_hardware={"robot": built, **drives, **dict(hardware)},
+        forward_kinematics={"length_stddev": 0.003},
+        inverse_kinematics=loops,
+        **options,
+    )
+
+
+def watch_tensions(cell):
+    """The cables' own, at each report of the simulator."""
+    plant, seen = cell.nodes["mock_hardware"].plant, []
+    topic = f"{cell._driver}ground_truth"
+    cell.probe.create_subscription(PoseStamped, topic, lambda _: seen.append(-plant.forces), 100)
+    return seen
+
+
+def relay_camera(cell):
+    """At 10 Hz and 100 ms late. Every seventh pose is 30 cm off. Clear the list to blind it."""
+    publisher, sees = cell.probe.create_publisher(PoseStamped, "measured_pose", 10), [True]
+
+    def relay(_):
+        if sees and len(cell.truths) > 10 and len(cell.truths) % 10 == 0:
+            old = cell.truths[-11]
+            seen = PoseStamped(header=old.header)
+            seen.pose.orientation, place = old.pose.orientation, old.pose.position
+            shift = 0.3 * (len(cell.truths) % 70 == 0)
+            seen.pose.position.x, seen.pose.position.y = place.x + shift, place.y
+            seen.pose.position.z = place.z
+            publisher.publish(seen)
+
+    cell.probe.create_subscription(PoseStamped, "ground_truth", relay, 100)
+    return sees
+
+
+def push(cell, x, z):
+    message = WrenchStamped()
+    message.header.frame_id = "base_link"
+    message.wrench.force.x, message.wrench.force.z = float(x), float(z)
+    cell.publish("disturbance", message)
+
+
+def test_tensions_keep_above_their_limit_and_a_late_camera_finds_the_goal(make, flawed):
+    cell = start(make, flawed, speed=1.5, tension_feedback=True, pose_feedback=True)
+    tensions, sees, goal = watch_tensions(cell), relay_camera(cell), at(4, -2, 1)
+    assert cell.ending(cell.go(goal)).message == "reached"
+    sent = len(cell.commands)
+    cell.run(1.5)
+    assert len(cell.commands) > sent + 140
+    assert np.min(tensions[100:]) > 80  # it is 33 N with no feedback
+    assert cell.truth.distance(goal)[0] < 2e-4 and not cell.complaints()
+    # The planner knows where the platform truly is, so the next move sets out from there.
+    assert cell.nodes["trajectory"]._pilot.feedback.pose.distance(goal)[0] < 3e-4
+
+    sees.clear()
+    cell.run(2.2)
+    sent = len(cell.commands)
+    assert "measured_pose is stale" in cell.nudge() and "measured_pose" in cell.complaints()
+    assert len(cell.commands) == sent and cell.truth.distance(goal)[0] < 2e-4
+    sees.append(True)
+    cell.run(0.2)
+    assert cell.nudge() == "reached"
+
+
+def test_force_control_follows_within_a_millimetre_if_the_file_is_exact(make):
+    cell = start(make, **EFFORT)
+    setpoints = cell.record(MultiDOFJointTrajectory, "setpoint")
+    assert cell.ending(cell.go(NEAR)).message == "reached"
+    truths = {nanoseconds(each.header.stamp): read_pose(each.pose) for each in cell.truths}
+    errors = [
+        read_setpoint(each, "platform")[0].distance(truths[nanoseconds(each.header.stamp)])[0]
+        for each in setpoints
+    ]
+    assert max(errors) < 1e-3
+    assert all(len(each.effort) == 8 and not each.position for each in cell.commands)
+
+
+def test_force_control_keeps_cables_taut_and_recovers_from_a_push(make, flawed):
+    cell = start(make, flawed, **EFFORT)
+    tensions = watch_tensions(cell)
+    assert cell.nudge() == "reached"
+    cell.run(1.0)
+    before = cell.truth
+    push(cell, 150, -150)
+    cell.run(0.3)
+    push(cell, 0, 0)
+    assert cell.truth.distance(before)[0] > 0.02
+    cell.run(3.0)
+    assert cell.truth.distance(before)[0] < 1e-3
+    assert np.min(tensions) > 100 and not cell.complaints()
+
+
+@pytest.mark.parametrize(
+    ("victim", "bridged"),
+    [
+        ("trajectory", False),
+        ("forward_kinematics", False),
+        ("inverse_kinematics", False),
+        ("inverse_kinematics", True),
+        ("hardware_bridge", True),
+    ],
+)
+def test_a_death_under_force_control_drops_nothing(make, flawed, victim, bridged):
+    bridge = {"bridge": {"require_homing": False, **EFFORT}} if bridged else {}
+    cell = start(make, flawed, **EFFORT, **bridge)
+    tensions = watch_tensions(cell)
+    cell.go(at(3, 0, 2))
+    cell.run(0.7)
+    cell.kill(victim)
+    cell.run(1.2)
+    path = np.array([read_pose(each.pose).xyz for each in cell.truths])
+    assert np.abs(np.diff(path[60:70, 0])).max() > 0.004 > np.ptp(path[-20:], axis=0).max()
+    assert np.ptp(path[:, 2]) < 0.01 and np.min(tensions) > 100
+    if victim == "inverse_kinematics" and bridged:
+        assert cell.commands[-1].position and not cell.commands[-1].effort
+
+
+def test_what_cannot_work_is_refused_and_the_drives_hold(make):
+    cell = start(make, hardware={"command_mode": "position"}, **EFFORT)
+    cell.go(NEAR)
+    cell.run(0.3)
+    assert "set command_mode" in cell.complaints()
+    assert cell.truth.distance(cell.robot.home)[0] < 1e-6
+    for node, parameters, cause in [
+        ("hardware_bridge", {"command_type": "array", **EFFORT}, "has no timeout"),
+        ("hardware_bridge", {"effort_scale": 0, **EFFORT}, "effort_scale must not be 0"),
+        ("mock_hardware", EFFORT, "use hardware:=physics"),
+        ("inverse_kinematics", {"robot": "dietmaier", **EFFORT}, "force control needs its mass"),
+        ("inverse_kinematics", {"robot": "cogiro", "tension_feedback": True}, "axial_stiffness"),
+    ]:
+        with pytest.raises(dq.DQKinematicsError, match=cause):
+            cell.start(node, **parameters)
