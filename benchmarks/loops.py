@@ -1,150 +1,17 @@
-"""The feedback loops on robots that differ from their files: stability, delay and cost."""
+"""The feedback loops: their cost, their stability, the delays at which they fail, and a plot."""
 
-from collections import deque
-from dataclasses import replace
-from typing import NamedTuple
+import argparse
+import bisect
+import itertools
 
 import numpy as np
 
 import dq_kinematics as dq
-from dq_kinematics.control.commander import Commander, Settings
-from dq_kinematics.control.commands import default_preload, plan_command
-from dq_kinematics.control.inputs import default_reach
-from dq_kinematics.control.loops import LoopSettings
-from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.simulation.tuning import Tuning
+from benchmarks.rig import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
+from benchmarks.timing import Work, calls, duration, seconds_per_item
+from dq_kinematics.control.commands import plan_command
 
-TICK = 0.01
 DELAYS = [0.03, 0.04, 0.05, 0.06, 0.08, 0.1, 0.15, 0.2, 0.3, 0.4, 0.6, 0.8, np.inf]
-LOOPS = {
-    "tension": LoopSettings(tension_feedback=True),
-    "pose": LoopSettings(tension_feedback=True, pose_feedback=True),
-    "effort": LoopSettings(effort_mode=True),
-}
-
-
-def elastic(robot):
-    """Cables with no stiffness get one: 0.5% of stretch at their limit, or ten times the load."""
-    load = 10 * 9.81 * robot.platform.mass
-    actuators = [
-        replace(each, axial_stiffness=200 * (each.tension_limits or (0, load))[1])
-        if each.is_cable and not each.axial_stiffness
-        else each
-        for each in robot.actuators
-    ]
-    return replace(robot, actuators=actuators)
-
-
-def as_built(robot, mass=1.0, stiffness=1.0, anchors=0.0, seed=0):
-    """The platform's mass and the stiffnesses times these, and anchors up to so far (m) off."""
-    random, platform = np.random.default_rng(seed), robot.platform
-    actuators = [
-        replace(
-            each,
-            base_anchor=each.base_anchor + random.uniform(-anchors, anchors, 3) * robot.free[3:],
-            axial_stiffness=each.axial_stiffness and stiffness * each.axial_stiffness,
-        )
-        for each in robot.actuators
-    ]
-    inertia = (mass * np.array(platform.inertia)).tolist()
-    platform = replace(platform, mass=mass * platform.mass, inertia=inertia)
-    return replace(robot, actuators=actuators, platform=platform)
-
-
-class Record(NamedTuple):
-    times: np.ndarray
-    errors: np.ndarray  # of the position, (ticks, 3)
-    tensions: np.ndarray
-    fault: str
-
-
-class Rig:
-    """What inverse_kinematics decides, on the physics model. The `delay` shows in no stamp."""
-
-    def __init__(self, robot, built, loops, delay=0.0, friction=0.0, sensor=(0.1, 0.1), reach=1):
-        jump = reach * default_reach(robot) / robot.travels
-        self.commander = Commander(robot, Settings(jump, default_preload(robot), loops=loops))
-        self.plant = dq.PhysicsPlant(built, tuning=Tuning(friction=friction))
-        self.period, self.lag = (round(each / TICK) for each in sensor)
-        self.delay, self.ticks, self.fault = round(delay / TICK), 100, ""
-        self.commands, self.sightings, self.rows = deque(), deque(), []
-        self.setpoint, self.slip = self.plant.pose, 0.0
-        self.distort, self.misread = lambda pose, time: pose, lambda forces: forces
-
-    def step(self, state=None):
-        self.ticks += 1
-        now, stamp, commander = self.ticks * TICK, self.ticks * 10**7, self.commander
-        self.plant.advance(TICK)
-        truth, loops = self.plant.pose, commander.loops
-        lengths, rates, forces = self.plant.reading
-        sent = [
-            commander.sense(
-                JointSample(stamp, lengths - self.slip, rates, self.misread(forces)), now
-            )
-        ]
-        self.sightings.append(truth)
-        if len(self.sightings) > self.lag:
-            seen = self.distort(self.sightings.popleft(), then := now - self.lag * TICK)
-            if loops and loops.pose and seen and self.ticks % self.period == 0:
-                loops.measure(seen, then, now)
-        if state:
-            self.setpoint = state.pose
-            try:
-                sent.append(commander.follow("rig", state, stamp, now))
-            except dq.DQKinematicsError as error:
-                self.fault = self.fault or str(error)
-        sent.append(commander.tick(now))
-        self.fault = self.fault or next(iter(commander.causes(now).values()), self.plant.fault)
-        self.commands.append([*filter(None, sent)])
-        for command in self.commands.popleft() if len(self.commands) > self.delay else ():
-            if len(command.lengths):
-                self.plant.command(command.lengths + self.slip, *command[2:])
-            else:
-                self.plant.command_forces(command.forces)
-        self.rows.append((now, truth.xyz - self.setpoint.xyz, -self.plant.forces))
-
-    def rest(self, seconds):
-        for _ in range(round(seconds / TICK)):
-            self.step()
-
-    def follow(self, trajectory):
-        for time in np.arange(0, trajectory.duration + 0.2, TICK):
-            self.step(trajectory.sample(time))
-
-    def push(self, force, seconds):
-        self.plant.disturb(dq.Wrench((0, 0, 0), force), in_base_axes=True)
-        self.rest(seconds)
-        self.plant.disturb(dq.Wrench.zero())
-
-    @property
-    def record(self):
-        return Record(*map(np.array, zip(*self.rows, strict=True)), self.fault)
-
-
-def usual_move(robot):
-    """Of a tenth of the span along a diagonal, or less if it must be, in about two seconds."""
-    for share in 0.1, 0.05, 0.025:
-        distance = share * robot.span
-        limits = dq.MotionLimits(speed=distance / 1.5, acceleration=min(distance, 1.0))
-        shift = dq.DualQuaternion.from_xyz_xyzw(
-            distance * np.array([0.8, 0.5, 0.2]) * robot.free[3:]
-        )
-        plan = dq.Planner(robot, limits).move(robot.home, shift * robot.home)
-        if plan.feasible:
-            return plan.trajectory
-    raise ValueError(f"{robot.name} cannot move")
-
-
-def trial(robot, move, loop, mass=1.0, stiffness=1.0, **conditions):
-    """The largest swing (m) in the last two of six seconds after a move and a knock, or a fault."""
-    built = as_built(robot, mass, stiffness, 1e-4 * robot.span)
-    # Under twice the weight, half the stiffness sags beyond the default max_jump.
-    rig = Rig(robot, built, LOOPS[loop], reach=1 + (loop == "pose"), **conditions)
-    rig.follow(move)
-    rig.push(robot.platform.mass * min(robot.span / 3, 1.0) * np.array([0.6, 0, -0.8]), 0.1)
-    rig.rest(6)
-    record = rig.record
-    return record.fault or np.ptp(record.errors[-200:], axis=0).max()
 
 
 def loops_of(robot):

@@ -58,6 +58,7 @@ class ComputedTorque:
     def release(self) -> None:
         """The drives hold their positions again. The next `aim` and `step` take over from there."""
         self._aimed_at = self._stepped_at = self._sampled_at = math.nan
+        self._state[places.SPEED] = 0.0
 
     def aim(
         self,

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from benchmarks.loops import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
+from benchmarks.rig import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
 from dq_kinematics.control.loops import LoopSettings
 from dq_kinematics.control.oscillation import Oscillation
 from dq_kinematics.motion.coordinates import State

@@ -6,7 +6,7 @@ from geometry_msgs.msg import PoseStamped, WrenchStamped
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
-from benchmarks.loops import as_built
+from benchmarks.rig import as_built
 from dq_kinematics.ros.messages import nanoseconds, read_pose, read_setpoint
 from support.motion import at
 
