@@ -12,7 +12,7 @@ from dq_kinematics.control import torque_step as places
 from dq_kinematics.control.commands import Command, default_preload, plan_command
 from dq_kinematics.control.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.control.reference import STATE_WIDTH
-from dq_kinematics.control.stream import AT_REST
+from dq_kinematics.control.stream import AT_REST, PAUSE
 from dq_kinematics.control.torque_gains import DELAY, torque_gains
 from dq_kinematics.control.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
 from dq_kinematics.dynamics.active_set import work_shape
@@ -74,9 +74,12 @@ class ComputedTorque:
         one_pose(pose)
         plan = plan or plan_command(robot, pose, twist, acceleration, applied, self._preload)
         assert plan.distribution
+        load = applied.rotated(pose).array if applied else np.zeros(6)
+        if time - self._aimed_at > PAUSE and not np.allclose(load, state[LOAD : LOAD + 6]):
+            self.release()  # the integral has found this load meanwhile, and must not add to it
         self._aimed_at, self._cells[places.PLANNED] = seconds(time), plan.distribution.forces
         state[SETPOINT:POSE] = np.concatenate((plan.pose.array, twist.array, acceleration.array))
-        state[LOAD : LOAD + 6] = applied.rotated(pose).array if applied else 0.0
+        state[LOAD : LOAD + 6] = load
         if robot.sags:
             straight = inverse_kinematics(robot, plan.pose, plan.distribution.forces)
             self._sags = plan.lengths - straight

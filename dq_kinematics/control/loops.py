@@ -27,8 +27,8 @@ from dq_kinematics.motion.coordinates import State
 _MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
 _FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
-_LATENESS = 1.6  # times `loop_delay`: the gains are not safe with an older sample
-_AT_BOUND = 0.3  # seconds for which a bound may hold a correction back
+_LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
+_LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
 _PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
 _EFFORTS, _POSES = "the efforts on joint_states are missing", "measured_pose is stale or silent"
 
@@ -92,8 +92,8 @@ class Loops:
                 if now - max(self._heard[sensor], self._began) > timeout:
                     self._lost.add(sensor)
             if self.torque and abs(now - self._sensed_at) > LONGEST_PERIOD:
-                late = f"for {LONGEST_PERIOD:g} s, no sample was younger than {self._oldest:.3g} s"
-                advice = "check the driver's rate and stamps, or raise loop_delay"
+                late = f"no usable sample came for {LONGEST_PERIOD:g} s"
+                advice = "check the driver's rate and stamps, and the computer's load"
                 self._fail(f"force control ended: {late}; {advice}", now, supervisor.HALTED)
         kind, text, failed_at = self._failure
         causes = {kind: text} if abs(now - failed_at) <= PAUSE else {}
@@ -261,7 +261,10 @@ class Loops:
     def _exert(
         self, law: ComputedTorque, sample: JointSample, now: float, age: float
     ) -> Array | None:
-        if age > self._oldest or not np.isfinite(sample.lengths).all():
+        if self._lasts("delay", age > self._oldest, now):
+            late = f"force control ended: the samples are {age:.3g} s old; raise loop_delay"
+            self._fail(late, now, supervisor.HALTED)
+        if age > LONGEST_PERIOD or not np.isfinite(sample.lengths).all():
             return None
         if not self.braking:
             self.correct(now, now)
@@ -293,7 +296,7 @@ class Loops:
             name = self._robot.names[int(beyond.argmax())]
             self._fail(f"feedback has taken {name} beyond its length_limits", now)
 
-    def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _AT_BOUND) -> bool:
+    def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _LASTING) -> bool:
         if not wrong:
             self._since.pop(subject, None)
         return wrong and now - self._since.setdefault(subject, now) > seconds

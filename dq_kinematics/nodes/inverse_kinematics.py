@@ -35,6 +35,7 @@ from dq_kinematics.statics.inverse import turn_remark
 # So few setpoints queue that a process which wakes from a stall sees the gap in their stamps.
 _QUEUE = 3
 _ROUGH_POSE_TIMEOUT = 1.0
+_TOO_STIFF = "the gains of force control are for rigid cables; give their axial_stiffness"
 _NOTABLE_TURN = 0.02  # radians; a planned path strays less from what the cables hold
 
 
@@ -68,6 +69,8 @@ class InverseKinematicsNode(RobotNode):
             if wanted.tension_feedback and not loops.tension:
                 why = "efforts are commanded" if loops.torque else "no actuator is spare"
                 self.get_logger().warning(f"tension_feedback has nothing to trim, since {why}")
+            if loops.torque and self.robot.is_cable.any() and not self.robot.is_elastic:
+                self.get_logger().warning(_TOO_STIFF)
         self._tick()
 
     def _declare_settings(self) -> Settings:

@@ -114,3 +114,39 @@ def test_moving_drives_may_lag_and_are_braked_when_the_commands_stop():
     np.testing.assert_allclose(ramp[-1].lengths * metres, 0.15 + 0.1 + 0.25, atol=0.011)
     assert not ramp[-1].rates.any() and "mid-motion" in bridge.stream.broken
     assert np.abs(np.diff([each.rates * metres for each in ramp[1:]], axis=0)).max() < 0.0201
+
+
+def exerting(rate):
+    """Efforts have come until 1 s, for drives that report positions alone."""
+    bridge = Bridge(ROBOT, 0)
+    for tick in range(101):
+        moved = rate * tick / 100 / np.array([0.05, -0.05, 1, 0.1])
+        bridge.read(JointSample(tick * 10**7, moved, None, None), tick / 100)
+        sent = bridge.write_efforts(7, np.full(4, -10.0), tick / 100)
+    return bridge, sent
+
+
+def test_efforts_reach_the_driver_alone_and_in_its_units():
+    bridge, sent = exerting(0.0)
+    np.testing.assert_allclose(sent.forces, [-0.5, 0.5, -10, -1])
+    assert not sent.lengths.size and sent.rates is None and bridge.tick(1.05) is None
+    bridge.read(JointSample(111 * 10**7, np.zeros(4), None, None), 1.11)
+    hold = bridge.tick(1.11)
+    assert hold.forces is None and not hold.lengths.any() and not bridge.is_active
+
+
+@pytest.mark.parametrize(
+    ("forces", "cause"), [(-90.0, "outside its limits"), (20.0, "outside its"), (np.nan, "finite")]
+)
+def test_a_bad_effort_ends_force_control_with_a_ramp_from_the_measured_motion(forces, cause):
+    bridge, _ = exerting(0.4)
+    with pytest.raises(dq.DQKinematicsError, match=cause):
+        bridge.write_efforts(7, np.full(4, forces), 1.0)
+    ramp = [each for tick in range(101, 130) if (each := bridge.tick(tick / 100))]
+    assert all(each.forces is None for each in ramp) and not ramp[-1].rates.any()
+    assert ramp[-1].lengths[2] == pytest.approx(0.4 + 0.4**2 / (2 * 2.0))
+
+
+def test_a_drive_that_runs_away_under_efforts_is_braked():
+    with pytest.raises(dq.DQKinematicsError, match="speed"):
+        exerting(1.5)

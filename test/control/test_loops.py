@@ -199,6 +199,15 @@ def test_a_push_too_hard_saturates_within_the_limits_and_ends_in_a_hold():
     assert "strayed" in rig.fault and not rig.commander.is_active
 
 
+def test_a_load_that_is_declared_after_it_was_taken_up_is_not_counted_twice():
+    rig, load = holding(LOOPS["effort"], CABLE8), dq.Wrench((0, 0, 0), (0, 0, -100))
+    rig.plant.disturb(load)
+    rig.rest(5)
+    rig.commander.follow("rig", still(CABLE8.home), 0, rig.ticks * TICK, applied=load)
+    rig.rest(1)
+    assert np.abs(rig.record.errors[-100:]).max() < 1e-3 and not rig.fault
+
+
 def test_a_pose_that_steps_is_approached_gently_under_force_control():
     rig = holding(LOOPS["effort"], CABLE8)
     rig.step(still(at(0.04, 0, 2)))

@@ -141,6 +141,16 @@ def test_a_death_under_force_control_drops_nothing(make, flawed, victim, bridged
         assert cell.commands[-1].position and not cell.commands[-1].effort
 
 
+def test_force_control_bears_the_delay_that_it_is_tuned_for_and_ends_at_more(make, flawed):
+    cell = start(make, flawed, **EFFORT)
+    cell.inject("latency 0.02")
+    assert cell.nudge() == "reached"
+    cell.inject("latency 0.06")
+    cell.run(0.6)
+    assert "0.06 s old; raise loop_delay" in cell.complaints()
+    assert nanoseconds(cell.commands[-1].header.stamp) < cell.now - 2e8
+
+
 def test_what_cannot_work_is_refused_and_the_drives_hold(make):
     cell = start(make, hardware={"command_mode": "position"}, **EFFORT)
     cell.go(NEAR)

@@ -239,3 +239,28 @@ def test_it_needs_a_mass_and_a_valid_tuning():
         PhysicsPlant(dq.load_robot("dietmaier"))
     with pytest.raises(dq.InputError, match="max_step"):
         Tuning(max_step=0)
+
+
+def test_under_efforts_it_falls_as_newton_says_and_holds_when_they_stop():
+    robot = dq.load_robot("polargraph")
+    plant = dq.PhysicsPlant(robot)
+    forces = 0.9 * plant.forces
+    for _ in range(10):
+        plant.command_forces(forces)
+        plant.advance(0.01)
+    assert plant.twist.linear[2] == pytest.approx(-0.1 * 9.81 * 0.1, rel=0.02)
+    plant.advance(1.0)
+    held = plant.pose
+    plant.advance(1.0)
+    assert plant.interrupted and plant.pose.distance(held)[0] < 1e-4
+    assert robot.home.xyz[2] - held.xyz[2] == pytest.approx(0.026, abs=0.005)
+
+
+@pytest.mark.parametrize(("share", "speed"), [(0.96, 0.0), (0.85, (0.15 - 0.05 * 0.9) * 9.81)])
+def test_friction_holds_a_drive_until_it_is_overcome(share, speed):
+    plant = dq.PhysicsPlant(dq.load_robot("polargraph"), 1.0, Tuning(friction=0.05))
+    plant.command_forces(share * plant.forces)
+    plant.advance(0.05)
+    before = plant.twist.linear[2]
+    plant.advance(0.05)
+    assert (before - plant.twist.linear[2]) / 0.05 == pytest.approx(speed, abs=0.08)
