@@ -24,10 +24,6 @@ def examples():
     return [(elastic(robot), usual_move(elastic(robot))) for robot in robots if robot.platform]
 
 
-def is_stable(robot, outcome):
-    return not isinstance(outcome, str) and outcome < 5e-4 * robot.span
-
-
 def stability():
     """Every corner of mass and stiffness, with 20 ms of delay, with friction and without."""
     print("| Robot | " + " | ".join(LOOPS) + " |\n|---|---|---|---|")
@@ -39,8 +35,8 @@ def stability():
                 for mass, stiffness in corners(robot)
                 for friction in (0.0, 0.03)
             ]
-            failed = [each for each in outcomes if not is_stable(robot, each)]
-            cells[loop] = f"**{failed[0]}**" if failed else f"{max(outcomes) * 1e3:.2f} mm"
+            failed = [each for each in outcomes if not each.stable]
+            cells[loop] = f"**{failed[0]}**" if failed else f"{max(outcomes).swing * 1e3:.2f} mm"
         print(f"| {robot.name} | {' | '.join(cells.values())} |", flush=True)
 
 
@@ -67,7 +63,7 @@ def least_failing(robot, move, loop, cases, delays):
 
     def fails(delay):
         outcomes = (trial(robot, move, loop, *case, delay=delay) for case in cases)
-        return not all(is_stable(robot, each) for each in outcomes)
+        return not all(each.stable for each in outcomes)
 
     return bisect.bisect_left(delays[:-1], True, key=fails)
 

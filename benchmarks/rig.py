@@ -134,8 +134,14 @@ def usual_move(robot):
     raise ValueError(f"{robot.name} cannot move")
 
 
+class Outcome(NamedTuple):
+    swing: float  # metres, in the last two seconds
+    stable: bool  # there was no fault, and the swing is small or dying away
+    fault: str
+
+
 def trial(robot, move, loop, mass=1.0, stiffness=1.0, **conditions):
-    """The largest swing (m) in the last two of six seconds after a move and a knock, or a fault."""
+    """A move, a knock, and six seconds of rest."""
     built = as_built(robot, mass, stiffness, 1e-4 * robot.span)
     # Under twice the weight, half the stiffness sags beyond the default max_jump.
     rig = Rig(robot, built, LOOPS[loop], reach=1 + (loop == "pose"), **conditions)
@@ -143,4 +149,7 @@ def trial(robot, move, loop, mass=1.0, stiffness=1.0, **conditions):
     rig.push(robot.platform.mass * min(robot.span / 3, 1.0) * np.array([0.6, 0, -0.8]), 0.1)
     rig.rest(6)
     record = rig.record
-    return record.fault or np.ptp(record.errors[-200:], axis=0).max()
+    before, last = (np.ptp(each, axis=0).max() for each in np.split(record.errors[-400:], 2))
+    return Outcome(
+        last, last < max(5e-4 * robot.span, 0.8 * before) and not record.fault, record.fault
+    )

@@ -17,7 +17,7 @@ from dq_kinematics.control.commands import (
     refuse_jump,
     warm_up,
 )
-from dq_kinematics.control.loops import Loops, LoopSettings
+from dq_kinematics.control.loops import MOST_ERROR, Loops, LoopSettings
 from dq_kinematics.control.monitor import JointMonitor
 from dq_kinematics.control.stream import PAUSE, CommandStream, RivalError
 from dq_kinematics.control.supervisor import Supervisor
@@ -255,7 +255,11 @@ class Commander:
             )
         start = None
         if (measured := self._measured(now)) is not None:
-            refuse_jump(self._robot, plan, earlier, measured, self._max_jump)
+            jump = self._max_jump
+            if earlier and self._exerts:  # a push may hold the platform back, but no setpoint jump
+                refuse_jump(self._robot, plan, earlier, earlier.lengths, jump)
+                jump = MOST_ERROR * jump
+            refuse_jump(self._robot, plan, earlier, measured, jump)
             start = self._start(measured)
             if steps:  # no command may follow this one, so only its stretch can be put off
                 bound = np.abs(plan.stretch).max()

@@ -24,7 +24,7 @@ from dq_kinematics.motion.coordinates import State
 
 # Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
 # beyond its limit, and a swing of a correction.
-_MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
+MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
 _FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
 _LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
@@ -273,7 +273,7 @@ class Loops:
         efforts, self._sensed_at = law.step(sample.lengths, now, sample.forces, age), now
         if self.pose:
             self.pose.expect(law.pose, now - age)
-        astray = not law.error + law.overshoot <= _MOST_ERROR * self._reach
+        astray = not law.error + law.overshoot <= MOST_ERROR * self._reach
         if self._swings("force", law.feedback * self._scale, _ACCELERATION_SWING, now, astray):
             self._fail("the force loop oscillates; raise loop_delay", now)
         if law.misfits.max() > _MOST_MISFIT * self._reach:

@@ -46,7 +46,8 @@ def example(name):
 @pytest.mark.parametrize("name", ["cable8", "ipanema2", "camera4", "rotary_stewart"])
 def test_force_control_is_stable_on_a_wrong_file_with_delay(name, mass, stiffness):
     robot, move = example(name)
-    assert trial(robot, move, "effort", mass, stiffness, delay=0.02) < 5e-4 * robot.span
+    swing, _, fault = trial(robot, move, "effort", mass, stiffness, delay=0.02)
+    assert swing < 5e-4 * robot.span and not fault
 
 
 def test_trims_bring_the_tensions_to_the_plan_for_the_true_load_and_leave_the_pose():
@@ -197,6 +198,17 @@ def test_a_push_too_hard_saturates_within_the_limits_and_ends_in_a_hold():
         forces.append(-rig.commander.loops.torque.cable_forces)
     assert np.max(forces) == 500 and np.min(forces) >= 100
     assert "strayed" in rig.fault and not rig.commander.is_active
+
+
+def test_setpoints_go_on_while_a_push_holds_the_platform_back_but_may_not_jump():
+    rig = holding(LOOPS["effort"], CABLE8)
+    rig.plant.disturb(dq.Wrench((0, 0, 0), (300, 0, -150)))
+    for _ in range(400):
+        rig.step(still(CABLE8.home))
+    distances = np.linalg.norm(rig.record.errors, axis=1)
+    assert distances.max() > 0.07 and distances[-1] < 1e-3 and not rig.fault
+    rig.step(still(at(0.15, 0, 2)))
+    assert "jump" in rig.fault
 
 
 def test_a_load_that_is_declared_after_it_was_taken_up_is_not_counted_twice():
