@@ -74,7 +74,7 @@ class Loops:
             self.pose = PoseFeedback(robot, settings.pose_gain, reach)
             self.encoders = PoseFeedback(robot, settings.pose_gain, reach)  # for their error alone
             self._timeouts[_POSES] = settings.measured_pose_timeout
-        self.offsets, self._shifts, self._mark = np.zeros((3, count))
+        self.offsets, self._shifts, self._mark, self._followed = np.zeros((4, count))
         self.running = self.braking = False
         self._plan: Command | None = None
         self._heard = dict.fromkeys(self._timeouts, -math.inf)
@@ -83,7 +83,8 @@ class Loops:
         self._began = self._sensed_at = -math.inf
         self._since: dict[str, float] = {}
         self._oscillations: dict[str, Oscillation] = {}
-        self._push = np.zeros(6)  # the setpoints' acceleration when it last turned round
+        # The setpoints' acceleration and their step, when each last turned round.
+        self._trends, self._seen = (np.zeros(6), np.zeros(count)), np.zeros(8)
         self._scale = np.repeat([robot.characteristic_length, 1.0], 3)
 
     def causes(self, now: float) -> dict[str, str]:
@@ -166,10 +167,13 @@ class Loops:
             if self.pose:
                 self.pose.restart()
         self.running, self._plan = True, plan
-        if (push := state.acceleration.array * self._scale).any() and push @ self._push <= 0:
-            self._push = push
-            for each in self._oscillations.values():
-                each.excuse()
+        trends = state.acceleration.array * self._scale, plan.lengths - self._followed
+        for trend, last in zip(trends, self._trends, strict=True):
+            if trend.any() and trend @ last <= 0:
+                last[:] = trend
+                for each in self._oscillations.values():
+                    each.excuse()
+        self._followed = plan.lengths
         if self.torque:
             self.torque.aim(*state, time, applied, plan)
         else:
@@ -203,10 +207,13 @@ class Loops:
     def measure(self, pose: DualQuaternion, time: float, now: float) -> Array | None:
         """Take a pose by the outside sensor. Returns the encoders' error, if that is renewed."""
         assert self.pose and self.encoders
+        frozen, self._seen = np.array_equal(pose.array, self._seen), pose.array
+        if frozen and self.running and self._plan and self._plan.rates.any():
+            return None  # a tracker that has lost sight repeats its last pose
         self._hear(_POSES, now)
         if self.running:
             self.pose.measure(pose, time)
-            if self._lasts("pose", self.pose.saturated, now):
+            if self._lasts("pose", self.pose.saturated, now, self._timeouts[_POSES]):
                 distance, angle = map(np.linalg.norm, (self.pose.error[3:], self.pose.error[:3]))
                 self._fail(
                     f"the trim of the pose is at its bound: measured_pose is {distance:.3g} m and "

@@ -152,10 +152,22 @@ def test_outliers_and_a_dropout_move_nothing():
     assert np.abs(rig.record.errors[settled:]).max() < 2e-4 and not rig.fault
 
 
+def test_a_tracker_that_freezes_for_a_second_of_a_move_is_not_followed():
+    rig, seen = holding(LOOPS["pose"], CABLE8), []
+
+    def distort(pose, time):
+        seen.append(seen[-1] if 2 < time < 3 else pose)
+        return seen[-1]
+
+    rig.distort = distort
+    rig.follow(example("cable8")[1])
+    assert np.abs(rig.record.errors).max() < 1e-3 and not rig.fault
+
+
 def test_a_sensor_in_another_frame_is_not_followed():
     rig = holding(LOOPS["pose"], CABLE8)
     rig.distort = lambda pose, time: at(0.5, 0, 0) * pose
-    rig.rest(2)
+    rig.rest(3)
     assert_holds(rig, "measured_pose is 0.5 m")
     assert np.abs(rig.record.errors).max() < 1e-3
 
