@@ -1,0 +1,130 @@
+"""A robot at a pose as a list of simple shapes, which RViz and the browser both draw."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.arrays import Array
+from dq_kinematics.model import appearance
+from dq_kinematics.model.actuators.actuator import Actuator
+from dq_kinematics.model.actuators.cable_path import CablePath, cable_paths
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.curve import sagged
+from dq_kinematics.statics.holding import hold
+
+_STALE_OPACITY = 0.25
+_HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
+_PULLEY_COLOR = (0.95, 0.6, 0.2, 1.0)
+_VERDICTS = (0.2, 0.85, 0.2, 1.0), (1.0, 0.1, 0.1, 1.0)
+
+
+class Part(NamedTuple):
+    """`kind` is "lines", "strip", "balls" or "triangles" of `points`; "text"; or a solid's shape.
+
+    `size` is a line's width, a ball's or a solid's extents, or (0, 0, a text's height).
+    """
+
+    group: str
+    number: int
+    kind: str
+    size: Any
+    color: Any  # RGBA, from 0 to 1
+    points: Array | None = None  # if there are none, the part is to be removed
+    pose: DualQuaternion | None = None  # in the base frame
+    text: str = ""
+
+
+def _skeleton(group: str, shape: appearance.Shape, rod: float, color: Any) -> list[Part]:
+    return [
+        Part(group, 0, "lines", [rod], color, shape.edges),
+        Part(group, 1, "balls", [2.5 * rod] * 3, color, shape.anchors),
+    ]
+
+
+def ghost_parts(robot: Robot, pose: DualQuaternion, cause: str) -> list[Part]:
+    """The platform at a pose: green, or red with the `cause` against it."""
+    rod, color = appearance.rod_radius(robot), _VERDICTS[bool(cause)]
+    parts = _skeleton("ghost", appearance.platform_shape(robot), 2 * rod, color)
+    above = DualQuaternion.from_xyz_xyzw((0, 0, robot.span / 8)) * pose
+    text = cause.replace(": ", ":\n").replace(", ", "\n") or "OK"
+    label = Part("ghost", 2, "text", (0, 0, 10 * rod), color, pose=above, text=text)
+    return [*(each._replace(pose=pose) for each in parts), label]
+
+
+def describe_load(actuator: Actuator, tension: float) -> str:
+    """A cable's or strut's tension, or another kind's force along its reading, with no unit."""
+    digits = 0 if abs(tension) >= 100 else 3 if actuator.is_rotary else 1
+    return f"{tension if actuator.is_straight else -tension:.{digits}f}"
+
+
+class Drawing:
+    """The groups are frame, obstacles, bounds, platform, pulleys, cables and labels."""
+
+    def __init__(self, robot: Robot, labels: bool) -> None:
+        self._robot, self._labels = robot, labels
+        rod = self._rod = appearance.rod_radius(robot)
+        self.fixed = _skeleton("frame", appearance.frame_shape(robot), rod, appearance.FRAME_COLOR)
+        self.fixed += [
+            Part("obstacles", i, each.shape, each.size, appearance.OBSTACLE_COLOR, pose=each.pose)
+            for i, each in enumerate(robot.obstacles)
+        ]
+        if robot.bounds:
+            edges = appearance.bounds_shape(robot).edges
+            self.fixed.append(Part("bounds", 0, "lines", [rod / 2], appearance.BOUNDS_COLOR, edges))
+        shape = appearance.platform_shape(robot)
+        self._platform = _skeleton("platform", shape, rod, appearance.PLATFORM_COLOR)
+        self._platform.append(
+            Part("platform", 2, "triangles", (1, 1, 1), _HULL_COLOR, shape.triangles)
+        )
+
+    def moving(self, pose: DualQuaternion, tensions: Array, stale: bool = False) -> list[Part]:
+        """A tension of NaN is unknown. A stale pose is drawn faintly."""
+        robot, opacity = self._robot, _STALE_OPACITY if stale else 1.0
+        parts = [
+            each._replace(pose=pose, color=(*each.color[:3], each.color[3] * opacity))
+            for each in self._platform
+        ]
+        colors = appearance.load_colors(robot, tensions) * (1, 1, 1, opacity)
+        bearing = tensions
+        if robot.sags and not (known := np.isfinite(tensions)).all():
+            bearing = np.where(known, tensions, hold(robot, pose, turn_cost=0.0).tensions)
+        for k, path in enumerate(cable_paths(robot, pose)):
+            parts += self._actuator(k, path, colors[k], tensions[k], bearing[k])
+        return parts
+
+    def _actuator(
+        self, k: int, path: CablePath, color: Array, tension: float, bearing: float
+    ) -> list[Part]:
+        """`bearing` is the tension that gives its sag, even if none is known."""
+        actuator = self._robot.actuators[k]
+        width = self._rod * (1 if actuator.is_cable else 5 if actuator.is_straight else 3)
+        points = sagged(self._robot, k, path.points, bearing)
+        parts = [Part("cables", k, "strip", [width], color, points)]
+        if diameter := 2 * getattr(actuator.pulley, "radius", 0.0):
+            assert path.center is not None and path.axle is not None
+            place = DualQuaternion.from_xyz_xyzw(path.center, appearance.turn_z_to(path.axle))
+            size = diameter, diameter, diameter / 4
+            parts.append(Part("pulleys", k, "cylinder", size, _PULLEY_COLOR, pose=place))
+        if self._labels:
+            parts.append(self._label(k, path, color[3], tension))
+        return parts
+
+    def _label(self, k: int, path: CablePath, opacity: float, tension: float) -> Part:
+        color = *appearance.PLATFORM_COLOR[:3], opacity
+        label = Part("labels", k, "text", (0, 0, 8 * self._rod), color)
+        if not len(path.points):
+            return label._replace(points=path.points)
+        actuator = self._robot.actuators[k]
+        text = actuator.name
+        if math.isfinite(tension):
+            text += f"\n{describe_load(actuator, tension)}{actuator.force_unit.replace(' ', '')}"
+        # Neighbours often leave one corner together, so their labels are staggered.
+        share = 0.25 if k % 2 else 0.5
+        place = np.array([1 - share, share]) @ path.points[-2:]
+        if actuator.is_cable:
+            place[2] += 12 * self._rod
+        elif reach := math.hypot(*place[:2]):  # a strut stands upright, and would hide it
+            place[:2] *= 1 + 30 * self._rod / reach
+        return label._replace(pose=DualQuaternion.from_xyz_xyzw(place), text=text)
