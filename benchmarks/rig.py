@@ -141,15 +141,16 @@ class Outcome(NamedTuple):
 
 
 def trial(robot, move, loop, mass=1.0, stiffness=1.0, **conditions):
-    """A move, a knock, and six seconds of rest."""
+    """A move, a knock, and 6 to 16 seconds of rest."""
     built = as_built(robot, mass, stiffness, 1e-4 * robot.span)
     # Under twice the weight, half the stiffness sags beyond the default max_jump.
     rig = Rig(robot, built, LOOPS[loop], reach=1 + (loop == "pose"), **conditions)
     rig.follow(move)
     rig.push(robot.platform.mass * min(robot.span / 3, 1.0) * np.array([0.6, 0, -0.8]), 0.1)
-    rig.rest(6)
-    record = rig.record
-    before, last = (np.ptp(each, axis=0).max() for each in np.split(record.errors[-400:], 2))
-    return Outcome(
-        last, last < max(5e-4 * robot.span, 0.8 * before) and not record.fault, record.fault
-    )
+    swings, small = [], 5e-4 * robot.span
+    while len(swings) < 8 and not rig.fault and (len(swings) < 3 or swings[-1] > small):
+        rig.rest(2)
+        swings.append(float(np.ptp(rig.record.errors[-200:], axis=0).max()))
+    if rig.fault:
+        return Outcome(np.inf, False, rig.fault)
+    return Outcome(swings[-1], swings[-1] < max(small, 0.7 * swings[-3]), "")
