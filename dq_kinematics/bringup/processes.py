@@ -33,7 +33,10 @@ def node_command(module: str, namespace: str, parameters: dict[str, Any]) -> lis
 def node_process(
     module: str, namespace: str, **parameters: Any
 ) -> Iterator[subprocess.Popen[bytes]]:
-    process = subprocess.Popen(node_command(module, namespace, parameters))
+    """The node hears /clock in its own namespace."""
+    process = subprocess.Popen(
+        [*node_command(module, namespace, parameters), "-r", "/clock:=clock"]
+    )
     try:
         yield process
     finally:

@@ -4,6 +4,7 @@ import argparse
 import contextlib
 import io
 import math
+import re
 import sys
 from collections.abc import Iterable
 from pathlib import Path
@@ -14,6 +15,7 @@ from dq_kinematics.analysis.plot import require_matplotlib
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.logs.row_report import RowCounts
 from dq_kinematics.formats.text.files import PathLike, open_atomically
+from dq_kinematics.model.robot import Robot
 
 
 def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) -> None:
@@ -55,6 +57,11 @@ def open_output(
             sys.stdout.reconfigure(encoding="utf-8")
         return contextlib.nullcontext(sys.stdout)
     return open_atomically(path, inputs)
+
+
+def file_stem(robot: Robot) -> str:
+    """For the name of a file that is written by default."""
+    return re.sub(r"[^\w-]+", "_", robot.name).strip("_-")[:50] or "robot"
 
 
 def picture_kind(path: str) -> str:

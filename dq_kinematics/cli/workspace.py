@@ -3,7 +3,6 @@
 import argparse
 import contextlib
 import os
-import re
 import sys
 from typing import IO, Any
 
@@ -20,7 +19,7 @@ from dq_kinematics.analysis.wrench_box import AXES, WrenchBox
 from dq_kinematics.arrays import as_positive
 from dq_kinematics.cli.check import add_robot_arguments, robot_of
 from dq_kinematics.cli.progress import Progress
-from dq_kinematics.cli.streaming import picture_kind
+from dq_kinematics.cli.streaming import file_stem, picture_kind
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.formats.robot_file import robot_path
 from dq_kinematics.formats.text.files import open_atomically
@@ -141,8 +140,7 @@ def _grid(robot: Robot, arguments: argparse.Namespace) -> Grid:
 
 
 def _table_path(robot: Robot, arguments: argparse.Namespace) -> str:
-    stem = re.sub(r"[^\w-]+", "_", robot.name).strip("_-")[:50] or "robot"
-    return arguments.output or f"{stem}_workspace.csv"
+    return arguments.output or f"{file_stem(robot)}_workspace.csv"
 
 
 def _picture_path(table: str, grid: Grid, arguments: argparse.Namespace) -> str | None:

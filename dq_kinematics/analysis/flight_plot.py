@@ -1,0 +1,41 @@
+"""A motion as a picture: its path, its error and its tensions."""
+
+from typing import Any
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.drawing import Drawing
+from dq_kinematics.analysis.plot import require_matplotlib
+from dq_kinematics.arrays import Array
+from dq_kinematics.model.robot import Robot
+
+_MOST_NAMES = 12
+
+
+def plot_flight(
+    robot: Robot, times: Array, poses: DualQuaternion, errors: Array, tensions: Array
+) -> Any:
+    """A matplotlib Figure. The robot is drawn where it ends, and `errors` are in metres."""
+    require_matplotlib()
+    from matplotlib.figure import Figure
+
+    figure = Figure(figsize=(11, 4.6), dpi=100, layout="constrained")
+    panels = figure.subplot_mosaic("ab\nac", per_subplot_kw={"a": {"projection": "3d"}})
+    scene, above, below = panels["a"], panels["b"], panels["c"]
+    drawing = Drawing(robot, labels=False)
+    for part in drawing.fixed + drawing.moving(poses[-1], tensions[-1]):
+        if part.kind in ("lines", "strip") and part.points is not None and len(part.points):
+            points = part.pose.transform_point(part.points) if part.pose else part.points
+            for line in points if part.kind == "lines" else [points]:
+                color = f"C{part.number % 10}" if part.group == "cables" else "0.55"
+                scene.plot(*line.T, color=color, linewidth=0.8)
+    scene.plot(*poses.xyz.T, color="black", linewidth=2)
+    scene.set(xlabel="x (m)", ylabel="y (m)", zlabel="z (m)", aspect="equal")
+    scene.set_title(f"The path of '{robot.name}'", parse_math=False)
+    above.plot(times, 1e3 * errors, color="black")
+    above.set(ylabel="Tracking error (mm)", ylim=(0, None))
+    lines = below.plot(times, tensions)
+    below.set(xlabel="Time (s)", ylabel="Tension (N)" if robot.is_straight else "Force, reversed")
+    legend = figure.legend(lines[:_MOST_NAMES], robot.names[:_MOST_NAMES], loc="outside right")
+    for text in legend.get_texts():
+        text.set_parse_math(False)
+    return figure
