@@ -9,7 +9,7 @@ import dq_kinematics
 
 LAYERS = ["errors", "arrays", "jit", "algebra", "model", "kinematics", "dynamics", "statics"]
 LAYERS += ["estimation", "calibration", "analysis", "motion", "control", "formats", "simulation"]
-LAYERS += ["ros", "nodes", "bringup", "cli"]
+LAYERS += ["viewer", "ros", "nodes", "bringup", "cli"]
 ROOT = Path(dq_kinematics.__file__).parent
 
 
@@ -34,6 +34,6 @@ def test_imports_follow_the_order_of_the_layers():
 
 
 def test_importing_the_library_loads_nothing_optional_or_slow():
-    heavy = ["rclpy", "mujoco", "matplotlib", "rosbags", "scipy.optimize", "scipy.spatial"]
+    heavy = ["rclpy", "mujoco", "matplotlib", "rosbags", "viser", "scipy.optimize", "scipy.spatial"]
     code = f"import sys, dq_kinematics; print([name for name in {heavy} if name in sys.modules])"
     assert subprocess.check_output([sys.executable, "-c", code], text=True) == "[]\n"

@@ -47,6 +47,7 @@ class DualQuaternion(Batched):
 
     @classmethod
     def identity(cls) -> DualQuaternion:
+        """The pose of the base frame itself."""
         return cls.wrap(np.eye(8)[0])
 
     @classmethod
@@ -69,6 +70,7 @@ class DualQuaternion(Batched):
 
     @classmethod
     def from_xyz_rotation(cls, xyz: ArrayLike, rotation: Rotation) -> DualQuaternion:
+        """From a position (..., 3) in metres and a SciPy Rotation."""
         from scipy.spatial.transform import Rotation
 
         return cls.from_xyz_xyzw(xyz, require_type(rotation, Rotation, "rotation").as_quat())
@@ -93,24 +95,29 @@ class DualQuaternion(Batched):
 
     @property
     def xyz(self) -> Array:
+        """The position (..., 3) in metres."""
         return join(quaternions.translation(halves(self.array)))
 
     @property
     def xyzw(self) -> Array:
+        """The orientation (..., 4), as a quaternion in ROS order."""
         return self.array[..., [1, 2, 3, 0]]
 
     @property
     def rpy(self) -> Array:
+        """Roll, pitch and yaw (..., 3) in radians, about the fixed x, y and z axes."""
         return join(orientations.to_rpy(halves(self.array)[0]))
 
     @property
     def rotation(self) -> Rotation:
+        """The orientation as a SciPy Rotation."""
         from scipy.spatial.transform import Rotation
 
         return Rotation.from_quat(self.xyzw)
 
     @property
     def rotation_matrix(self) -> Array:
+        """(..., 3, 3), from the platform's axes to the base's."""
         rows = quaternions.rotation_matrix(halves(self.array)[0])
         return join(*rows).reshape(*self.shape, 3, 3)
 
@@ -150,6 +157,7 @@ class DualQuaternion(Batched):
         return self.wrap(self.array * np.repeat([1.0, -1.0], 4))
 
     def inverse(self) -> DualQuaternion:
+        """η⁻¹. For a pose it equals the conjugate."""
         real, dual = self.norm()
         conjugate = quaternions.dual_conjugate(halves(self.array))
         return self.wrap(
@@ -181,6 +189,7 @@ class DualQuaternion(Batched):
         return 0.5 * (self * other - other * self)
 
     def exp(self) -> DualQuaternion:
+        """eᶿ. Of a twist's dual quaternion times a duration, it is the motion in that time."""
         return self.wrap(join(*exponential.exp(halves(self.array))))
 
     def log(self) -> DualQuaternion:

@@ -38,6 +38,9 @@ def lie_derivatives(function: PoseFunction, pose: DualQuaternion) -> LieDerivati
 
     `function` takes one DualQuaternion and returns a number, an array, a DualQuaternion, a Twist
     or a Wrench. It may use arithmetic, branches, NumPy's functions and the pose's methods.
+
+    The result has `value`, `first` (..., 6) and `second` (..., 6, 6). The directions are the turns
+    about, and then the shifts along, the platform's axes.
     """
     array = pose_array(pose)
     if not array.size:

@@ -30,6 +30,7 @@ class _Screw(Batched):
 
     @classmethod
     def zero(cls: type[S]) -> S:
+        """All six components are 0."""
         return cls.wrap(np.zeros(6))
 
     @classmethod
@@ -39,6 +40,7 @@ class _Screw(Batched):
 
     @classmethod
     def from_dual_quaternion(cls: type[S], value: DualQuaternion) -> S:
+        """The reverse of `to_dual_quaternion`."""
         parts = require_type(value, DualQuaternion, "value").array[..., VECTOR_PARTS]
         return cls.wrap(parts / cls._FACTOR)
 
@@ -74,7 +76,10 @@ class _Screw(Batched):
 
 
 class Twist(_Screw):
-    """Angular and linear velocity, or their time derivatives."""
+    """Angular (rad/s) and linear (m/s) velocity, each (..., 3), or their time derivatives.
+
+    They are in the platform's axes, and of its origin. `array` is (..., 6), the angular part first.
+    """
 
     __slots__ = ()
     _FACTOR = 0.5
@@ -84,10 +89,12 @@ class Twist(_Screw):
 
     @property
     def angular(self) -> Array:
+        """(..., 3)."""
         return self.array[..., :3]
 
     @property
     def linear(self) -> Array:
+        """(..., 3)."""
         return self.array[..., 3:]
 
     @staticmethod
@@ -96,7 +103,10 @@ class Twist(_Screw):
 
 
 class Wrench(_Screw):
-    """Torque and force."""
+    """Torque (N m) and force (N), each (..., 3).
+
+    They are in the platform's axes, and about its origin. `array` is (..., 6), the torque first.
+    """
 
     __slots__ = ()
     _FACTOR = 2.0
@@ -106,10 +116,12 @@ class Wrench(_Screw):
 
     @property
     def torque(self) -> Array:
+        """(..., 3)."""
         return self.array[..., :3]
 
     @property
     def force(self) -> Array:
+        """(..., 3)."""
         return self.array[..., 3:]
 
     def power(self, twist: Twist) -> Any:

@@ -14,7 +14,7 @@ _DIRECTIONS, _DISTANCES = 400, np.geomspace(1e-4, 4.0, 120)  # of the probes, in
 
 
 def workspace_bounds(robot: Robot) -> Array:
-    """(low, high) along x, y and z, in round numbers.
+    """A box (3, 2) round the workspace: (low, high) along the base's x, y and z, in round metres.
 
     For a cable robot it is the frame, down to the floor if that is the base's origin. For others
     it holds what is within reach on home's side of the singularities; if nothing limits the reach,

@@ -34,7 +34,10 @@ _MOST_PAYLOAD = 1e9  # kg; more counts as unlimited
 def check_robot(
     robot: Robot, pose: DualQuaternion | None = None, preload: ArrayLike = 0.0
 ) -> Report:
-    """Report on the robot at one pose, by default home. `preload` is as for `distribute_forces`."""
+    """Report on the robot at one pose, by default home. `preload` is as for `distribute_forces`.
+
+    `print` gives the report, and its `errors` and `warnings` are sentences.
+    """
     require_type(robot, Robot, "robot")
     pose = robot.home if pose is None else pose
     if pose_array(pose).ndim > 1:

@@ -108,6 +108,8 @@ def obstacle_clearance(
     An actuator whose base anchor or pulley is within `clearance` and a thousandth of the robot's
     span of an obstacle is mounted on it, and the first tenth of it is not tested against that one.
     Actuators with a `length_function` have no known shape, and are left out.
+
+    Distances are in metres, and the result has them for a batch of poses too.
     """
     scene = _scene(require_type(robot, Robot, "robot"), as_not_negative(clearance, "clearance"))
     table, parts = np.ascontiguousarray(robot.table[:]), len(robot.names) + 1

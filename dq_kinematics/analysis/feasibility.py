@@ -115,7 +115,10 @@ def load_cases(robot: Robot, wrenches: WrenchBox | None) -> tuple[Array, str]:
 
 
 def is_reachable(robot: Robot, pose: DualQuaternion) -> Any:
-    """Every actuator has a length and a direction, and the length is within its limits."""
+    """Every actuator has a length and a direction, and the length is within its limits.
+
+    `pose` may be a batch, and gives the result its shape.
+    """
     fixed, count, poses = (table_of(robot),), len(robot.actuators), pose_array(pose)
     lengths = run_batch(lengths_of, fixed, count, pose=poses, forces=np.zeros(count))
     rows = run_batch(jacobians_of, fixed, 6 * count, pose=poses)
@@ -142,7 +145,10 @@ def is_on_home_side(robot: Robot, pose: DualQuaternion) -> Any:
 
 
 def has_wrench_closure(robot: Robot, pose: DualQuaternion) -> Any:
-    """The actuators could balance any wrench if their forces had no limits. Cables only pull."""
+    """The actuators could balance any wrench if their forces had no limits. Cables only pull.
+
+    `pose` may be a batch, and gives the result its shape.
+    """
     highest = np.where(require_type(robot, Robot, "robot").is_cable, 0.0, math.inf)
     limits = np.column_stack([np.full_like(highest, -math.inf), highest])
     # Every wrench is a sum of these with no negative factor.
@@ -158,6 +164,8 @@ def is_wrench_feasible(
     """Forces within limits hold the platform still under its weight and each load of the box.
 
     Length limits play no part: see `is_reachable`. With a box, a robot needs no `platform`.
+
+    `pose` may be a batch, and gives the result its shape.
     """
     loads, axes = load_cases(robot, wrenches)
     if robot.uses_statics:
@@ -169,6 +177,8 @@ def tension_margin(robot: Robot, pose: DualQuaternion, wrenches: WrenchBox | Non
     """How far, in newtons, all forces can stay from both their limits, under the worst load.
 
     It is NaN where the pose is not wrench-feasible, and inf if no limit bounds it.
+
+    `pose` may be a batch, and gives the result its shape.
     """
     return margin_up_to(robot, pose, wrenches, math.inf)[()]
 

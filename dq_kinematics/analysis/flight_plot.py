@@ -19,7 +19,9 @@ def plot_flight(
     from matplotlib.figure import Figure
 
     figure = Figure(figsize=(11, 4.6), dpi=100, layout="constrained")
-    panels = figure.subplot_mosaic("ab\nac", per_subplot_kw={"a": {"projection": "3d"}})
+    panels = figure.subplot_mosaic(
+        "ab\nac", per_subplot_kw={"a": {"projection": "3d"}}, gridspec_kw={"wspace": 0.12}
+    )
     scene, above, below = panels["a"], panels["b"], panels["c"]
     drawing = Drawing(robot, labels=False)
     for part in drawing.fixed + drawing.moving(poses[-1], tensions[-1]):

@@ -24,6 +24,8 @@ class Grid:
     """Evenly spaced positions in the base frame, from face to face of a box.
 
     `bounds` is (low, high) along x, y and z. An axis whose ends are equal has one position.
+
+    Its positions are in metres.
     """
 
     bounds: Any
@@ -61,6 +63,7 @@ class Grid:
 
     @property
     def size(self) -> int:
+        """The number of positions."""
         return math.prod(self.shape)
 
     @property
@@ -70,6 +73,7 @@ class Grid:
 
     @property
     def steps(self) -> Array:
+        """Their spacing (3,) in metres."""
         return np.array(_sides(self.bounds)) / np.maximum(np.array(self.shape) - 1, 1)
 
     def positions(self, start: int = 0, stop: int | None = None) -> Array:
@@ -109,6 +113,8 @@ def orientation_range(
 
     Each is one angle or a range (low, high), which is sampled at its ends, in its middle and at
     most `step` apart.
+
+    Angles are in radians. The result is a batch of poses.
     """
     require_type(robot, Robot, "robot")
     step, ranges, counts = as_positive(step, "step"), [], []

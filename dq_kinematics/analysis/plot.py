@@ -54,6 +54,8 @@ def plot_workspace(
     """A matplotlib Figure of the three cuts `through` a position, by default home.
 
     If `bounds` are a plane, it is the only cut. Each cut has about `points` positions.
+
+    `bounds` (3, 2) and `through` (3,) are in metres in the base frame.
     """
     robot = require_type(workspace, Workspace, "workspace").robot
     box = Grid.with_points(workspace_bounds(robot) if bounds is None else bounds, 1)

@@ -156,6 +156,10 @@ def platform_stiffness(
 
     A cable with no tension is slack, and adds nothing. If the forces balance more than the weight,
     that further load is taken to turn with the platform.
+
+    The result has `total`, `elastic` and `geometric` (..., 6, 6), which take a turn (rad) and a
+    shift (m) to a wrench in the platform's axes. It also has `stable`, `least_translational` (N/m),
+    `least_rotational` (N m/rad) and `lowest_frequency` (Hz).
     """
     require_stiffness(robot)
     if forces is None:

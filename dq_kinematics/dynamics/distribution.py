@@ -45,7 +45,10 @@ _CLOSED_FORM, _MINIMUM_PEAK = 1, 2
 
 
 class Distribution(Fields):
-    """Actuator forces, always within their limits. For a batch, each field is an array."""
+    """Actuator forces, always within their limits. For a batch, each field is an array.
+
+    Forces are in newtons. `distribute_forces` makes one.
+    """
 
     __slots__ = ("robot",)
     robot: Robot

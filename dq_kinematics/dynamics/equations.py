@@ -88,6 +88,8 @@ def inverse_dynamics(
     """The wrench Λᵀf that the motors must supply for a motion, gravity included.
 
     With `actuator_inertia` false it is what the cables or struts must apply to the platform.
+
+    The twist, the acceleration and the wrench are in the platform's axes, and may be batches.
     """
     fixed = (_massive_table(robot), bool(actuator_inertia) and robot.has_actuator_inertia)
     state = state_arrays(pose, twist=twist, acceleration=acceleration)
@@ -98,14 +100,17 @@ def inverse_dynamics(
 
 
 def holding_wrench(robot: Robot, pose: DualQuaternion) -> Wrench:
-    """The wrench that holds the platform still against gravity."""
+    """The wrench that holds the platform still against gravity, in the platform's axes."""
     return inverse_dynamics(robot, pose, Twist.zero(), Twist.zero(), actuator_inertia=False)
 
 
 def bias_wrench(
     robot: Robot, pose: DualQuaternion, twist: Twist, actuator_inertia: bool = True
 ) -> Wrench:
-    """The paper's μ, as a physical wrench: all that does not depend on the acceleration."""
+    """The paper's μ, as a physical wrench: all that does not depend on the acceleration.
+
+    The twist and the wrench are in the platform's axes.
+    """
     return inverse_dynamics(robot, pose, twist, Twist.zero(), actuator_inertia)
 
 
@@ -119,6 +124,8 @@ def forward_dynamics(
     """The acceleration under the motors' `forces`, gravity and an `applied` outside wrench.
 
     The actuators are rigid. The platform is guided in the coordinates that `motion` locks.
+
+    `forces` are (..., n). The twist, the wrench and the result are in the platform's axes.
     """
     fixed = (_massive_table(robot),)
     outside = Wrench.zero() if applied is None else require_type(applied, Wrench, "applied")
@@ -138,12 +145,15 @@ def no_load_mass_matrix(robot: Robot) -> Array:
 
 
 def no_load_forces(robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist) -> Array:
-    """f₀ = M₀ℓ̈, (..., n): what the motors spend on their own inertia."""
+    """f₀ = M₀ℓ̈, (..., n): what the motors spend on their own inertia.
+
+    They are in newtons, for a twist and its derivative in the platform's axes.
+    """
     return cable_accelerations(robot, pose, twist, acceleration) @ no_load_mass_matrix(robot)
 
 
 def actuator_wrench(robot: Robot, pose: DualQuaternion, forces: ArrayLike) -> Wrench:
-    """The wrench Λᵀf of the actuators' forces."""
+    """The wrench Λᵀf of the actuators' `forces` (..., n), in the platform's axes."""
     rows = lie_jacobian(robot, pose)
     loads = as_floats(forces, "forces", len(robot.actuators))
     batch_shape(pose=pose.array, forces=loads)
@@ -151,7 +161,10 @@ def actuator_wrench(robot: Robot, pose: DualQuaternion, forces: ArrayLike) -> Wr
 
 
 def mass_matrix(robot: Robot, pose: DualQuaternion, actuator_inertia: bool = True) -> Array:
-    """The paper's M, (..., 6, 6): kinetic energy is ½ φ·Mφ, so M is 4 times the physical matrix."""
+    """The paper's M, (..., 6, 6): kinetic energy is ½ φ·Mφ, so M is 4 times the physical matrix.
+
+    It is in the platform's axes and about its origin, with the angular part first, in SI units.
+    """
     poses = DualQuaternion.wrap(pose_array(pose)[..., None, :])
     axes = Twist.wrap(np.vstack([np.zeros(6), np.eye(6)]))
     wrenches = inverse_dynamics(robot, poses, Twist.zero(), axes, actuator_inertia).array
@@ -162,13 +175,14 @@ def mass_matrix(robot: Robot, pose: DualQuaternion, actuator_inertia: bool = Tru
 def kinetic_energy(
     robot: Robot, pose: DualQuaternion, twist: Twist, actuator_inertia: bool = True
 ) -> Any:
+    """In joules, (...), for a twist in the platform's axes."""
     batch_shape(**state_arrays(pose, twist=twist))
     matrix = mass_matrix(robot, pose, actuator_inertia)
     return np.einsum("...i,...ij,...j", twist.array, matrix, twist.array) / 8
 
 
 def potential_energy(robot: Robot, pose: DualQuaternion) -> Any:
-    """−m g·c, with c the centre of mass in the base frame."""
+    """−m g·c in joules, (...), with c the centre of mass in the base frame."""
     platform = require_type(robot, Robot, "robot").require_platform("potential energy")
     center = require_type(pose, DualQuaternion, "pose").transform_point(platform.center_of_mass)
     return -platform.mass * (center @ np.array(robot.gravity))

@@ -29,6 +29,8 @@ def lagrangian_wrench(
 
     `mass_matrix` gives the paper's 6×6 M, and `potential_energy` a number. Both are differentiated
     by `lie_derivatives`.
+
+    The twist, the acceleration and the wrench are in the platform's axes.
     """
     batch_shape(**state_arrays(pose, twist=twist, acceleration=acceleration))
     mass = lie_derivatives(mass_matrix, pose)

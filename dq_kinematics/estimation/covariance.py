@@ -58,7 +58,11 @@ def pose_covariance(
 def twist_covariance(
     robot: Robot, pose: DualQuaternion, rate_stddev: ArrayLike, weights: ArrayLike | None = None
 ) -> Array:
-    """The same for a twist from measured rates: linear then angular, in the platform's axes."""
+    """The covariance (..., 6, 6) of a twist from measured rates, in ROS order.
+
+    That is linear (m/s) and then angular (rad/s), in the platform's axes. `rate_stddev` is one
+    number or one per actuator, and `weights` are as for `pose_covariance`.
+    """
     count = len(require_type(robot, Robot, "robot").actuators)
     stddevs = as_stddevs(rate_stddev, "rate_stddev", count)
     return _spread(robot, pose, stddevs**-2 if weights is None else weights).of_twist(stddevs)

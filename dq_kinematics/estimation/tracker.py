@@ -38,6 +38,7 @@ class TrackedPose(Solution):
 
     @property
     def near_singularity(self) -> bool:
+        """The condition number is above the tracker's `condition_limit`."""
         return self._field(step.NEAR_SINGULARITY, bool)
 
     @property

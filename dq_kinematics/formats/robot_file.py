@@ -239,7 +239,7 @@ def robot_path(robot: PathLike) -> Path:
 
 
 def load_robot(robot: PathLike) -> Robot:
-    """Read an example robot by name, or a robot file."""
+    """Read an example robot by name, or a robot file by its path. Returns a Robot."""
     path = robot_path(robot)
     text, guessed = decode(path, read_bytes(path))
     try:

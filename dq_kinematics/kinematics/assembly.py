@@ -92,6 +92,8 @@ def assembly_modes(
 
     It is a search from `starts` guesses, not a proof: more starts make a miss less likely.
     Poses that the lengths do not confine are left out, and limits are ignored.
+
+    `lengths` (n,) are readings, and `tolerance` is the largest RMS residual in metres.
     """
     table = table_of(robot)
     targets = solver_lengths(robot, as_floats(lengths, "lengths", len(robot.actuators)))

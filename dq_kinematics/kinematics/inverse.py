@@ -108,14 +108,21 @@ def inverse_kinematics(
 
 
 def lie_jacobian(robot: Robot, pose: DualQuaternion) -> Array:
-    """Λ (..., n, 6): Λ[k, j] = 𝓛ⱼℓₖ, so that ℓ̇ = Λφ and τ = Λᵀf. Row k is 2(r × u, u)."""
+    """Λ (..., n, 6): Λ[k, j] = 𝓛ⱼℓₖ, so that ℓ̇ = Λφ and τ = Λᵀf. Row k is 2(r × u, u).
+
+    r is the platform anchor and u the actuator's direction, both in the platform's axes. Half of Λ
+    takes a Twist's array to the lengths' rates in m/s.
+    """
     fixed = (table_of(robot),)
     rows = run_batch(jacobians_of, fixed, 6 * len(robot.actuators), pose=pose_array(pose))
     return defined(robot, rows, 6)
 
 
 def second_lie_derivative(robot: Robot, pose: DualQuaternion) -> Array:
-    """(..., n, 6, 6): element [k, i, j] is 𝓛ᵢ𝓛ⱼℓₖ."""
+    """The lengths' second Lie derivatives (..., n, 6, 6): element [k, i, j] is 𝓛ᵢ𝓛ⱼℓₖ.
+
+    i and j are the directions of `lie_jacobian`'s columns, in the platform's axes.
+    """
     fixed, width = (table_of(robot),), 36 * len(robot.actuators)
     return defined(
         robot, run_batch(second_derivatives_of, fixed, width, pose=pose_array(pose)), 6, 6
@@ -123,7 +130,10 @@ def second_lie_derivative(robot: Robot, pose: DualQuaternion) -> Array:
 
 
 def length_rates(robot: Robot, pose: DualQuaternion, twist: Twist) -> Array:
-    """The readings' rates (..., n): ℓ̇ = Λφ, through the transmission if there is one."""
+    """The readings' rates (..., n): ℓ̇ = Λφ, through the transmission if there is one.
+
+    They are in m/s, or rad/s for a crank, for a twist in the platform's axes.
+    """
     rates = _cable_rates(robot, pose, twist)
     return rates * ratios(robot, inverse_kinematics(robot, pose)) if robot.is_geared else rates
 
@@ -131,7 +141,11 @@ def length_rates(robot: Robot, pose: DualQuaternion, twist: Twist) -> Array:
 def length_accelerations(
     robot: Robot, pose: DualQuaternion, twist: Twist, acceleration: Twist
 ) -> Array:
-    """The readings' accelerations (..., n): ℓ̈, through the transmission if there is one."""
+    """The readings' accelerations (..., n): ℓ̈, through the transmission if there is one.
+
+    They are in m/s², or rad/s² for a crank. The twist and its derivative are in the platform's
+    axes.
+    """
     speeding = cable_accelerations(robot, pose, twist, acceleration)
     if not robot.is_geared:
         return speeding

@@ -25,6 +25,8 @@ def jacobian_determinant(robot: Robot, pose: DualQuaternion) -> Any:
     """det Λ over the robot's freedoms; its sign changes only across a singularity.
 
     A redundant robot's Λ is not square, and gives √det(ΛᵀΛ).
+
+    `pose` may be a batch, and gives the result its shape.
     """
     matrix = 2 * base_jacobian(robot, pose)[..., robot.free]
     if len(robot.actuators) == robot.degrees_of_freedom:
@@ -61,6 +63,8 @@ def condition_number(robot: Robot, pose: DualQuaternion, length: float | None = 
     The rotation columns are divided by `length`, by default the robot's characteristic length, and
     angles count by their arms' travel. It is never less than the gain of an arm or a carriage: one
     over the cosine between its rod and its own motion.
+
+    It has no unit. `pose` may be a batch, and gives the result its shape.
     """
     return conditioning(robot, base_jacobian(robot, pose), length).number
 

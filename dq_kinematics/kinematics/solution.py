@@ -62,6 +62,7 @@ class Solution(Fields):
 
     @property
     def iterations(self) -> Any:
+        """How many steps the solver took."""
         return self._field(ITERATIONS, int)
 
     @property

@@ -8,7 +8,10 @@ from dq_kinematics.model.checks import Rows, Triple, settle
 
 @dataclass(frozen=True)
 class Platform:
-    """The moving body, in its own frame. `inertia` is about the centre of mass."""
+    """The moving body: its `mass` in kg, and its `center_of_mass` (3,) in metres in its own frame.
+
+    `inertia` (3, 3) is in kg m², about the centre of mass and in the platform's axes.
+    """
 
     mass: float
     center_of_mass: Triple = (0.0, 0.0, 0.0)

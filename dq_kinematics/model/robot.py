@@ -29,7 +29,12 @@ _NO_FRAMES = Frames()
 
 @dataclass(frozen=True, repr=False)
 class Robot:
-    """A parallel robot. `dataclasses.replace` makes a changed copy."""
+    """A parallel robot. `dataclasses.replace` makes a changed copy.
+
+    The fields are the keys of the robot file: see docs/reference/robot-file.md. `home` is a pose,
+    `gravity` (3,) is in m/s² in the base's axes, and `frames` maps names to poses in the platform's
+    frame.
+    """
 
     name: str
     actuators: tuple[Actuator, ...]
@@ -87,6 +92,7 @@ class Robot:
 
     @cached_property
     def names(self) -> tuple[str, ...]:
+        """Of the actuators, in the order of every array (n,)."""
         return tuple(each.name for each in self.actuators)
 
     @property
@@ -96,6 +102,7 @@ class Robot:
 
     @cached_property
     def degrees_of_freedom(self) -> int:
+        """How many coordinates `motion` leaves free."""
         return sum(free_flags(self.motion))
 
     @property
@@ -160,10 +167,12 @@ class Robot:
 
     @property
     def speed_limits(self) -> Array:
+        """(n,), of the readings; infinite where there is none."""
         return self.table[:-1, columns.SPEED_LIMIT].copy()
 
     @property
     def is_cable(self) -> Array:
+        """(n,) booleans."""
         return self.table[:-1, columns.IS_CABLE] > 0
 
     @cached_property
@@ -187,6 +196,7 @@ class Robot:
 
     @cached_property
     def is_elastic(self) -> bool:
+        """Some actuator has an `axial_stiffness`."""
         return bool(self.table[:-1, columns.COMPLIANCE].any())
 
     @property

@@ -57,7 +57,7 @@ class Frames(Mapping[str, DualQuaternion]):
 
 @dataclass(frozen=True)
 class Bounds:
-    """The corners of a box in the base frame, which the platform's origin keeps to."""
+    """A box that the platform's origin keeps to: two corners (3,) in the base frame, in metres."""
 
     min: Triple
     max: Triple
@@ -72,7 +72,7 @@ class Bounds:
 
 @dataclass(frozen=True)
 class Cylinder:
-    """Along its own z axis."""
+    """An obstacle's shape, along its own z axis. Its sizes are in metres."""
 
     radius: float
     length: float
@@ -84,7 +84,10 @@ class Cylinder:
 
 @dataclass(frozen=True)
 class Obstacle:
-    """A box's three edges, a sphere's radius or a cylinder, centred at `position` in the base."""
+    """A box's three edges, a sphere's radius or a cylinder, centred at `position` in the base.
+
+    Sizes are in metres, and `rpy` (3,) turns it, in radians.
+    """
 
     name: str
     position: Triple
@@ -106,6 +109,7 @@ class Obstacle:
 
     @property
     def pose(self) -> DualQuaternion:
+        """In the base frame."""
         return DualQuaternion.from_xyz_rpy(self.position, self.rpy)
 
     @property

@@ -30,7 +30,11 @@ _MAY_IMPROVE = ("length", "clearance", "bounds", "collision")
 
 @dataclass(frozen=True)
 class Violation:
-    """docs/motion.md lists the kinds."""
+    """The first limit that a motion breaks. docs/motion.md lists the kinds.
+
+    `actuators` are their names, and `cause` is a sentence. It happens at `time` seconds, after
+    `fraction` of the path's length, at `pose`.
+    """
 
     kind: str
     actuators: tuple[str, ...]

@@ -15,7 +15,14 @@ MOST_CONDITION = 1e5
 
 @dataclass(frozen=True)
 class MotionLimits:
-    """The linear limits are those of the platform's origin. SI units."""
+    """What a planned motion keeps to, besides the limits in the robot file.
+
+    `speed` (m/s) and `acceleration` (m/s²) are those of the platform's origin, and the angular ones
+    are in radians. The acceleration builds up over `ramp_time` seconds. Actuators use
+    `actuator_speed_share` of their `speed_limit`, and keep `clearance` metres between their centre
+    lines; 0 skips that test. `condition` is the largest condition number of Λ, by default ten times
+    that at home.
+    """
 
     speed: float = 0.25
     acceleration: float = 0.5

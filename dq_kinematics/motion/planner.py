@@ -42,13 +42,17 @@ _BRIEF = 0.05  # seconds of braking that are not worth overlapping
 
 
 class Plan(NamedTuple):
-    """A motion that ends at rest. Run it only if it is `feasible`."""
+    """A motion that ends at rest. Run it only if it is `feasible`.
+
+    `trajectory` is the motion, and `violation` is None or the first limit that it breaks.
+    """
 
     trajectory: Trajectory
     violation: Violation | None
 
     @property
     def feasible(self) -> bool:
+        """It breaks no limit."""
         return self.violation is None
 
 

@@ -69,6 +69,7 @@ class Trajectory:
 
     @classmethod
     def standing(cls, pose: DualQuaternion, duration: float = _MOMENT) -> Trajectory:
+        """At rest at `pose`."""
         if as_floats(pose_array(pose), "pose").ndim != 1:
             raise InputError(f"expected one pose, got a batch of shape {pose.shape}")
         knots = np.array([0.0, as_positive(duration, "duration")])
@@ -101,14 +102,17 @@ class Trajectory:
 
     @property
     def duration(self) -> float:
+        """In seconds."""
         return float(self.knots[-1])
 
     @property
     def start(self) -> DualQuaternion:
+        """The first pose."""
         return self.sample(0.0).pose
 
     @property
     def end(self) -> DualQuaternion:
+        """The last pose."""
         return self.sample(self.duration).pose
 
     @property

@@ -21,7 +21,10 @@ _ITERATIONS = MAX_ITERATIONS - 1
 
 
 class IdealPlant(Plant):
-    """Reports its latest command. It needs no mass, and starts loaded if the robot has one."""
+    """A simulated robot that reports its latest command.
+
+    It needs no mass, and starts loaded if the robot has one. Its arrays are as for PhysicsPlant.
+    """
 
     def __init__(self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT) -> None:
         super().__init__(robot, command_timeout)

@@ -50,6 +50,8 @@ class MujocoBody:
 
 
 class MujocoPlant(PhysicsPlant):
+    """A PhysicsPlant whose platform MuJoCo moves. It needs the `mujoco` extra."""
+
     def __init__(
         self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT, tuning: Tuning | None = None
     ) -> None:

@@ -33,7 +33,11 @@ _OVERTRAVEL = 0.01  # of a length limit: room for stretch
 
 
 class PhysicsPlant(Plant):
-    """Starts in equilibrium at home. An engine can move the platform instead: see `place`."""
+    """A simulated robot with servos, winches, elastic cables and a rigid platform.
+
+    It starts in equilibrium at home, and time passes only in `advance`. Readings, rates and forces
+    are (n,). An engine can move the platform instead: see `place`.
+    """
 
     def __init__(
         self, robot: Robot, command_timeout: float = COMMAND_TIMEOUT, tuning: Tuning | None = None
@@ -136,6 +140,7 @@ class PhysicsPlant(Plant):
 
     @property
     def twist(self) -> Twist:
+        """The true one, in the platform's axes."""
         return Twist.from_array(self._body[TWIST:WRENCH]).rotated(self.pose.conjugate())
 
     @property

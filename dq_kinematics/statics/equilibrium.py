@@ -45,6 +45,7 @@ class Rest(Fields):
 
     @property
     def pose(self) -> DualQuaternion:
+        """Of the platform, in the base frame."""
         return DualQuaternion.wrap(self.values[..., :8])
 
     @property

@@ -94,6 +94,8 @@ def inverse_kinematics(
 
     If the robot `uses_statics`, they allow for sag too, and the forces are by default the least
     that hold the platform at `holdable_pose`.
+
+    Readings are in metres, or radians for a crank. `forces` (..., n) are in newtons.
     """
     if not require_type(robot, Robot, "robot").uses_statics:
         return inverse.inverse_kinematics(robot, pose, forces)
@@ -137,6 +139,9 @@ def distribute_forces(
       be infeasible where the other methods succeed, and takes no preload.
 
     A sagging cable's force is that at its base, and its limits apply at its worse end.
+
+    `wrench` is in the platform's axes. The result is a Distribution, with forces (..., n) in
+    newtons.
     """
     if not getattr(robot, "sags", False):
         return distribution.distribute_forces(robot, pose, wrench, preload, method)

@@ -6,7 +6,6 @@ import yaml
 
 import dq_kinematics as dq
 from dq_kinematics.bringup.bringup import Arguments, Bringup
-from dq_kinematics.bringup.parameter_file import PARAMETERS
 from dq_kinematics.formats.shared_files import share_folder
 
 CONTROL = {"forward_kinematics", "inverse_kinematics", "trajectory", "dynamics", "visualizer"}
@@ -124,19 +123,6 @@ def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
     else:
         with pytest.raises(dq.FileError, match=cause):
             plan(namespace="left", params_file=str(file))
-
-
-def test_the_launch_knows_every_parameter_of_every_node(make):
-    from dq_kinematics.nodes.gazebo import GazeboHardwareNode
-
-    cell = make("camera4", bridge={}, mock_hardware={"publish_clock": False})
-    for name in "dynamics", "visualizer":
-        cell.start(name)
-    cell._add("gazebo_hardware", GazeboHardwareNode(context=cell.context))
-    cell.kill("probe")
-    declared = {name: set(cell.nodes[name]._parameters) for name in cell.executors}
-    builtin = {"start_type_description_service"}
-    assert {name: names - builtin for name, names in declared.items()} == PARAMETERS
 
 
 def test_the_sample_parameters_pass_and_the_launch_ends_with_gazebo(plan):

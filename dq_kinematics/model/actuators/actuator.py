@@ -18,6 +18,8 @@ class Pulley:
 
     Its centre is `offset` from the axis; by default its rim touches the axis. The cable passes
     over the side to which `axis` points.
+
+    `axis` (3,) is in the base's axes. `radius` and `offset` are in metres.
     """
 
     axis: Triple
@@ -38,6 +40,9 @@ class Actuator:
     anything that has a `length_function`.
 
     A limit that is None does not apply, except that a cable never pushes.
+
+    `base_anchor` (3,) is in the base frame and `platform_anchor` in the platform's, in metres. The
+    other fields are the keys of the robot file, in SI units: see docs/reference/robot-file.md.
     """
 
     name: str
@@ -137,10 +142,12 @@ class Actuator:
 
     @property
     def unit(self) -> str:
+        """Of its reading: m, or rad for a crank."""
         return "rad" if self.is_rotary else "m"
 
     @property
     def force_unit(self) -> str:
+        """N, or N m for a crank."""
         return "N m" if self.is_rotary else "N"
 
     @property

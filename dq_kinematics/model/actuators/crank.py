@@ -13,7 +13,12 @@ from dq_kinematics.model.actuators.kind import Rodded
 
 @dataclass(frozen=True, kw_only=True)
 class Crank(Rodded):
-    """`arm` leads to the rod's pivot at angle 0. The reading is the right-handed angle."""
+    """An arm that turns about `axis` through the base anchor, and a `rod` to the platform.
+
+    `axis` (3,) and `arm` (3,) are in the base's axes, and lengths are in metres. `arm` leads to the
+    rod's pivot at angle 0. The reading is the right-handed angle, and `side` chooses between the
+    two that fit: see docs/kinds.md.
+    """
 
     arm: Any
 

@@ -11,7 +11,11 @@ from dq_kinematics.model.actuators.kind import Rodded
 
 @dataclass(frozen=True, kw_only=True)
 class Slider(Rodded):
-    """The reading is the carriage's travel."""
+    """A carriage that moves along `axis` from the base anchor, and a `rod` to the platform.
+
+    `axis` (3,) is in the base's axes, and `rod` is in metres. The reading is the carriage's travel
+    in metres, and `side` chooses between the two that fit: see docs/kinds.md.
+    """
 
     def reading(self, leg: Array, turn: Array) -> Any:
         along = leg @ self.axis
