@@ -14,6 +14,7 @@ from dq_kinematics.errors import DQKinematicsError
 COMMANDS = {
     "demo": ("demo", "fly a simulated robot through the ROS 2 nodes"),
     "check": ("check", "report on a robot file"),
+    "view": ("view", "show a robot, or replay a log, in a browser"),
     "ik": ("ik", "lengths for a table of poses"),
     "fk": ("fk", "poses for a table or a recording of lengths"),
     "import": ("importing", "make a robot file from another tool's files"),

@@ -1,0 +1,41 @@
+"""`dq-kinematics view`."""
+
+import argparse
+import contextlib
+import importlib.util
+import sys
+
+from dq_kinematics.cli.streaming import add_columns_argument, add_tracker_arguments
+from dq_kinematics.errors import DQKinematicsError, InputError
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.robot_file import load_robot
+from dq_kinematics.viewer.replay import read_replay
+
+
+def add_arguments(parser: argparse.ArgumentParser) -> None:
+    parser.add_argument("robot", metavar="ROBOT", help="a robot file, or an example's name")
+    parser.add_argument("log", nargs="?", metavar="LOG", help="lengths or poses to replay")
+    parser.add_argument("--port", type=int, default=8080, help="or the next that is free")
+    parser.add_argument("--topic", help="of a log's lengths, of several")
+    add_columns_argument(parser, "--columns", "the log's columns")
+    add_tracker_arguments(parser)
+
+
+def run(arguments: argparse.Namespace) -> None:
+    robot, replay = load_robot(arguments.robot), None
+    if not 0 <= arguments.port < 2**16:
+        raise InputError(f"--port must be from 0 to 65535, got {arguments.port}")
+    if importlib.util.find_spec("viser") is None:
+        raise DQKinematicsError("the view needs viser; run: pip install 'dq_kinematics[view]'")
+    if arguments.log:
+        part = arguments.topic or arguments.body
+        source = Source(arguments.log, columns=arguments.columns, part=part, y_up=arguments.y_up)
+        replay = read_replay(robot, source)
+        for note in source.notes:
+            print(f"{arguments.log}: {note}", file=sys.stderr)
+    from dq_kinematics.viewer.page import Page
+
+    page = Page(robot, arguments.port, replay)
+    print(f"Open {page.url} in a browser. Ctrl-C ends it.", flush=True)
+    with contextlib.suppress(KeyboardInterrupt):
+        page.serve()

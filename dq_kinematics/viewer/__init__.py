@@ -1,0 +1,1 @@
+"""The browser view. It needs viser, and no ROS, so it cannot command a robot."""
