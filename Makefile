@@ -30,7 +30,7 @@ $(VENV)/.ready: setup.py scripts/make_venv.sh scripts/build_tf2_msgs.sh
 	touch $@
 
 $(VENV)/.test-ready: $(VENV)/.ready requirements-dev.txt
-	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[bags,mujoco,plot]' -r requirements-dev.txt
+	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[bags,mujoco,plot,xlsx]' -r requirements-dev.txt
 	touch $@
 
 $(VENV)/.bench-ready: $(VENV)/.test-ready benchmarks/requirements.txt

@@ -55,7 +55,8 @@ setup(
     extras_require={
         "ros": ros_wheels("ros"),
         "ros-jazzy": ros_wheels("ros-jazzy"),
-        "bags": ["rosbags"],
+        "bags": ["rosbags", "lz4", "backports.zstd; python_version < '3.14'"],
+        "xlsx": ["openpyxl", "defusedxml"],
         "mujoco": ["mujoco"],
         "plot": ["matplotlib"],
         # colcon picks pytest as the runner because it is named here.

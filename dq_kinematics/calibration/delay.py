@@ -6,6 +6,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.tracks import continuous
 
 _DEGREE, _FEWEST_ROWS = 5, 12
 _KNOT_ROWS, _KNOT_SECONDS = 3, 0.03  # the least between knots
@@ -40,10 +41,7 @@ class Drift:
     """
 
     def __init__(self, times: Array, poses: DualQuaternion) -> None:
-        turns = poses.xyzw
-        flips = np.sum(turns[1:] * turns[:-1], axis=1) < 0
-        turns[1:] *= np.where(flips.cumsum() % 2, -1.0, 1.0)[:, None]
-        self._values, self._pieces = np.hstack([poses.xyz, turns]), []
+        self._values, self._pieces = continuous(poses), []
         steps = np.diff(times)
         usual = float(np.median(steps[steps > 0])) if (steps > 0).any() else np.inf
         breaks = 1 + np.flatnonzero((steps < 0) | (steps > _GAP * usual))

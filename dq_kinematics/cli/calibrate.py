@@ -4,11 +4,13 @@ import argparse
 import os
 import sys
 from contextlib import nullcontext
+from pathlib import Path
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.residual_plot import plot_residuals
+from dq_kinematics.arrays import as_floats
 from dq_kinematics.calibration.calibrate import calibrate
 from dq_kinematics.calibration.input import AUTO, checked_log
 from dq_kinematics.calibration.outcome import with_noise
@@ -22,13 +24,23 @@ from dq_kinematics.calibration.parameters import (
 )
 from dq_kinematics.calibration.result import Calibration
 from dq_kinematics.calibration.rough import with_rough_drums
-from dq_kinematics.cli.streaming import add_file_arguments, open_output, picture_kind
+from dq_kinematics.cli.streaming import (
+    add_columns_argument,
+    add_file_arguments,
+    add_tracker_arguments,
+    open_output,
+    picture_kind,
+)
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.logs.calibration_table import CalibrationTable, read_calibration_table
+from dq_kinematics.formats.logs.recording import bag_files
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.unit_doubts import doubt_readings
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.formats.text.files import open_atomically
 from dq_kinematics.model.actuators.transmission import metres_per_unit
+from dq_kinematics.model.robot import Robot
 
 DECIMALS = 8  # of a fitted value in the file: 10 nm
 
@@ -38,12 +50,24 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "measurements",
         help="a table with a column per actuator; optionally x y z, then qx qy qz qw or roll pitch "
-        "yaw, NAME_tension or NAME_effort, and time; - for standard input",
+        "yaw, NAME_tension or NAME_effort, and time; - for standard input; or a rosbag2 recording",
     )
     parser.add_argument(
-        "poses", nargs="?", help="the poses, row for row, if in a table of their own"
+        "poses",
+        nargs="?",
+        help="the poses, if in a table, a motion-capture export or a recording of their own; "
+        "row for row, or with times on any clock",
     )
     add_file_arguments(parser, readings=True)
+    add_columns_argument(parser, "--pose-columns", "the columns of the poses' own table")
+    parser.add_argument("--topic", help="the JointState topic, of several; default: joint_states")
+    add_tracker_arguments(parser)
+    parser.add_argument(
+        "--clock-offset",
+        type=float,
+        metavar="SECONDS",
+        help="the lengths' time less that of the poses; default: the motion tells",
+    )
     parser.add_argument(
         "--fit", nargs="+", choices=[AUTO, *KEYS, *WEIGHTS], default=[AUTO], help="default: auto"
     )
@@ -100,20 +124,36 @@ def _picture_path(arguments: argparse.Namespace) -> str | None:
     return f"{os.path.splitext(output)[0]}.png" if output else "residuals.png"
 
 
-def run(arguments: argparse.Namespace) -> None:
-    robot, paths = load_robot(arguments.robot), [arguments.measurements, arguments.poses]
-    inputs = [robot_path(arguments.robot), *("/dev/stdin" if p == "-" else p for p in paths if p)]
-    picture = _picture_path(arguments)
-    kind = picture and picture_kind(picture)
-    if picture and os.path.realpath(picture) == os.path.realpath(arguments.output or "-"):
-        raise InputError(f"the robot file and the picture would both be '{picture}'")
-    table = read_calibration_table(
-        robot, arguments.measurements, arguments.poses, arguments.encoding, arguments.unit or "m"
-    )
+def _read(robot: Robot, arguments: argparse.Namespace) -> CalibrationTable:
+    """Warns of what was skipped at once, since that may explain a refusal."""
+    shared = arguments.unit or "m", arguments.encoding
+    source = Source(arguments.measurements, *shared, arguments.columns, arguments.topic)
+    path = arguments.poses or source.path
+    tracker = Source(path, *shared, arguments.pose_columns, arguments.body, arguments.y_up)
+    if (offset := arguments.clock_offset) is not None:
+        as_floats(offset, "--clock-offset")
+    try:
+        table = read_calibration_table(robot, source, tracker, offset)
+    finally:
+        notes = [f"{each.path}: {note}" for each in (source, tracker) for note in each.notes]
+        for note in dict.fromkeys(notes):
+            print(f"warning: {note}", file=sys.stderr)
     if table.ignored:
         print(
             f"warning: ignored the columns {', '.join(map(repr, table.ignored))}", file=sys.stderr
         )
+    return table
+
+
+def run(arguments: argparse.Namespace) -> None:
+    robot, paths = load_robot(arguments.robot), [arguments.measurements, arguments.poses]
+    inputs = [robot_path(arguments.robot), *(f for p in paths if p for f in bag_files(p))]
+    inputs += [Path("/dev/stdin")] * ("-" in paths)
+    picture = _picture_path(arguments)
+    kind = picture and picture_kind(picture)
+    if picture and os.path.realpath(picture) == os.path.realpath(arguments.output or "-"):
+        raise InputError(f"the robot file and the picture would both be '{picture}'")
+    table = _read(robot, arguments)
     lengths, warnings = table.lengths, []
     if table.uncounted.any():
         log = checked_log(robot, lengths, table.poses, None, None, arguments.marker)
@@ -136,12 +176,15 @@ def run(arguments: argparse.Namespace) -> None:
             if image:  # also for a refusal, whose cause it may show
                 plot_residuals(result, lengths, table.times).savefig(image, format=kind)
         if not result.converged:
-            raise InputError(f"{arguments.measurements}: {result.warnings[0]}")
-        source = f"Calibrated from {_source(table)}."
+            hints = [doubt_readings(robot, lengths), table.pairing]
+            raise InputError(
+                "; ".join([f"{arguments.measurements}: {result.warnings[0]}", *filter(None, hints)])
+            )
+        source = "\n".join(filter(None, [f"Calibrated from {_source(table)}.", table.pairing]))
         notes = [f"warning: {each}" for each in (*warnings, *result.warnings)]
         comment = "\n".join([source, result.headline, *result.summary, *notes])
         output.write(_file_text(result, comment))
-    report = result.report([f"line {line}" for line in table.lines])
+    report = result.report(table.places)
     print(source, report, sep="\n", file=sys.stderr if output is sys.stdout else sys.stdout)
     for note in notes:
         print(note, file=sys.stderr)

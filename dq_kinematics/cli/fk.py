@@ -11,8 +11,8 @@ from dq_kinematics.cli.streaming import (
     pose_argument,
     summarize,
 )
-from dq_kinematics.formats.logs.bags import bag_files
 from dq_kinematics.formats.logs.conversions import forward_kinematics_table
+from dq_kinematics.formats.logs.recording import bag_files
 from dq_kinematics.formats.logs.row_solver import ROWS
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 
@@ -35,7 +35,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance", type=float, metavar="METRES", help="the largest RMS length error to accept"
     )
-    parser.add_argument("--topic", help="the recording's JointState topic; default: joint_states")
+    parser.add_argument("--topic", help="the JointState topic, of several; default: joint_states")
 
 
 def run(arguments: argparse.Namespace) -> int:
@@ -54,5 +54,6 @@ def run(arguments: argparse.Namespace) -> int:
             encoding=arguments.encoding,
             listener=progress,
             frame=arguments.frame,
+            columns=arguments.columns,
         )
     return summarize(counts)

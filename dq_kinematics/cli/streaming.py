@@ -25,6 +25,22 @@ def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) 
         help="of a table's lengths whose title states none; default: m",
     )
     parser.add_argument("--encoding", help="of input that is not Unicode, such as cp1251")
+    add_columns_argument(parser, "--columns", "the table's columns")
+
+
+def add_columns_argument(parser: argparse.ArgumentParser, flag: str, subject: str) -> None:
+    text = (
+        f"what {subject} hold: a name for each in turn, as in 'time x y z -' where - skips one, "
+        "or NAME=TITLE and NAME=NUMBER for some; a name may state a unit, as x[mm] does"
+    )
+    parser.add_argument(flag, nargs="+", default=(), metavar="NAME", help=text)
+
+
+def add_tracker_arguments(parser: argparse.ArgumentParser) -> None:
+    text = "the rigid body, pose topic or TF frame whose poses to read, of several"
+    parser.add_argument("--body", metavar="NAME", help=text)
+    text = "y is up in the poses: their x, y and z are the robot's x, z and -y"
+    parser.add_argument("--y-up", action="store_true", help=text)
 
 
 def add_frame_argument(parser: argparse.ArgumentParser) -> None:

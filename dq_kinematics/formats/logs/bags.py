@@ -1,146 +1,118 @@
-"""JointState messages in a rosbag2 recording, MCAP or SQLite. Needs the [bags] extra, not ROS."""
+"""The lengths and the poses in a rosbag2 recording."""
 
-import contextlib
 import itertools
-import math
 import re
 from collections.abc import Iterator
 from decimal import Decimal
-from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from dq_kinematics.errors import DQKinematicsError, FileError, InputError, suggest
-from dq_kinematics.estimation.joints import JointMerger, JointSample
-from dq_kinematics.formats.logs.samples import Samples
-from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import BLOCK_ROWS
+from dq_kinematics.formats.logs.merging import JointMessage, Samples, merged_samples
+from dq_kinematics.formats.logs.recording import Message, Recording, open_recording
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.text.tables import BLOCK_ROWS, Block
 from dq_kinematics.model.robot import Robot
 
-_TYPE = "sensor_msgs/msg/JointState"
-_STORAGE = (".mcap", ".db3")
-_METADATA = "metadata.yaml"
+_JOINTS, _TF = "sensor_msgs/msg/JointState", "tf2_msgs/msg/TFMessage"
+_POSES = {
+    "geometry_msgs/msg/PoseStamped": "pose",
+    "geometry_msgs/msg/PoseWithCovarianceStamped": "pose.pose",
+    "geometry_msgs/msg/TransformStamped": "transform",
+    "geometry_msgs/msg/Pose": "",
+    "nav_msgs/msg/Odometry": "pose.pose",
+}
+_UNMEASURED = re.compile(r"(setpoint|goal|target|desired|command|initial|rough)[^/]*$")
+_FIRST = 2000  # messages, which show what a topic holds
 
 
-def is_bag(path: PathLike) -> bool:
-    path = Path(path)
-    return path.is_dir() or path.suffix in _STORAGE or path.name == _METADATA
+def _stamp(message: Message, content: Any = None) -> int:
+    """The header's, or the recorder's if that is zero."""
+    header = getattr(content or message.content, "header", None)
+    return (header.stamp.sec * 10**9 + header.stamp.nanosec if header else 0) or message.recorded
 
 
-def bag_files(path: PathLike) -> list[Path]:
-    """The files of the recording, in the order in which they were recorded."""
-    path = Path(path)
-    folder = path.parent if path.name == _METADATA else path
-    files = list(folder.iterdir()) if folder.is_dir() else [path]
-    return sorted(files, key=lambda each: [int(n) for n in re.findall("[0-9]+", each.name)])
+def _joint_message(message: Message) -> JointMessage:
+    m = message.content
+    joints = (m.name, m.position, m.velocity, m.effort) if m else "is damaged"
+    return JointMessage(message.number, _stamp(message), joints, message.fraction_read)
 
 
-def _parts(path: Path) -> list[Path]:
-    """What to open. A recorder that was killed leaves its files without the metadata."""
-    if not path.exists():
-        raise FileError(f"{path}: no such file or directory")
-    if path.name == _METADATA or (path / _METADATA).is_file():
-        return [path if path.is_dir() else path.parent]
-    if parts := [each for each in bag_files(path) if each.suffix in _STORAGE]:
-        return parts
-    raise FileError(f"{path}: is a folder that holds no rosbag2 recording")
+def bag_samples(robot: Robot, source: Source) -> Iterator[Samples]:
+    with open_recording(source.path, source.notes) as recording:
+        if not (topics := recording.topics([_JOINTS])):
+            raise recording.error(f"has no topic of type {_JOINTS}")
+        messages = map(_joint_message, recording.messages(source.choose_topic(topics), _JOINTS))
+        yield from merged_samples(robot, messages, recording.error)
 
 
-def _choose_topic(path: Path, topics: list[str], wanted: str | None) -> str:
-    if not topics:
-        raise FileError(f"{path}: has no topic of type {_TYPE}")
-    if wanted:
-        if (topic := "/" + wanted.lstrip("/")) not in topics:
-            raise FileError(f"{path}: has no JointState topic {topic}; {suggest(topic, topics)}")
-        return topic
-    # Commands are JointState too.
-    likely = [each for each in topics if each.endswith("/joint_states")] or topics
-    if len(likely) > 1:
-        raise FileError(f"{path}: choose with --topic among {', '.join(likely)}")
-    return likely[0]
+def _first(recording: Recording, topic: str, kind: str) -> list[Message]:
+    messages = itertools.islice(recording.messages(topic, kind), _FIRST)
+    return [each for each in messages if each.content]
 
 
-def _messages(path: Path, wanted: str | None) -> Iterator[tuple[int, Any, float]]:
-    """When each message was recorded, the message (None if damaged), and the fraction read."""
-    try:
-        from rosbags.rosbag2 import Reader
-        from rosbags.typesys import Stores, get_typestore
-    except ImportError:
-        raise DQKinematicsError(
-            "reading a recording needs rosbags: install dq_kinematics[bags]"
-        ) from None
-    store = get_typestore(Stores.ROS2_HUMBLE)  # JointState is the same in every release
-    with contextlib.ExitStack() as stack, _readable(path):
-        readers = [stack.enter_context(Reader(part)) for part in _parts(path)]
-        ours = [[each for each in r.connections if each.msgtype == _TYPE] for r in readers]
-        topics = {"/" + each.topic.lstrip("/") for part in ours for each in part if each.msgcount}
-        topic = _choose_topic(path, sorted(topics), wanted).lstrip("/")
-        ours = [[each for each in part if each.topic.lstrip("/") == topic] for part in ours]
-        total = sum(each.msgcount for part in ours for each in part)
-        streams = (r.messages(part) for r, part in zip(readers, ours, strict=True) if part)
-        for number, (_, recorded, data) in enumerate(itertools.chain.from_iterable(streams), 1):
-            try:
-                message = store.deserialize_cdr(data, _TYPE)
-            except Exception:  # see _readable
-                message = None
-            yield recorded, message, number / total
+def _is_computed(recording: Recording, topic: str, kind: str) -> bool:
+    """Whether it is the forward_kinematics node's, which has the stamps of the lengths."""
+    space, _, name = topic.rpartition("/")
+    lengths = f"{space}/joint_states"
+    if name not in ("pose", "odometry") or lengths not in recording.topics([_JOINTS]):
+        return False
+    theirs = set(map(_stamp, _first(recording, lengths, _JOINTS)))
+    stamps = list(map(_stamp, _first(recording, topic, kind)[:20]))
+    return 2 * sum(each in theirs for each in stamps) > len(stamps)
 
 
-@contextlib.contextmanager
-def _readable(path: Path) -> Iterator[None]:
-    """On a damaged file, rosbags passes on whatever struct, SQLite or a decompressor raises."""
-    try:
-        yield
-    except DQKinematicsError:
-        raise
-    except Exception as error:
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise FileError(f"{path}: cannot be read as a rosbag2 recording: {cause}") from None
+def _bodies(recording: Recording, source: Source, measured: bool) -> dict[str, tuple[str, str]]:
+    """The topic and the type of each topic of poses, and of each child frame in TF."""
+    bodies = {topic: (topic, kind) for topic, kind in recording.topics(_POSES).items()}
+    if not source.part:
+        real = {topic: each for topic, each in bodies.items() if not _UNMEASURED.search(topic)}
+        if measured:
+            real = {
+                topic: each for topic, each in real.items() if not _is_computed(recording, *each)
+            }
+            if not real and (unused := [*bodies, *recording.topics([_TF]).keys() - {"/tf_static"}]):
+                source.note(
+                    f"the poses on {', '.join(unused)} may be commanded or computed, so they are "
+                    "not used; if they were measured, name the topic or the frame with --body"
+                )
+        if measured or bodies:
+            return real if measured else real or bodies
+    for topic in recording.topics([_TF]).keys() - {"/tf_static"}:
+        for message in _first(recording, topic, _TF):
+            bodies |= {each.child_frame_id: (topic, _TF) for each in message.content.transforms}
+    return bodies
 
 
-def _samples(
-    robot: Robot, path: Path, topic: str | None
-) -> Iterator[tuple[int, JointSample, str | None, float]]:
-    """Each whole sample or bad message: its number, the sample, its problem, the fraction read."""
-    merger, unknown = JointMerger(robot.names), np.full(len(robot.names), math.nan)
-    started, names = False, set()
-    for number, (stamp, message, fraction) in enumerate(_messages(path, topic), 1):
-        try:
-            if message is None:
-                raise InputError("is damaged")
-            stamp = message.header.stamp.sec * 10**9 + message.header.stamp.nanosec or stamp
-            sample = merger.add(
-                stamp, message.name, message.position, message.velocity, message.effort
-            )
-            if sample:
-                started = True
-                yield number, sample, None, fraction
-            elif not started:
-                names.update(message.name)
-            elif (missing := merger.missing) and not set(message.name).isdisjoint(robot.names):
-                raise InputError(f"no recent position for {', '.join(missing)}")
-        except InputError as error:
-            yield number, JointSample(stamp, unknown, None, None), str(error), fraction
-    if not started:
-        missing = [name for name in robot.names if name not in names] or merger.missing
-        raise FileError(
-            f"{path}: has no positions for {', '.join(missing)}; "
-            f"its joints are {', '.join(sorted(names)[:40]) or 'none'}"
-        )
+def _pose_rows(messages: Iterator[Message], kind: str, body: str) -> Iterator[tuple[Any, ...]]:
+    for message in messages:
+        contents, fields = [message.content], _POSES.get(kind, "transform").split(".")
+        if kind == _TF and message.content:
+            contents = [each for each in message.content.transforms if each.child_frame_id == body]
+        for content in contents:
+            pose, values = content, [np.nan] * 7
+            if content:
+                for name in filter(None, fields):
+                    pose = getattr(pose, name)
+                p = getattr(pose, "position", None) or pose.translation
+                q = getattr(pose, "orientation", None) or pose.rotation
+                values = [p.x, p.y, p.z, q.x, q.y, q.z, q.w]
+            time = Decimal(_stamp(message, content)).scaleb(-9)
+            yield message.number, time, values, content is None, message.fraction_read
 
 
-def bag_samples(robot: Robot, path: PathLike, topic: str | None) -> Iterator[Samples]:
-    """Samples merged by joint name, as the forward_kinematics node would receive them."""
-    stream, unmeasured = _samples(robot, Path(path), topic), np.full(len(robot.names), math.nan)
-    while chunk := list(itertools.islice(stream, BLOCK_ROWS)):
-        numbers, samples, problems, fractions = zip(*chunk, strict=True)
-        forces = np.array([unmeasured if each.forces is None else each.forces for each in samples])
-        yield Samples(
-            list(numbers),
-            [Decimal(each.stamp).scaleb(-9) for each in samples],  # a float would lose nanoseconds
-            np.array([each.lengths for each in samples]),
-            forces if robot.uses_forces and not np.isnan(forces).all() else None,
-            {i: problem for i, problem in enumerate(problems) if problem},
-            fractions[-1],
-        )
+def bag_poses(
+    source: Source, measured: bool, required: bool
+) -> Iterator[tuple[Block, list[Any], float]]:
+    """Blocks of x y z qx qy qz qw, with their times and the fraction read."""
+    with open_recording(source.path, source.notes) as recording:
+        if not (bodies := _bodies(recording, source, measured)):
+            if required or source.part:
+                raise recording.error("has no topic of poses")
+            return
+        topic, kind = bodies[body := source.choose_body(bodies)]
+        rows = _pose_rows(recording.messages(topic, kind), kind, body)
+        while chunk := list(itertools.islice(rows, BLOCK_ROWS)):
+            numbers, times, values, damaged, fractions = zip(*chunk, strict=True)
+            problems = dict.fromkeys(np.flatnonzero(damaged).tolist(), "is damaged")
+            yield Block(list(numbers), np.array(values), problems, []), list(times), fractions[-1]

@@ -1,96 +1,194 @@
-"""Measurements for calibration: lengths and forces, with poses in the same table or a second."""
+"""Measurements for calibration: lengths and forces, with poses in the same log or a second."""
 
-from typing import NamedTuple
+import math
+import os
+from collections.abc import Iterable
+from datetime import datetime
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.errors import FileError
-from dq_kinematics.formats.logs.pose_table import (
-    ANGLES,
-    POSE_ALIASES,
-    POSE_UNITS,
-    POSITION,
-    QUATERNION,
-    TIME_ALIASES,
-    pose_columns,
-    poses_of,
+from dq_kinematics.errors import FileError, InputError
+from dq_kinematics.formats.logs.bags import bag_samples
+from dq_kinematics.formats.logs.merging import Samples
+from dq_kinematics.formats.logs.pairing import Rows, as_poses, pair_up
+from dq_kinematics.formats.logs.pose_table import DROPPED, POSE_ALIASES, POSE_UNITS, TIME_ALIASES
+from dq_kinematics.formats.logs.poses import PoseReader, Poses
+from dq_kinematics.formats.logs.recording import is_bag
+from dq_kinematics.formats.logs.samples import (
+    ForceColumns,
+    actuator_units,
+    drums_of,
+    joint_layouts,
+    table_samples,
 )
-from dq_kinematics.formats.logs.samples import ForceColumns, actuator_units, drums_of
-from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import Block, Table, open_table
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.text.tables import Table
 from dq_kinematics.model.robot import Robot
 
-MAX_ROWS = 100_000
+MAX_ROWS = 100_000  # of a plain table of lengths, and in a fit
+MAX_SAMPLES = 2_000_000  # of any other log
 
 _UNITS, _ALIASES = {**POSE_UNITS, "time": "s"}, POSE_ALIASES | TIME_ALIASES
 
 
 class CalibrationTable(NamedTuple):
-    lines: list[int]  # each row's line in the table of lengths
+    places: list[str]  # each row's line or message in the log of lengths
     lengths: Array
     poses: DualQuaternion | Array | None  # poses, positions or neither
     forces: Array | None
     ignored: list[str]  # the titles of columns that were not used
     times: Array | None
     uncounted: Array  # (n,): the columns that hold radians, since they have no drum_radius
+    pairing: str | None  # how the poses were paired with the lengths, if by time
 
 
-def _pose_columns(robot: Robot, table: Table) -> list[str]:
-    if any(map(table.has, (*QUATERNION, *ANGLES))):
-        return pose_columns(robot, table)
-    slides = zip(POSITION, robot.free[3:], strict=True)
-    return [name for name, free in slides if free or table.has(name)]
+def _seconds(times: list[Any] | None) -> Array | None:
+    """Text may be a date, or nanoseconds: whole numbers that are too long for seconds."""
+    if not times or not isinstance(times[0], str):
+        return None if times is None else np.array(times, dtype=float)
+    try:
+        if all(map(str.isdecimal, times)):
+            return 1e-9 * np.array(times, dtype=float)
+        return np.array([datetime.fromisoformat(each).timestamp() for each in times])
+    except ValueError:
+        return None
 
 
-def _poses(robot: Robot, table: Table, names: list[str], block: Block) -> DualQuaternion | Array:
-    columns = block._replace(values=block.values[:, : len(names)])
-    poses = poses_of(robot, names, columns, measured=True)
-    if block.problems:
-        first = min(block.problems)
-        raise table.error(block.problems[first], block.lines[first])
-    return poses.xyz if set(names) <= set(POSITION) else poses
+def _gather(source: Source, blocks: Iterable[tuple[Samples | Poses, Array]]) -> Rows | None:
+    """Rows with a problem become NaN, and are noted."""
+    places, times, values, count = [], [], [], 0
+    first: dict[bool, str] = {}
+    lost = {True: 0, False: 0}
+    for block, numbers in blocks:
+        numbers[list(block.problems)] = math.nan
+        for index, problem in sorted(block.problems.items()):
+            first.setdefault(problem == DROPPED, f"{source.place} {block.places[index]}: {problem}")
+            lost[problem == DROPPED] += 1
+        places.append(block.places)
+        if (seconds := _seconds(block.times)) is not None:
+            times.append(seconds)
+        values.append(numbers)
+        if (count := count + len(numbers)) > MAX_SAMPLES:
+            raise FileError(f"{source.path}: more rows than the limit of {MAX_SAMPLES:,}")
+    if count and sum(lost.values()) == count:
+        raise FileError(f"{source.path}: no row can be used; {min(first.values())}")
+    for kind, example in first.items():
+        source.note(f"skipped {lost[kind]:,} of {count:,} rows, first {example}")
+    if not count:
+        return None
+    clock = np.concatenate(times) if len(times) == len(places) else None
+    return Rows(np.concatenate(places), clock, np.concatenate(values))
+
+
+def _readings(robot: Robot, source: Source, blocks: Iterable[Samples]) -> Rows:
+    """A driver's efforts are often zeros or the motors' torques, and a topic always has them."""
+
+    def values(block: Samples) -> Array:
+        forces = np.full_like(block.lengths, math.nan) if block.forces is None else block.forces
+        return np.hstack([block.lengths, forces])
+
+    if (rows := _gather(source, ((block, values(block)) for block in blocks))) is None:
+        raise FileError(f"{source.path}: there are no rows below the header")
+    forces = rows.values[:, len(robot.names) :]
+    pushing = np.sign(np.nan_to_num(forces[:, robot.is_cable])).sum() > 0
+    if pushing:
+        source.note("the efforts are not used: they are mostly positive, and a cable's is negative")
+    if pushing or not np.nan_to_num(forces).any():
+        forces[:] = math.nan
+    return rows
+
+
+def _pose_values(block: Poses) -> tuple[Poses, Array]:
+    return block, np.hstack([block.poses.xyz, block.poses.xyzw])
+
+
+def _plain_table(
+    robot: Robot, table: Table, reader: PoseReader, names: list[str]
+) -> tuple[Rows, Rows | None]:
+    """Readings, and poses in the columns `names`. A cell that cannot be read is an error."""
+    if shared := set(names) & set(robot.names):
+        raise table.error(f"'{min(shared)}' names an actuator; give the poses in a second file")
+    loads, count = ForceColumns(robot, table), len(robot.names)
+    has_time = "time" not in robot.names and table.has("time")
+    timed = has_time and table.holds_numbers("time")
+    extras, texts = loads.names + ["time"] * timed, ["time"] * (has_time and not timed)
+    block = table.read([*names, *robot.names, *extras], texts, names + extras, MAX_ROWS)
+    ends = np.cumsum([len(names), count, len(loads.names)])
+    seen, lengths, loaded, clock = np.hsplit(block.values, ends)
+    times = clock[:, 0] if timed else _seconds([row[0] for row in block.texts if row] or None)
+    if np.isnan(clock).any():
+        times = None
+        table.ignored.append(f"time (blank in line {block.lines[int(np.isnan(clock).argmax())]})")
+    forces = loads.forces(loaded)
+    values = np.hstack([lengths, np.full_like(lengths, math.nan) if forces is None else forces])
+    poses = None
+    if names:
+        found = reader.poses(block._replace(values=seen), None, None)
+        poses = _gather(reader.source, [_pose_values(_strict(reader, found))])
+    return Rows(np.array(block.lines), times, values), poses
+
+
+def _strict(reader: PoseReader, block: Poses) -> Poses:
+    """In a plain table, only a dropped frame is skipped."""
+    for index, problem in sorted(block.problems.items()):
+        if problem != DROPPED and not reader.exported:
+            raise FileError(f"{reader.source.path}: line {block.places[index]}: {problem}")
+    return block
 
 
 def read_calibration_table(
-    robot: Robot,
-    path: PathLike,
-    poses_path: PathLike | None = None,
-    encoding: str | None = None,
-    length_unit: str = "m",
+    robot: Robot, source: Source, tracker: Source, clock_offset: float | None = None
 ) -> CalibrationTable:
-    """Readings are in columns named after the actuators, as lengths or as the motors' angles."""
-    count, units, drums = len(robot.names), _UNITS | actuator_units(robot), drums_of(robot)
-    radii = {name: radius or 1.0 for name, radius in drums.items()}
-    with open_table(path, units, encoding, _ALIASES, length_unit, radii) as table:
-        posed = any(table.has(name) for name in POSE_UNITS if name not in robot.names)
-        if posed and poses_path is not None:
-            raise table.error(f"has pose columns, and so has {poses_path}; give only one of them")
-        names = _pose_columns(robot, table) if posed else []
-        if shared := set(names) & set(robot.names):
-            raise table.error(f"'{min(shared)}' names an actuator; give the poses in a second file")
-        loads = ForceColumns(robot, table)
-        timed = "time" not in robot.names and table.has("time") and table.holds_numbers("time")
-        optional = loads.names + ["time"] * timed
-        block = table.read([*names, *robot.names, *optional], optional=optional, limit=MAX_ROWS)
-        uncounted = np.array([not drums[name] and table.holds_angles(name) for name in robot.names])
-        poses, ignored = _poses(robot, table, names, block) if posed else None, table.ignored
-    if poses_path is not None:
-        with open_table(poses_path, _UNITS, encoding, _ALIASES, length_unit) as table:
-            columns = _pose_columns(robot, table)
-            poses = _poses(robot, table, columns, table.read(columns, limit=MAX_ROWS))
-        if len(poses) != len(block.lines):
-            raise FileError(
-                f"{path} has {len(block.lines)} rows, but {poses_path} has {len(poses)}"
-            )
-        ignored = ignored + table.ignored
-    lengths, loaded, clock = np.hsplit(
-        block.values[:, len(names) :], [count, count + len(loads.names)]
+    """The poses are read as `tracker`, whose path is that of `source` if they have no file."""
+    count, drums, alone = len(robot.names), drums_of(robot), tracker.path == source.path
+    reader, poses, plain = PoseReader(robot, tracker, measured=True), None, False
+    ignored, uncounted = [], np.zeros(count, dtype=bool)
+    if is_bag(source.path):
+        readings = _readings(robot, source, bag_samples(robot, source))
+    else:
+        radii = {name: radius or 1.0 for name, radius in drums.items()}
+        units, layouts = _UNITS | actuator_units(robot), joint_layouts(robot, source)
+        with source.table(units, _ALIASES, layouts, radii) as table:
+            posed = any(table.has(name) for name in POSE_UNITS if name not in robot.names)
+            if posed and not alone:
+                raise table.error(
+                    f"has pose columns, and so has {tracker.path}; give only one of them"
+                )
+            if plain := not table.exported:
+                names = reader.columns_in(table) if posed else []
+                readings, poses = _plain_table(robot, table, reader, names)
+            else:
+                readings = _readings(robot, source, table_samples(robot, table, True))
+            uncounted = np.array([not drums[n] and table.holds_angles(n) for n in robot.names])
+            ignored = table.ignored
+    can_reread = os.path.isfile(source.path) or os.path.isdir(source.path)
+    if not alone or (can_reread and not plain):
+        blocks = (_pose_values(_strict(reader, each)) for each in reader.blocks(required=not alone))
+        poses, ignored = _gather(tracker, blocks), ignored + reader.ignored
+    if poses is None:
+        if not alone or tracker.part:
+            raise FileError(f"{tracker.path}: has no poses")
+        readings, seen, pairing = readings.take(readings.known(count)), None, None
+    else:
+        try:
+            readings, seen, pairing = pair_up(robot, readings, poses, clock_offset)
+        except InputError as error:
+            sizes = f"{len(readings.places):,} rows, but {tracker.path} has {len(poses.places):,}"
+            raise FileError(f"{source.path} has {sizes}: {error}") from None
+    some = slice(None, None, 1 + max(len(readings.places) - 1, 0) // MAX_ROWS)
+    places, times, values = readings.take(some)
+    lengths, forces = np.hsplit(values, 2)
+    measured = None if seen is None else as_poses(seen[some])
+    return CalibrationTable(
+        [f"{place} {number}" for place in [source.place] for number in places],
+        lengths,
+        measured if measured is None or reader.oriented else measured.xyz,
+        None if np.isnan(forces).all() else forces,
+        ignored,
+        times,
+        uncounted,
+        pairing,
     )
-    times = clock[:, 0] if timed else None
-    if np.isnan(clock).any():
-        line = block.lines[int(np.isnan(clock).argmax())]
-        times, ignored = None, [*ignored, f"time (blank in line {line})"]
-    forces = loads.forces(loaded)
-    return CalibrationTable(block.lines, lengths, poses, forces, ignored, times, uncounted)

@@ -4,7 +4,7 @@ Every row that goes in comes out, in order. One that has no result holds NaN, an
 """
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import IO, Any
 
 import numpy as np
@@ -13,23 +13,17 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, require_type
 from dq_kinematics.errors import FileError, GeometryError
 from dq_kinematics.estimation.misfit import Misfit, fit_by_chance
-from dq_kinematics.formats.logs.bags import bag_samples, is_bag
-from dq_kinematics.formats.logs.pose_table import (
-    POSE_ALIASES,
-    POSE_UNITS,
-    POSITION,
-    QUATERNION,
-    TIME_ALIASES,
-    doubtful_yaws,
-    pose_columns,
-    poses_of,
-    timed_blocks,
-)
+from dq_kinematics.formats.logs.merging import Samples
+from dq_kinematics.formats.logs.orientations import POSITION, QUATERNION
+from dq_kinematics.formats.logs.poses import PoseReader
+from dq_kinematics.formats.logs.recording import is_bag
 from dq_kinematics.formats.logs.row_report import Listener, RowCounts, RowReport
 from dq_kinematics.formats.logs.row_solver import RowSolver
-from dq_kinematics.formats.logs.samples import Samples, table_samples
+from dq_kinematics.formats.logs.samples import read_samples
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.unit_doubts import doubt_readings
 from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import TableWriter, open_table
+from dq_kinematics.formats.text.tables import TableWriter
 from dq_kinematics.kinematics.solution import Solution
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.equilibrium import equilibrium
@@ -58,6 +52,12 @@ class _Output:
         self._writer.write_columns([times, *columns] if times else columns)
 
 
+def _checked(source: Source) -> Source:
+    if source.length_unit != "m" and is_bag(source.path):
+        raise FileError(f"{source.path}: is a recording, whose lengths are in metres")
+    return source
+
+
 def inverse_kinematics_table(
     robot: Robot,
     source: PathLike,
@@ -67,26 +67,27 @@ def inverse_kinematics_table(
     encoding: str | None = None,
     listener: Listener | None = None,
     frame: str | None = None,
+    columns: Sequence[str] = (),
+    body: str | None = None,
+    y_up: bool = False,
 ) -> RowCounts:
-    """Write, as CSV, the lengths for each pose in the table `source`.
+    """Write, as CSV, the lengths for each pose in a table, a tracker's export or a recording.
 
     The poses are the platform's, or those of `frame`, one of the robot's `frames`.
     """
-    report = RowReport(source, "line", listener)
     written = _Output(output, require_type(robot, Robot, "robot").names)
     robot.frames.find(frame)
-    units, aliases = {**POSE_UNITS, "time": "s"}, POSE_ALIASES | TIME_ALIASES
-    with open_table(source, units, encoding, aliases, length_unit) as table, report:
-        names = pose_columns(robot, table)
-        if robot.free[:3].any() and set(names) <= set(POSITION):
-            report.warn("gives no orientation, so that of the home pose is used")
-        for block, times in timed_blocks(table, names):
-            poses = poses_of(robot, names, block, frame=frame)
-            lengths, failures, turned = _lengths(robot, poses)
+    log = _checked(Source(source, length_unit, encoding, columns, body, y_up))
+    reader = PoseReader(robot, log, frame=frame)
+    with RowReport(log, listener) as report:
+        for block in reader.blocks():
+            if robot.free[:3].any() and not reader.oriented and not report.counts.rows:
+                report.warn("gives no orientation, so that of the home pose is used")
+            lengths, failures, turned = _lengths(robot, block.poses)
             lengths[list(block.problems)] = math.nan
-            written.write(times, lengths.T.tolist())
-            remarks = turned | _beyond_limits(robot, lengths) | doubtful_yaws(names, block)
-            report.add(block.lines, block.problems, failures, remarks, table.fraction_read)
+            written.write(block.times, lengths.T.tolist())
+            remarks = turned | _beyond_limits(robot, lengths) | block.remarks
+            report.add(block.places, block.problems, failures, remarks, block.fraction_read)
     return report.counts
 
 
@@ -134,6 +135,7 @@ def forward_kinematics_table(
     encoding: str | None = None,
     listener: Listener | None = None,
     frame: str | None = None,
+    columns: Sequence[str] = (),
 ) -> RowCounts:
     """Write, as CSV, the pose for each row of lengths in a table, or each sample in a recording.
 
@@ -144,19 +146,13 @@ def forward_kinematics_table(
     if frame and initial_pose is not None:
         initial_pose = initial_pose * offset.conjugate()
     solver = RowSolver(robot, rows, tolerance, initial_pose)
-    if is_bag(source):
-        if length_unit != "m":
-            raise FileError(f"{source}: is a recording, whose lengths are in metres")
-        blocks, place = bag_samples(robot, source, topic), "message"
-    elif topic:
-        raise FileError(f"{source}: is a table, which has no topics")
-    else:
-        blocks, place = table_samples(robot, source, encoding, length_unit), "line"
+    log = _checked(Source(source, length_unit, encoding, columns, topic))
     allowed, written = tolerance or robot.tolerance, _Output(output, FK_COLUMNS)
     misfit = Misfit(robot, allowed)
-    with RowReport(source, place, listener) as report:
-        for block in blocks:
+    with RowReport(log, listener) as report:
+        for block in read_samples(robot, log):
             block.lengths[list(block.problems)] = math.nan
+            log.note(doubt_readings(robot, block.lengths))
             found = solver.solve(block.lengths, _seconds(block), block.forces)
             converged, residual = found.converged, found.residual
             residual[list(block.problems)] = math.nan

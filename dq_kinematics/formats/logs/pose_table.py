@@ -8,15 +8,21 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.formats.logs.orientations import (
+    ANGLES,
+    POSITION,
+    QUATERNION,
+    TRACKERS_ANGLES,
+    quaternions_of,
+)
 from dq_kinematics.formats.text.tables import Block, Table
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 
-POSITION, QUATERNION, ANGLES = ("x", "y", "z"), ("qx", "qy", "qz", "qw"), ("roll", "pitch", "yaw")
 POSE_UNITS = {
     **dict.fromkeys(POSITION, "m"),
     **dict.fromkeys(QUATERNION, ""),
-    **dict.fromkeys(ANGLES, "rad"),
+    **{name: "rad" for names in (ANGLES, *TRACKERS_ANGLES) for name in names},
 }
 POSE_ALIASES = {
     f"{prefix}{part}.{name[-1]}": name
@@ -26,6 +32,9 @@ POSE_ALIASES = {
 }
 TIME_ALIASES = dict.fromkeys(["t", "stamp", "timestamp"], "time")
 
+DROPPED = "has no pose, as when a tracker loses sight of the body"
+
+_Y_TO_Z = DualQuaternion.from_xyz_rpy((0, 0, 0), (math.pi / 2, 0, 0))
 _UNIT_NORM = 0.01  # admits a quaternion that was printed with two decimals
 _OFF_MOTION = 1e-4  # radians, and metres per metre of the platform's size
 
@@ -45,16 +54,19 @@ def timed_blocks(
     )
 
 
-def pose_columns(robot: Robot, table: Table) -> list[str]:
+def pose_columns(robot: Robot, table: Table, measured: bool, y_up: bool) -> list[str]:
     """The columns that give the pose. Those for what the robot cannot change may be absent."""
-    turns, slides = robot.free[:3], robot.free[3:]
+    free = robot.free[[0, 2, 1, 3, 5, 4]] if y_up else robot.free
+    turns, slides = free[:3], free[3:]
     names = [name for name, free in zip(POSITION, slides, strict=True) if free or table.has(name)]
     has_angles = any(map(table.has, ANGLES))
     if table.has(*QUATERNION) or (any(map(table.has, QUATERNION)) and not has_angles):
         names += QUATERNION
     elif has_angles:
         names += [name for name, free in zip(ANGLES, turns, strict=True) if free or table.has(name)]
-    elif turns.any() and table.ignored:  # those may be the orientation, under other titles
+    elif others := [each for each in TRACKERS_ANGLES if any(map(table.has, each))]:
+        names += others[0]
+    elif turns.any() and table.ignored and not measured:  # those may be the orientation
         names += QUATERNION
     table.require(*names)
     return names
@@ -68,35 +80,42 @@ def doubtful_yaws(names: list[str], block: Block) -> dict[int, str]:
 
 
 def poses_of(
-    robot: Robot, names: list[str], block: Block, measured: bool = False, frame: str | None = None
+    robot: Robot, names: list[str], block: Block, measured: bool, frame: str | None, y_up: bool
 ) -> DualQuaternion:
     """A pose for each row. A row that has none gets a problem, and the home pose.
 
     Noise may take `measured` poses off a planar robot's plane. The table may hold the poses of
-    one of the robot's frames; the result is the platform's.
+    one of the robot's frames; the result is the platform's. With `y_up`, the table's x, y and z
+    are our x, z and −y, in the base and in the body.
     """
     offset = robot.frames.find(frame)
     home = robot.home * offset if frame else robot.home
-    at_home = dict(zip(POSE_UNITS, [*home.xyz, *home.xyzw, *home.rpy], strict=True))
+    home = _Y_TO_Z.conjugate() * home * _Y_TO_Z if y_up else home
+    others = tuple(name for name in names if name not in (*POSITION, *QUATERNION, *ANGLES))
+    titles = (*POSITION, *QUATERNION, *ANGLES, *others)
+    at_home = dict(zip(titles, [*home.xyz, *home.xyzw, *home.rpy, 0, 0, 0], strict=False))
     values = np.tile(list(at_home.values()), (len(block.lines), 1))
     good = np.ones(len(values), dtype=bool)
     good[list(block.problems)] = False
     for name, column in zip(names, block.values.T, strict=True):
-        values[good, list(at_home).index(name)] = column[good]
+        values[good, titles.index(name)] = column[good]
 
     def refuse(bad: Array, cause: str) -> None:
         block.problems.update(dict.fromkeys(np.flatnonzero(bad).tolist(), cause))
         values[bad] = list(at_home.values())
 
+    refuse(np.isnan(values).any(axis=1), DROPPED)
     refuse(np.abs(values).max(axis=1) > 1e15, "holds a number beyond 1e15")
-    xyz, xyzw, rpy = values[:, :3], values[:, 3:7], values[:, 7:]
+    xyz, xyzw, rpy = values[:, :3], values[:, 3:7], values[:, 7:10]
     refuse(np.abs(np.linalg.norm(xyzw, axis=1) - 1) > _UNIT_NORM, "the quaternion's norm is not 1")
     if set(names) & set(ANGLES):
         turned = np.abs(rpy[:, :2]).max(axis=1) > 2 * math.pi
         refuse(turned, "roll or pitch is beyond 2π; for degrees, use titles such as 'roll [deg]'")
         poses = DualQuaternion.from_xyz_rpy(xyz, rpy)
     else:
+        xyzw = quaternions_of(others, values[:, 10:]) if others else xyzw
         poses = DualQuaternion.from_xyz_xyzw(xyz, xyzw)
+    poses = _Y_TO_Z * poses * _Y_TO_Z.conjugate() if y_up else poses
     poses = poses * offset.conjugate() if frame else poses
     if robot.motion != "spatial" and not measured:
         distance, angle = poses.distance(constrain_pose(robot, poses))

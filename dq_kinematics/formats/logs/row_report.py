@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 from typing import Protocol
 
 from dq_kinematics.errors import FileError
-from dq_kinematics.formats.text.files import PathLike
+from dq_kinematics.formats.logs.source import Source
 
 
 class Listener(Protocol):
@@ -26,12 +26,13 @@ class RowCounts:
 class RowReport:
     """Counts rows and reports those with a problem, to a listener or else to the log.
 
-    Neighbours with the same problem share a message. `place` is "line" or "message".
+    Neighbours with the same problem share a message. The source's notes are told as they come.
     """
 
-    def __init__(self, path: PathLike, place: str, listener: Listener | None) -> None:
+    def __init__(self, source: Source, listener: Listener | None) -> None:
         self.counts = RowCounts()
-        self._path, self._place, self._listener = path, place, listener
+        self._path, self._place, self._listener = source.path, source.place, listener
+        self._notes, self._told = source.notes, set[str]()
         self._cause: str | None = None
         self._first = self._last = self._next_row = 0
 
@@ -48,6 +49,7 @@ class RowReport:
         fraction_read: float | None,
     ) -> None:
         """Take a block of rows. The dicts hold causes, by a row's index in the block."""
+        self._tell_notes()
         counts = self.counts
         for index, cause in sorted((remarks | failed | bad).items()):
             if cause != self._cause or counts.rows + index != self._next_row:
@@ -62,6 +64,12 @@ class RowReport:
         if self._listener:
             self._listener.update(fraction_read, detail=f"{counts.rows:,} rows")
 
+    def _tell_notes(self) -> None:
+        for note in self._notes:
+            if note not in self._told:
+                self._told.add(note)
+                self.warn(note)
+
     def _flush(self) -> None:
         if self._cause:
             more = self._last != self._first
@@ -74,5 +82,7 @@ class RowReport:
 
     def __exit__(self, error_type: object, *_: object) -> None:
         self._flush()
-        if error_type is None and not self.counts.rows:
-            raise FileError(f"{self._path}: there are no rows below the header")
+        if error_type is None:
+            if not self.counts.rows:
+                raise FileError(f"{self._path}: there are no rows below the header")
+            self._tell_notes()

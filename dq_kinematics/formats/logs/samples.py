@@ -3,26 +3,22 @@
 import difflib
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from functools import partial
 
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.formats.logs.bags import bag_samples
+from dq_kinematics.formats.logs.merging import JointMessage, Samples, merged_samples
 from dq_kinematics.formats.logs.pose_table import TIME_ALIASES, timed_blocks
-from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import Table, open_table
+from dq_kinematics.formats.logs.recording import is_bag
+from dq_kinematics.formats.logs.ros_exports import echoed_joints, plotjuggler_joints
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.text.header import Layout
+from dq_kinematics.formats.text.tables import Table
 from dq_kinematics.model.robot import Robot
 
 _FORCE_SIGNS = {"tension": -1.0, "effort": 1.0}
-
-
-class Samples(NamedTuple):
-    places: list[int]  # each row's line in a table, or its message's number in a recording
-    times: list[Any] | None  # as they are to be written: seconds, or text
-    lengths: Array
-    forces: Array | None  # NaN means unmeasured
-    problems: dict[int, str]  # why a row cannot be read, by its index
-    fraction_read: float | None
 
 
 def actuator_units(robot: Robot) -> dict[str, str]:
@@ -68,16 +64,46 @@ class ForceColumns:
         return forces
 
 
-def table_samples(
-    robot: Robot, path: PathLike, encoding: str | None, length_unit: str
-) -> Iterator[Samples]:
-    """Readings are in columns named after the actuators. Forces are read if anything stretches."""
-    count, units = len(robot.names), {"time": "s", **actuator_units(robot)}
-    aliases = {} if "time" in robot.names else TIME_ALIASES
-    with open_table(path, units, encoding, aliases, length_unit, drums_of(robot)) as table:
-        loads = ForceColumns(robot, table)
-        names = loads.names if robot.uses_forces else []
-        for block, times in timed_blocks(table, [*robot.names, *names], names):
-            lengths, values = np.hsplit(block.values, [count])
-            forces = loads.forces(values) if names else None
+def joint_layouts(robot: Robot, source: Source) -> list[Layout]:
+    return [partial(each, robot.names, source) for each in (plotjuggler_joints, echoed_joints)]
+
+
+def _messages(robot: Robot, blocks: Iterator[Samples]) -> Iterator[JointMessage]:
+    for block in blocks:
+        for i, (place, lengths) in enumerate(zip(block.places, block.lengths, strict=True)):
+            held, time = ~np.isnan(lengths), block.times[i] if block.times else 0.0
+            names = [name for name, has in zip(robot.names, held, strict=True) if has]
+            joints = names, lengths[held], (), () if block.forces is None else block.forces[i, held]
+            stamp = round(1e9 * time) if isinstance(time, float) and math.isfinite(time) else 0
+            yield JointMessage(place, stamp, block.problems.get(i, joints), block.fraction_read)
+
+
+def table_samples(robot: Robot, table: Table, with_forces: bool) -> Iterator[Samples]:
+    """Readings are in columns named after the actuators. A topic's may come in parts."""
+    table.require(*robot.names)
+    loads, in_parts = (
+        ForceColumns(robot, table),
+        table.exported and table.starts_in_parts(robot.names),
+    )
+    names = loads.names if with_forces else []
+
+    def blocks() -> Iterator[Samples]:
+        columns = [*robot.names, *names]
+        for block, times in timed_blocks(table, columns, columns if in_parts else names):
+            lengths, values = np.hsplit(block.values, [len(robot.names)])
+            forces = loads.forces(values) if names and not np.isnan(values).all() else None
             yield Samples(block.lines, times, lengths, forces, block.problems, table.fraction_read)
+
+    return merged_samples(robot, _messages(robot, blocks()), table.error) if in_parts else blocks()
+
+
+def read_samples(robot: Robot, source: Source) -> Iterator[Samples]:
+    """Forces are read if anything stretches."""
+    if is_bag(source.path):
+        for block in bag_samples(robot, source):
+            yield block if robot.uses_forces else block._replace(forces=None)
+        return
+    units = {"time": "s", **actuator_units(robot)}
+    aliases = {} if "time" in robot.names else TIME_ALIASES
+    with source.table(units, aliases, joint_layouts(robot, source), drums_of(robot)) as table:
+        yield from table_samples(robot, table, robot.uses_forces)

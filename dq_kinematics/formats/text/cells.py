@@ -20,6 +20,30 @@ UNITS = {
     "": {"-": 1.0, "1": 1.0},
 }
 UNIT_WORDS = frozenset(word for words in UNITS.values() for word in words) - {"1"}
+_SPELT_OUT = {
+    word + plural: unit
+    for unit, words in {
+        "m": "meter metre",
+        "cm": "centimeter centimetre",
+        "mm": "millimeter millimetre",
+        "um": "micrometer micrometre micron",
+        "in": "inch inche",
+        "ft": "foot feet",
+        "rad": "rad radian",
+        "mrad": "milliradian",
+        "deg": "deg degree",
+        "s": "sec second",
+        "ms": "msec millisec millisecond",
+        "us": "usec microsec microsecond",
+        "ns": "nsec nanosec nanosecond",
+        "n": "newton",
+        "kn": "kilonewton",
+        "kg": "kilogram",
+        "g": "gram",
+    }.items()
+    for word in words.split()
+    for plural in ("", "s")
+}
 
 # Code pages that Windows saves tables in, where it is not Western European.
 _CODE_PAGES = [f"cp{page}" for page in (850, 932, 936, 949, 950, 1250, 1251, 1253, 1254, 1257)]
@@ -52,7 +76,22 @@ def loose(name: str) -> str:
 
 
 def bare_unit(cell: str) -> str:
-    return _folded(cell).strip("[]() ")
+    word = _folded(cell).strip("[]() ").removeprefix("in ")
+    return _SPELT_OUT.get(word, word)
+
+
+def name_and_unit(title: str) -> tuple[str, str]:
+    """The parts of a title such as "x [mm]" or "x_mm". The unit is empty if it states none."""
+    parts = _BRACKETED_UNIT.fullmatch(title)
+    if not parts:
+        parts = _TRAILING_UNIT.fullmatch(title)
+        if not parts or bare_unit(parts[2]) not in UNIT_WORDS:
+            return title, ""
+    return parts[1], bare_unit(parts[2])
+
+
+class Unreadable(str):
+    """Stands in place of a cell whose value is lost, and says why."""
 
 
 class Title(NamedTuple):
@@ -90,19 +129,25 @@ class Titles:
         text = unprotect(cell.strip()).strip()
         if text not in self._exact and (len(text) > 300 or _PLAIN.fullmatch(text)):
             return None
-        if title := self._title(text, ""):
-            return title
-        parts = _BRACKETED_UNIT.fullmatch(text)
-        if not parts:
-            parts = _TRAILING_UNIT.fullmatch(text)
-            if not parts or bare_unit(parts[2]) not in UNIT_WORDS:
-                return None
-        return self._title(parts[1], bare_unit(parts[2]))
+        return self._title(text, "") or self._title(*name_and_unit(text))
 
 
 def _clean(cell: str) -> str:
     text = unicodedata.normalize("NFKC", cell).replace("−", "-").replace("–", "-")
     return text.strip().strip("'\u200b\ufeff")
+
+
+def is_number(cell: str) -> bool:
+    text = _clean(cell)
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)) or text.lower() == "nan"
+
+
+def number_or_nan(cell: str) -> float:
+    """For a count, a rate or a stamp, whose mark is a decimal one."""
+    try:
+        return float(cell.replace(",", "."))
+    except ValueError:
+        return math.nan
 
 
 def decimal_mark(cell: str, thousands_likely: bool) -> str | None:

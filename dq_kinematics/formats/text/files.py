@@ -26,7 +26,7 @@ _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
 }
 _NOT_TEXT = {
-    b"PK\x03\x04": "a spreadsheet or a zip archive; save it as CSV",
+    b"PK\x03\x04": "a zip archive, or a spreadsheet that is no .xlsx file; save it as CSV",
     b"\xd0\xcf\x11\xe0": "a spreadsheet; save it as CSV",
     b"#ROSBAG": "a ROS 1 bag; convert it with rosbags-convert",
     b"\x1f\x8b": "compressed; unpack it first",

@@ -12,7 +12,7 @@ import math
 import os
 import reprlib
 from collections import Counter
-from collections.abc import Iterable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from decimal import Decimal
 from typing import IO, Any, NamedTuple, TextIO
 
@@ -21,9 +21,18 @@ import numpy as np
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import FileError
 from dq_kinematics.formats.text import cells
+from dq_kinematics.formats.text.columns import named_sheet
 from dq_kinematics.formats.text.files import GUESSED_ENCODING, PathLike, open_text
-from dq_kinematics.formats.text.header import MAX_TITLE_LINES, find_header
+from dq_kinematics.formats.text.header import (
+    MAX_TITLE_LINES,
+    Layout,
+    Sheet,
+    find_header,
+    is_filled,
+    rows_below,
+)
 from dq_kinematics.formats.text.records import Records
+from dq_kinematics.formats.text.workbook import Worksheet, is_workbook, open_workbook
 
 BLOCK_ROWS = 2048
 _SAMPLE_ROWS = 200  # these show the decimal mark
@@ -46,31 +55,45 @@ class _Column(NamedTuple):
 
 
 class Table:
-    """An open table, as `open_table` gives it. `ignored` has the titles that it does not know."""
+    """An open table, as `open_table` gives it.
+
+    `ignored` has the titles that it does not know. `notes` tells of doubts about the file as a
+    whole, and grows as it is read.
+    """
 
     def __init__(
         self,
         path: PathLike,
-        stream: TextIO,
+        stream: TextIO | Worksheet,
         units: Mapping[str, str],
         aliases: Mapping[str, str],
         length_unit: str,
         drums: Mapping[str, float | None] | None = None,
+        columns: Sequence[str] = (),
+        layouts: Sequence[Layout] = (),
     ) -> None:
         self._drums = drums or {}
         self.path, self._stream, self._units, self._length_unit = path, stream, units, length_unit
         guessed = stream.encoding if stream.encoding == GUESSED_ENCODING else None
         self._titles = cells.Titles(units, aliases, guessed)
-        records = Records(path, stream)
-        if (header := find_header(records.peek(MAX_TITLE_LINES), self._titles)) is None:
-            raise FileError(f"{path}: is empty")
-        self._header_line, self._delimiter, self.header = header
-        records.skip(self._header_line)
-        self._rows = (row for row in records.rows(self._delimiter) if not self._is_remark(row[1]))
+        self.notes: list[str] = []
+        sheet = self._sheet(Records(path, stream, self.notes), columns, layouts)
+        (self._header_line, self._delimiter, self.header), self._rows, self.exported = sheet
         self._sample = list(itertools.islice(self._rows, _SAMPLE_ROWS))
         self._found: dict[str, list[tuple[int, str]]] = {}
         self.ignored: list[str] = []
         self._match_titles(self._take_unit_row())
+
+    def _sheet(self, records: Records, columns: Sequence[str], layouts: Sequence[Layout]) -> Sheet:
+        lines = records.peek(MAX_TITLE_LINES)
+        if columns and any(map(str.strip, lines)):
+            return named_sheet(records, self._titles, columns)
+        for layout in layouts:
+            if sheet := layout(records, self._titles):
+                return sheet
+        if (header := find_header(lines, self._titles)) is None:
+            raise FileError(f"{self.path}: is empty")
+        return Sheet(header, rows_below(records, header))
 
     def _scales(self, name: str) -> dict[str, float]:
         """The units that a column may have, and their sizes."""
@@ -84,6 +107,9 @@ class Table:
         if (unit := self._found[name][0][1]) or self._units[name] != "m":
             return unit or self._length_unit * (turns and name in self._drums)
         return "m" if turns and name not in self._drums else self._length_unit
+
+    def states_unit(self, name: str) -> bool:
+        return bool(self._found[name][0][1])
 
     def holds_angles(self, name: str) -> bool:
         return self._unit(name) in cells.UNITS["rad"]
@@ -105,13 +131,6 @@ class Table:
         taken = {place for found in self._found.values() for place, _ in found}
         titles = (cell.strip() for i, cell in enumerate(self.header) if i not in taken)
         self.ignored = list(filter(None, titles))
-
-    def _is_remark(self, row: list[str]) -> bool:
-        """A comment, or the header again. A row may also start with #N/A, or the name #1."""
-        first = row[0].lstrip()
-        if first.startswith("#"):
-            return not first[1:2].strip() or len(row) < len(self.header) or row == self.header
-        return row[: len(self.header)] == self.header or first == "```"
 
     def _take_unit_row(self) -> dict[int, str]:
         """The units in a row below the header. A dash, or a ruled line, states none."""
@@ -136,9 +155,15 @@ class Table:
             listed = ", ".join(missing[:12]) + ", ..." * (len(missing) > 12)
             seen = ", ".join(cell.strip() for cell in self.header)
             seen = repr(seen[:200] + "..." * (len(seen) > 200))
+            cause = f"no column for {listed}; the header is {seen}"
             if not self._found:
-                raise self.error(f"expected a header with the columns {listed}, got {seen}")
-            raise self.error(f"no column for {listed}; the header is {seen}")
+                cause = f"expected a header with the columns {listed}, got {seen}"
+            raise self.error(f"{cause}; --columns can say which column is which")
+
+    def starts_in_parts(self, names: Sequence[str]) -> bool:
+        """Whether none of the first rows has a cell for all of these columns."""
+        places = [self._found[name][0][0] for name in names]
+        return not any(all(is_filled(row, i) for i in places) for _, row in self._sample)
 
     def holds_numbers(self, name: str) -> bool:
         """Whether the column starts with numbers that a float keeps: no dates, no long stamps."""
@@ -156,6 +181,8 @@ class Table:
     @property
     def fraction_read(self) -> float | None:
         """From 0 to 1; None for a pipe."""
+        if isinstance(self._stream, Worksheet):
+            return self._stream.fraction_read
         if not self._stream.seekable():
             return None
         return self._stream.buffer.tell() / max(os.fstat(self._stream.fileno()).st_size, 1)
@@ -266,7 +293,8 @@ def _numbers(
             try:
                 numbers[k] = cells.parse_number(cell, mark, column.thousands_likely)
             except ValueError as error:
-                problem = problem or f"{column.name}: {error}"
+                lost = isinstance(cell, cells.Unreadable)
+                problem = problem or (cell if lost else f"{column.name}: {error}")
     return numbers, problem
 
 
@@ -278,16 +306,44 @@ def open_table(
     aliases: Mapping[str, str] | None = None,
     length_unit: str = "m",
     drums: Mapping[str, float | None] | None = None,
+    columns: Sequence[str] = (),
+    layouts: Sequence[Layout] = (),
 ) -> Iterator[Table]:
-    """Open a table, or standard input for "-".
+    """Open a table or a workbook, or standard input for "-".
 
     `units` maps each column that may be asked for to its SI unit: a key of `cells.UNITS`, with ""
     for plain numbers and text. Titles such as "x [mm]" are converted, and lengths with no unit
     are in `length_unit`. `aliases` maps other titles to those of `units`. The rest is ignored.
     Lengths that are named in `drums` may be angles instead, at so many metres per radian.
+    `columns` is as for `named_sheet`. Without it, the file may have one of `layouts`.
     """
-    with open_text(path, encoding) as stream:
-        yield Table(path, stream, units, aliases or {}, length_unit, drums)
+
+    def table(stream: TextIO | Worksheet) -> Table:
+        return Table(path, stream, units, aliases or {}, length_unit, drums, columns, layouts)
+
+    if is_workbook(path):
+        with open_workbook(path) as worksheets:
+            yield _best_table(worksheets, table)
+    else:
+        with open_text(path, encoding) as stream:
+            yield table(stream)
+
+
+def _best_table(worksheets: list[Worksheet], table: Callable[[Worksheet], Table]) -> Table:
+    """Of the first sheet that has the most columns that were asked for."""
+    tables, errors = {}, []
+    for each in worksheets:
+        try:
+            tables[each.name] = table(each)
+        except FileError as error:
+            errors.append(error)
+    known = {name: len(each._found) for name, each in tables.items()}
+    if not tables:
+        raise errors[0]
+    best = max(known, key=known.__getitem__)
+    if rivals := [repr(name) for name in known if name != best and 2 * known[name] > known[best]]:
+        tables[best].notes.append(f"only the sheet {best!r} is read, and not {', '.join(rivals)}")
+    return tables[best]
 
 
 class TableWriter:

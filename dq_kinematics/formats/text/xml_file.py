@@ -3,6 +3,7 @@
 import math
 import re
 import reprlib
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from xml.parsers import expat
 
@@ -13,6 +14,7 @@ from dq_kinematics.formats.text.files import PathLike
 MAX_DEPTH = 32
 MAX_ELEMENTS = 50_000
 
+_NUMBERS = re.compile(r"[-+\d\s.,;eE]+")
 _DECLARATION = re.compile(r"\A\s*<\?xml\s[^>]*\?>", re.IGNORECASE)
 _ENCODING = re.compile(rb"""\s*<\?xml[^>]*encoding\s*=\s*["'](?!utf)([\w-]+)""", re.IGNORECASE)
 
@@ -25,6 +27,7 @@ class Element:
     attributes: dict[str, str]
     children: list["Element"] = field(default_factory=list)
     pieces: list[str] = field(default_factory=list)
+    taken: set[str] = field(default_factory=set)  # attributes, and "" for the text
 
     def error(self, cause: str) -> FileError:
         return FileError(f"{self.path}: line {self.line}: <{self.tag}>: {cause}")
@@ -49,6 +52,7 @@ class Element:
     def numbers(self, count: int, attribute: str = "") -> list[float]:
         """The numbers in an attribute, or else in the element's text."""
         text = self.get(attribute) if attribute else "".join(self.pieces).strip()
+        self.taken.add(attribute.lower())
         place = f"{attribute}: " if attribute else ""
         words = re.split(r"\s*[,;]?\s+|;", text)
         if len(words) == 1 < count:
@@ -65,6 +69,14 @@ class Element:
         if default is not None and not self.get(attribute):
             return default
         return self.numbers(1, attribute)[0]
+
+    def untaken(self) -> Iterator[str]:
+        """The names of the numbers here and below, other than zeros, that nobody has asked for."""
+        for name, text in {"": "".join(self.pieces), **self.attributes}.items():
+            if name not in self.taken and _NUMBERS.fullmatch(text) and re.search("[1-9]", text):
+                yield f"{self.tag}.{name}".rstrip(".")
+        for child in self.children:
+            yield from child.untaken()
 
 
 def declared_encoding(content: bytes) -> str | None:

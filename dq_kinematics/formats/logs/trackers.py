@@ -1,0 +1,195 @@
+"""The layouts of motion-capture exports: OptiTrack Motive, Vicon Tracker and Nexus, and TUM.
+
+Each gives its columns our titles, and leaves the rest of the reading to `Table`.
+"""
+
+import itertools
+import math
+import re
+from collections import deque
+from collections.abc import Iterator
+
+from dq_kinematics.errors import FileError
+from dq_kinematics.formats.logs.orientations import EULER, HELICAL, POSITION, QUATERNION
+from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.text.cells import Titles, Unreadable, bare_unit, loose, number_or_nan
+from dq_kinematics.formats.text.columns import header_by_place
+from dq_kinematics.formats.text.header import (
+    MAX_TITLE_LINES,
+    Header,
+    Sheet,
+    find_line,
+    is_remark,
+    rows_below,
+)
+from dq_kinematics.formats.text.records import Records, Row, split
+
+_MOTIVE_HEADER = re.compile(r'\W*frame"? *([,;\t|])[ "]*time', re.IGNORECASE)
+_MOTIVE_TYPES = {"rigidbody", "marker", "bone"}
+_VICON_HEADER = re.compile(r'\W*frame"? *([,;\t|])[ "]*sub[ _]?frame', re.IGNORECASE)
+_VICON_PREFIX = re.compile(r"^global angle\s*(\(.*?\))?", re.IGNORECASE)
+_VICON_SECTIONS = ("objects", "segments", "trajectories", "joints", "modeloutputs", "devices")
+
+
+def _find(records: Records, pattern: re.Pattern[str]) -> tuple[Header, list[list[str]]] | None:
+    """The first line that matches, and the rows above it that are not empty."""
+    if (header := find_line(records, pattern)) is None:
+        return None
+    rows = (split(line, header.delimiter) for line in records.peek(header.line - 1))
+    return header, list(filter(any, ([cell.strip() for cell in row] for row in rows)))
+
+
+def _spread(row: list[str], width: int) -> list[str]:
+    """A title over several columns may stand only in the first."""
+    cells = [*row, *[""] * width][:width]
+    for place in range(1, width):
+        cells[place] = cells[place] or cells[place - 1]
+    return cells
+
+
+def _counted(records: Records, rows: Iterator[Row], promised: float = 0) -> Iterator[Row]:
+    """The rows, whose first cell numbers the frame. Frames that have no row are noted."""
+    count = skipped = 0
+    last, step = math.nan, math.inf
+    for row in rows:
+        yield row
+        frame = number_or_nan(row[1][0])
+        if frame > last:
+            step = min(step, frame - last)
+            skipped += round((frame - last) / step) - 1
+        count, last = count + 1, frame
+    if count < promised:
+        records.notes.append(f"has {count:,} of the {promised:,.0f} frames that its header counts")
+    elif skipped:
+        records.notes.append(f"{skipped:,} frames have no row")
+
+
+def motive_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
+    header, above = _find(records, _MOTIVE_HEADER) or (None, [])
+    if header is None or len(above) < 3 or "position" not in map(loose, above[-1]):
+        return None
+    first = next((k for k, row in enumerate(above) if loose(row[0]) == "formatversion"), -1)
+    pairs = above[first] if first >= 0 else []
+    settings = dict(zip(map(loose, pairs), pairs[1:], strict=False))
+    typed = (k for k, row in enumerate(above[:-2]) if _MOTIVE_TYPES & set(map(loose, row)))
+    width, top = len(header.cells), next(typed, first + 1)
+    kinds, names, quantities = (_spread(above[k], width) for k in (top, top + 1, -1))
+    bodies: dict[tuple[str, str], dict[tuple[str, str], int]] = {}
+    repeated = set()
+    for place, axis in enumerate(map(loose, header.cells)):
+        if axis in ("x", "y", "z", "w"):
+            columns = bodies.setdefault((loose(kinds[place]), names[place]), {})
+            if columns.setdefault((loose(quantities[place]), axis), place) != place:
+                repeated.add(names[place])
+    solid = {name: each for (kind, name), each in bodies.items() if "marker" not in kind}
+    offered = {name: each for (_, name), each in bodies.items()} | solid
+    if not offered:
+        return None
+    columns = offered[body := source.choose_body(offered if source.part else solid or offered)]
+    if body in repeated:
+        records.notes.append(f"several bodies are named '{body}'; the first is read")
+    titles = {
+        ("position", axis): f"{axis} [{settings.get('lengthunits', '')}]" for axis in POSITION
+    }
+    if ("rotation", "w") in columns:
+        titles |= {("rotation", name[-1]): name for name in QUATERNION}
+    elif ("rotation", "x") in columns:
+        order = loose(settings.get("rotationtype", "")).replace("-", "")[-3:]
+        if order not in EULER:
+            raise FileError(f"{records.path}: gives no order for its angles; export quaternions")
+        titles |= {("rotation", name[-1]): f"{name} [deg]" for name in EULER[order]}
+        records.notes.append(f"its angles are taken as {_turns(order)}; quaternions leave no doubt")
+    if not source.y_up:
+        records.notes.append(
+            "its axes are taken as written; if y is up, Motive's default, see --y-up"
+        )
+    by_place = {place: titles.get(key, "") for key, place in columns.items()} | {1: "time"}
+    cells = [by_place.get(place, "") for place in range(width)]
+    promised = number_or_nan(settings.get("totalexportedframes", ""))
+    rows = _counted(records, rows_below(records, header), promised)
+    return Sheet(header._replace(cells=cells), rows, True)
+
+
+def _turns(order: str) -> str:
+    return f"turns about the body's own {order[0]}, {order[1]} and {order[2]}, in that order"
+
+
+def _vicon_section(
+    rows: Iterator[Row], above: list[list[str]], top: Row
+) -> tuple[Row, list[list[str]]]:
+    """The first header of poses or markers and the three rows above it. Nexus has several."""
+    recent = deque([[""], [""], [""], *above], maxlen=3)
+    for line, row in itertools.chain([top], rows):
+        if row[0].strip().lower() == "frame" and (
+            ("tx" in map(loose, row) and loose(recent[0][0]) not in _VICON_SECTIONS[3:])
+            or loose(recent[0][0]) == "trajectories"
+        ):
+            return (line, row), list(recent)
+        recent.append(row)
+    return top, []
+
+
+def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
+    header, above = _find(records, _VICON_HEADER) or (None, [])
+    if header is None:
+        return None
+    records.skip(header.line)
+    rows = records.rows(header.delimiter)
+    (line, old), above = _vicon_section(rows, above, (header.line, header.cells))
+    if not above:
+        raise FileError(f"{records.path}: is a Vicon export with no objects, segments or markers")
+    names, rate = _spread([each.strip() for each in above[2]], len(old)), number_or_nan(above[1][0])
+    bodies: dict[str, dict[str, int]] = {}
+    for place, axis in list(enumerate(map(loose, old)))[2:]:
+        if axis:
+            bodies.setdefault(_VICON_PREFIX.sub("", names[place]).strip(), {}).setdefault(
+                axis, place
+            )
+    if not bodies:
+        raise FileError(f"{records.path}: line {line}: the header ends before its first column")
+    columns = bodies[source.choose_body(bodies)]
+    titles = {prefix + axis: axis for prefix in ("", "t") for axis in POSITION}
+    if "rw" in columns:
+        titles |= {f"r{name[-1]}": name for name in QUATERNION}
+    elif "rx" in columns:
+        euler = "euler" in names[columns["rx"]].lower()
+        titles |= {f"r{name[-1]}": name for name in (EULER["xyz"] if euler else HELICAL)}
+        meaning = _turns("xyz") if euler else "helical, Vicon's default, and not as Euler angles"
+        records.notes.append(f"RX, RY and RZ are taken as {meaning}; quaternions leave no doubt")
+    first = list(itertools.islice(rows, 1))
+    units = first.pop()[1] if first and math.isnan(number_or_nan(first[0][1][0])) else []
+    cells = ["time" if rate > 0 else "", *[""] * (len(old) - 1)]
+    for axis, place in columns.items():
+        if axis in titles:
+            unit = bare_unit("".join(units[place : place + 1])) * (titles[axis] not in QUATERNION)
+            cells[place] = f"{titles[axis]} [{unit}]"
+    others = {*_VICON_SECTIONS} - {loose(above[0][0])}
+    section = itertools.takewhile(
+        lambda row: row[1][0][:1].isdigit() or loose(row[1][0]) not in others,
+        (row for row in itertools.chain(first, rows) if not is_remark(row[1], old)),
+    )
+    timed = ((at, [_seconds(row[0], rate), *row[1:]]) for at, row in _counted(records, section))
+    return Sheet(Header(line, header.delimiter, cells), timed, True)
+
+
+def _seconds(frame: str, rate: float) -> str:
+    """Vicon counts frames from 1."""
+    if math.isnan(number := number_or_nan(frame)):
+        return Unreadable("has no frame number")
+    return f"{(number - 1) / rate:.9f}" if rate > 0 else ""
+
+
+def tum_sheet(_: Source, records: Records, titles: Titles) -> Sheet | None:
+    """With no comment that names them: eight numbers between spaces, the last four of norm 1."""
+    lines = records.peek(MAX_TITLE_LINES)
+    first = next((line for line in lines if line.strip() and not line.startswith("#")), "")
+    numbers = list(map(number_or_nan, first.split()))
+    if len(numbers) != 8 or not abs(math.hypot(*numbers[4:]) - 1) < 0.01:
+        return None
+    header = header_by_place(lines)
+    if header is None or sum(map(bool, map(titles.read, header.cells))) > 2:
+        return None
+    names = ["time", *POSITION, *QUATERNION]
+    records.notes.append(f"has no header, and is taken as TUM's {' '.join(names)}; see --columns")
+    rows = rows_below(records, header)
+    return Sheet(Header(max(header.line, 1), " ", names), rows)

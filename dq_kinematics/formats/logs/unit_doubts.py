@@ -1,0 +1,83 @@
+"""Values that make no sense for a robot in SI units, and would in another."""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.feasibility import has_wrench_closure, is_reachable, is_wrench_feasible
+from dq_kinematics.arrays import Array
+from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.inverse import inverse_kinematics
+
+_LENGTH_UNITS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254}
+_FAR = 2.0  # spans
+_SHARE = 0.1  # of the rows: fewer may be wrong for reasons of their own
+# In radians: a turn that few robots make, and a tilt that hardly any does.
+_WIDE_TURN, _STEEP_TILT = 0.9, 1.2
+
+
+def _likely_unit(values: Array, usual: Array, reach: float) -> str | None:
+    """The unit in which rows that lie beyond `reach` of the `usual` one lie nearest to it."""
+    values = values[np.isfinite(values).all(axis=1)]
+    far = values[np.abs(values - usual).max(axis=1, initial=0) > reach]
+    if len(far) <= _SHARE * len(values):
+        return None
+    misses = {
+        unit: np.median(np.abs(size * far - usual).max(axis=1))
+        for unit, size in _LENGTH_UNITS.items()
+    }
+    best = min(misses, key=misses.__getitem__)
+    return best if misses[best] < reach else None
+
+
+def _reach(robot: Robot) -> float:
+    """Rails and long cables may take a platform far beyond the anchors."""
+    strokes = np.ptp(robot.length_limits, axis=1) * robot.travels
+    return max(_FAR * robot.span, strokes.max(where=np.isfinite(strokes), initial=0))
+
+
+def doubt_positions(robot: Robot, positions: Array, measured: bool) -> str | None:
+    """`measured` ones may be in any frame, so only their spread tells."""
+    middle = np.median(positions, axis=0) if measured else 0.0
+    unit = _likely_unit(positions - middle, robot.home.xyz * (not measured), _reach(robot))
+    return unit and f"the positions are far beyond the robot; are they in {unit}? See --unit"
+
+
+def doubt_readings(robot: Robot, readings: Array) -> str | None:
+    rotary = np.array([each.is_rotary for each in robot.actuators])
+    try:
+        usual = inverse_kinematics(robot, robot.home)
+    except DQKinematicsError:  # a home that has no lengths says nothing of the others
+        return None
+    if unit := _likely_unit(readings[:, ~rotary], usual[~rotary], _reach(robot)):
+        return f"the lengths are far beyond the robot; are they in {unit}? See --unit"
+    turned = np.abs(readings - usual)[:, rotary] > math.pi
+    if turned.any(axis=1).mean() > _SHARE:
+        return "the angles are over half a turn from home; are they in degrees? See --unit"
+    return None
+
+
+def _can_take(robot: Robot, poses: DualQuaternion) -> Array:
+    if robot.hangs or not robot.is_cable.any():
+        return is_reachable(robot, poses)
+    holds = is_wrench_feasible if robot.platform else has_wrench_closure
+    return is_reachable(robot, poses) & holds(robot, poses)
+
+
+def doubt_angles(robot: Robot, poses: DualQuaternion, measured: bool) -> str | None:
+    """For roll, pitch and yaw that state no unit. Those below a degree pass for radians."""
+    usual = poses[len(poses.array) // 2] if measured else robot.home
+    relative = poses * usual.conjugate()
+    tilts = np.arccos(relative.rotation_matrix[:, 2, 2].clip(-1, 1))
+    odd, wide = tilts > _STEEP_TILT, poses.distance(usual)[1] > _WIDE_TURN
+    if wide.any() and not measured:
+        level = DualQuaternion.from_xyz_xyzw(poses.xyz, usual.xyzw)
+        odd |= wide & ~_can_take(robot, poses) & _can_take(robot, level)
+    if odd.mean() <= _SHARE:
+        return None
+    return (
+        "as radians, the angles turn the platform further than it is likely to; are they in "
+        "degrees? Then use titles such as 'roll [deg]', or give those with --columns"
+    )
