@@ -171,12 +171,17 @@ def _with_limits(robot: Robot, keep_lower: bool) -> Robot:
 def _why_not_held(robot: Robot, pose: DualQuaternion) -> str:
     """Find the cause by taking one suspect away at a time."""
     mass = robot.require_platform("holding").mass
-    stronger = _with_limits(robot, keep_lower=True)
+    stronger, free = _with_limits(robot, keep_lower=True), _with_limits(robot, keep_lower=False)
+    least = resting_forces(free, pose)
+    weightless = least.feasible and np.abs(least.forces).max() < 1e-9 * mass  # as in a level plane
     if feasibility.is_wrench_feasible(stronger, pose):
         peak = np.abs(resting_forces(stronger, pose).forces).max()
+        if weightless:
+            return f"the limits are too low to keep all cables taut, which takes {number(peak)} N."
         need = f"{mass:g} kg, which takes forces of about {number(peak)} N"
         return f"the limits are too low for {need}. Is the mass in kg, and are the limits in N?"
-    free = _with_limits(robot, keep_lower=False)
+    if weightless:
+        return "the cables cannot all be taut at this pose. Check it, and the anchors."
     if feasibility.is_wrench_feasible(free, pose):
         return f"{mass:g} kg is too light to keep every cable at its lower tension limit."
     if not robot.is_cable.any():

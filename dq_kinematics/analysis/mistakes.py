@@ -1,6 +1,5 @@
 """Values in a robot's description that are valid, but probably not what was meant."""
 
-import itertools
 import math
 from collections import defaultdict
 from collections.abc import Callable, Iterator
@@ -20,7 +19,8 @@ _GRAVITY_UNITS = {
     32.174: "ft/s^2",
     1.0: "g",
 }
-_ROUND_DEGREES = (-20, -10, -5, 5, 10, 20, 270, *range(-180, 181, 15))
+# Metres across the base anchors' box: of any robot, and of one with no cables. FAST has 600.
+_LARGEST, _LARGEST_RIGID = 1200.0, 30.0
 _MILLIMETRES = "is that in millimetres?"
 
 
@@ -39,7 +39,12 @@ def likely_mistakes(robot: Robot) -> Iterator[str]:
     yield from _of_actuators(robot)
     yield from _of_gravity(robot)
     yield from _of_platform(robot, levers)
-    yield from _of_home_angles(robot)
+    poses = {"home": robot.home} | {f"frames.{name}": pose for name, pose in robot.frames.items()}
+    poses |= {f"obstacles[{k}]": each.pose for k, each in enumerate(robot.obstacles)}
+    for key, pose in poses.items():
+        if angles := _typed_degrees(pose):
+            typed = ", ".join(number(each, 7) for each in angles)
+            yield f"{key}.rpy is [{typed}] radians; is that in degrees?"
     twins = defaultdict(list)
     for each in straight:
         twins[each.base_anchor, each.platform_anchor, each.mechanism].append(each.name)
@@ -48,12 +53,44 @@ def likely_mistakes(robot: Robot) -> Iterator[str]:
             yield f"{listed(names)} have the same two anchors; is one a copy?"
 
 
-def _of_home_angles(robot: Robot) -> Iterator[str]:
-    """Nobody means 90 radians, so a home that is turned by just that gives the unit away."""
-    angles = np.array(list(itertools.product(_ROUND_DEGREES, repeat=3)))
-    gaps = DualQuaternion.from_xyz_rpy((0, 0, 0), angles).distance(robot.home)[1]
-    if gaps.min() < 1e-9 and (found := angles[gaps.argmin()]).any():
-        yield f"home.rpy is {found.tolist()} radians; is that in degrees?"
+def _typed_degrees(pose: DualQuaternion) -> list[float] | None:
+    """The angles of few decimals that give `pose`, if nobody would mean them as radians.
+
+    π is irrational, so 12 can be told from 12 − 4π, which is the same turn.
+    """
+    roll, pitch, yaw = pose.rpy
+    turns = 2 * math.pi * np.array(sorted(range(-58, 59), key=abs))
+    for angles in (roll, pitch, yaw), (roll + math.pi, math.pi - pitch, yaw + math.pi):
+        options = np.add.outer(angles, turns)
+        typed = np.abs(options - options.round(4)) < 1e-10
+        if typed.any(axis=1).all():
+            found = options[np.arange(3), typed.argmax(axis=1)].round(4) + 0.0
+            sizes, twelfths = np.abs(found), np.abs(found) * 12 / math.pi
+            of_pi = (np.abs(twelfths - twelfths.round()) < 0.02) & (sizes < 6.3)  # such as 4.712
+            if ((sizes > 3.2) & ~of_pi).any() or (sizes.max() > 1 and not (found % 1).any()):
+                return found.tolist()
+    return None
+
+
+def size_doubt(robot: Robot) -> str | None:
+    """Whether the whole file seems to be in another unit. A real giant is heavy."""
+    shaped = [each for each in robot.actuators if each.has_shape]
+    if len(shaped) < len(robot.actuators):
+        return None
+    frame = _width(np.array([each.base_anchor for each in shaped]))
+    platform = _width(np.array([each.platform_anchor for each in shaped]))
+    mass = robot.platform.mass if robot.platform else None
+    if not robot.is_cable.any():
+        huge = frame > (_LARGEST_RIGID if mass is None or mass < 50 * frame else _LARGEST)
+    elif mass is None:
+        huge = frame > (200 if platform > 10 else _LARGEST)
+    else:
+        huge = frame > _LARGEST or (frame > 50 and mass < max(frame / 40, platform / 4))
+    if huge:
+        return f"The base anchors span {number(frame)} m; {_MILLIMETRES}"
+    if frame < 0.02 and (mass is None or mass > 0.1):
+        return f"The base anchors span only {number(frame)} m; were they scaled to metres twice?"
+    return None
 
 
 def _of_anchors(robot: Robot, base: Array, levers: Array) -> Iterator[str]:
@@ -68,10 +105,8 @@ def _of_anchors(robot: Robot, base: Array, levers: Array) -> Iterator[str]:
     if strays:
         return
     frame, platform, home = _width(base), _width(levers), robot.home.xyz
-    if frame > 200:
-        yield f"The base anchors span {number(frame)} m; {_MILLIMETRES}"
-    elif frame < 0.02:
-        yield f"The base anchors span only {number(frame)} m; were they scaled to metres twice?"
+    if doubt := size_doubt(robot):
+        yield doubt
     if platform > 3 * frame:
         sizes = f"{number(platform)} m and the base anchors {number(frame)} m"
         yield f"The platform anchors span {sizes}; are they in the same unit?"

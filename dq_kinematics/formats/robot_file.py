@@ -4,6 +4,7 @@ import contextlib
 import dataclasses
 import logging
 import os
+import re
 import reprlib
 from collections.abc import Iterable, Iterator
 from pathlib import Path
@@ -249,6 +250,30 @@ def load_robot(robot: PathLike) -> Robot:
     if doubt := doubtful_name(loaded, guessed):
         logging.getLogger(__name__).warning("%s: %s; save it as UTF-8", path, doubt)
     return loaded
+
+
+def _octals(value: Any, key: str) -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, each in value.items():
+            yield from _octals(each, f"{key}.{name}".lstrip(".")) if name != "name" else ()
+    elif isinstance(value, list):
+        for index, each in enumerate(value):
+            yield from _octals(each, f"{key}[{index}]")
+    elif isinstance(value, Number) and re.fullmatch("[-+]?0+[1-7][0-7]+", value.text):
+        yield (
+            f"{key} is {value.text}, which is {value:g} here, but {int(value.text, 8)} to xacro "
+            "and other readers of YAML 1.1; remove the leading zero."
+        )
+
+
+def spelling_doubts(robot: PathLike) -> list[str]:
+    """Numbers in a robot file that other tools would read otherwise."""
+    path = robot_path(robot)
+    return (
+        list(_octals(parse_yaml(path, decode(path, read_bytes(path))[0]), ""))
+        if path.is_file()
+        else []
+    )
 
 
 def doubtful_name(robot: Robot, guessed: bool) -> str | None:
