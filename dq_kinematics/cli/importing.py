@@ -56,6 +56,7 @@ def run(arguments: argparse.Namespace) -> None:
         actuator_type=arguments.type,
         length_unit=arguments.unit,
         encoding=arguments.encoding,
+        columns=arguments.columns,
     )
     notes = [f"warning: {each}" for each in warnings]
     origin = f"Imported from {' and '.join(each.name for each in sources)}."

@@ -4,6 +4,7 @@ import io
 import math
 import re
 import unicodedata
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -12,7 +13,7 @@ from dq_kinematics.errors import RobotError
 from dq_kinematics.formats.importers.draft import Draft
 from dq_kinematics.formats.robot_file import read_actuator
 from dq_kinematics.formats.text.files import PathLike
-from dq_kinematics.formats.text.tables import Block, Table
+from dq_kinematics.formats.text.tables import Block, Table, open_table
 from dq_kinematics.model.robot import MAX_ACTUATORS
 
 
@@ -55,10 +56,19 @@ _ALIASES = {
 }
 
 
-def read_anchor_table(path: PathLike, text: str, kind: str | None, length_unit: str) -> Draft:
-    """`kind` is the type of the actuators whose row does not give one."""
+def read_anchor_table(
+    path: PathLike, text: str | None, kind: str | None, length_unit: str, columns: Sequence[str]
+) -> Draft:
+    """`text` is None for a workbook. `kind` is the type of the actuators whose row gives none."""
+    if text is not None:
+        stream = io.StringIO(text)
+        return _read(Table(path, stream, _UNITS, _ALIASES, length_unit, columns=columns), kind)
+    with open_table(path, _UNITS, None, _ALIASES, length_unit, columns=columns) as table:
+        return _read(table, kind)
+
+
+def _read(table: Table, kind: str | None) -> Draft:
     draft = Draft({"actuators": []})
-    table = Table(path, io.StringIO(text), _UNITS, _ALIASES, length_unit)
     anchors = _anchor_columns(draft, table)
     optional = [name for name in _OPTIONAL if table.has(name)]
     texts = [name for name in ("name", "type") if table.has(name)]
@@ -79,6 +89,7 @@ def read_anchor_table(path: PathLike, text: str, kind: str | None, length_unit: 
         except RobotError as error:
             raise table.error(str(error), line) from None
         draft.document["actuators"].append(entries)
+    draft.warnings += table.notes
     if table.ignored:
         draft.warnings.append(f"ignored the columns {', '.join(map(repr, table.ignored))}")
     return draft

@@ -8,14 +8,21 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import suggest
 from dq_kinematics.formats.importers.draft import Draft, axial_pulley, inertia_matrix
 from dq_kinematics.formats.text.xml_file import Element
+from dq_kinematics.model.freedoms import Motion
 
 # A joint's motion, and which of x, y, z and the angles about x, y, z its coordinates are.
-_JOINTS = {
+_JOINTS: dict[str, tuple[Motion, list[int]]] = {
     "SPATIAL_EULER_XYZ": ("spatial", [0, 1, 2, 3, 4, 5]),
     "PLANAR_XY": ("planar", [0, 1, 5]),
+    "PLANAR_XZ": (("x", "z", "pitch"), [0, 2, 4]),
+    "PLANAR_YZ": (("y", "z", "roll"), [1, 2, 3]),
+    "P_XY": (("x", "y"), [0, 1]),
+    "P_XZ": (("x", "z"), [0, 2]),
     "T_XYZ": ("translation", [0, 1, 2]),
 }
 _CABLES = ("cable_ideal", "cable_linear_spring")
+# Labels, what is only drawn, and a stiffness that CASPR too ignores in an ideal cable.
+_HARMLESS = r"(^|\.)(num|name|end_location|k)$"
 
 
 def read_caspr(bodies: Element, cables: Element, cable_set: str | None = None) -> Draft:
@@ -33,6 +40,7 @@ def read_caspr(bodies: Element, cables: Element, cable_set: str | None = None) -
     draft.document["actuators"] = [
         {"name": name, **each} for name, each in zip(names, actuators, strict=True)
     ]
+    draft.note_left_out((name for each in (link, *chosen) for name in each.untaken()), _HARMLESS)
     return draft
 
 
@@ -57,6 +65,8 @@ def _read_joint(draft: Draft, link: Element) -> None:
     q = np.zeros(6)
     if joint.get("q_initial"):
         q[places] = joint.numbers(len(places), "q_initial")
+    else:
+        draft.warnings.append("there is no q_initial, so home is where q is 0; see --home")
     if not np.isfinite(q).all():
         raise joint.error("q_initial: must be finite")
     position = q[:3] + link.one("parent").one("location").numbers(3)

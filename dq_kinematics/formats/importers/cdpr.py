@@ -2,6 +2,7 @@
 
 import math
 import reprlib
+from collections.abc import Iterator
 from typing import Any
 
 from dq_kinematics.errors import RobotError
@@ -20,12 +21,40 @@ def _find(value: Any, key: str, prefix: str = "") -> Any:
     return value
 
 
-def read_cdpr(source: Any) -> Draft:
+def _models(value: Any) -> Iterator[Any]:
+    """A parameter file or a dump has the model in a namespace."""
+    if isinstance(value, dict):
+        if _find(value, "points") is not None:
+            yield value
+        else:
+            for each in value.values():
+                yield from _models(each)
+
+
+def _numeric_keys(value: Any, key: str = "") -> Iterator[str]:
+    if isinstance(value, dict):
+        for name, each in value.items():
+            yield from _numeric_keys(each, f"{key}.{name}".lstrip(".").lower())
+    elif isinstance(value, list):
+        for each in value:
+            yield from _numeric_keys(each, key)
+    elif isinstance(value, float) and value:
+        yield key
+
+
+def read_cdpr(document: Any) -> Draft:
+    source, *others = list(_models(document)) or [document]
+    if others:
+        raise RobotError("points", "is given in several namespaces; a file holds one robot")
+    taken = {"points.frame", "points.platform"}
+
     def number(key: str) -> float | None:
+        taken.add(key)
         value = _find(source, key)
         return None if value is None else checks.number(value, key, infinite=True)
 
     def vector(key: str, count: int = 3) -> Any:
+        taken.add(key)
         value = _find(source, key)
         return None if value is None else checks.vector(value, key, count)
 
@@ -51,4 +80,7 @@ def read_cdpr(source: Any) -> Draft:
     if (mass := number("platform.mass")) is not None:
         inertia = inertia_matrix(*(vector("platform.inertia", 6) or [0.0] * 6))
         draft.set_platform(mass, [0.0] * 3, inertia)
+        if mass and not vector("platform.inertia", 6):
+            draft.warnings.append("there is no inertia, so the platform is a point mass")
+    draft.note_left_out((key for key in _numeric_keys(source) if key not in taken), "color$")
     return draft

@@ -1,7 +1,8 @@
 """What the readers of other tools' files have in common."""
 
 import math
-from collections.abc import Sequence
+import re
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -12,6 +13,11 @@ class Draft:
 
     document: dict[str, Any] = field(default_factory=dict)
     warnings: list[str] = field(default_factory=list)
+
+    def note_left_out(self, names: Iterable[str], harmless: str) -> None:
+        """`harmless` matches the names whose values say nothing about the machine."""
+        if listed := [each for each in dict.fromkeys(names) if not re.search(harmless, each)]:
+            self.warnings.append(f"these values are left out: {', '.join(listed)}")
 
     def set_platform(
         self, mass: float, center: Sequence[float], inertia: list[list[float]]

@@ -3,12 +3,14 @@
 import dataclasses
 import os
 import re
+from collections.abc import Sequence
 from pathlib import Path
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.mistakes import size_doubt
 from dq_kinematics.errors import FileError, InputError, RobotError
 from dq_kinematics.formats.importers.anchor_table import read_anchor_table
 from dq_kinematics.formats.importers.caspr import read_caspr
@@ -17,6 +19,7 @@ from dq_kinematics.formats.importers.draft import Draft
 from dq_kinematics.formats.importers.wirex import read_wirex
 from dq_kinematics.formats.robot_file import doubtful_name, robot_from_document
 from dq_kinematics.formats.text.files import PathLike, decode, read_bytes
+from dq_kinematics.formats.text.workbook import is_workbook
 from dq_kinematics.formats.text.xml_file import Element, declared_encoding, parse_xml
 from dq_kinematics.formats.text.yaml_file import parse_yaml
 from dq_kinematics.model.freedoms import Motion
@@ -25,7 +28,6 @@ from dq_kinematics.model.robot import Robot
 _YAML = re.compile(r"""^[ \t{]*["']?(points|actuators)["']? *:""", re.MULTILINE | re.IGNORECASE)
 _CASPR_PART = re.compile(r"_?(bodies|cables)$", re.IGNORECASE)
 _CASPR_ROOTS = ("bodies_system", "cables")
-_LARGEST_LIKELY_SPAN = 900.0  # metres; the FAST telescope has 600
 
 
 class Imported(NamedTuple):
@@ -36,7 +38,7 @@ class Imported(NamedTuple):
 
 class _Source(NamedTuple):
     path: Path
-    text: str
+    text: str | None  # None for a workbook
     guessed: bool  # its encoding
     root: Element | None  # if it is XML
 
@@ -52,18 +54,20 @@ def import_robot(
     actuator_type: str | None = None,
     length_unit: str | None = None,
     encoding: str | None = None,
+    columns: Sequence[str] = (),
 ) -> Imported:
     """The robot in CASPR's two files, a WireX file, a cdpr file or a table of anchors.
 
     `name`, `motion`, `home` and `mass` replace what the files say. `cable_set` is for CASPR,
-    `pulleys` for WireX, and `actuator_type` and `length_unit` are for a table.
+    `pulleys` for WireX, and `actuator_type`, `length_unit` and `columns` are for a table.
     """
     if not paths or not all(isinstance(each, str | os.PathLike) for each in paths):
         raise InputError(f"expected the paths of one or two files, got {paths!r}")
     sources = _with_partner([_load(Path(each), encoding) for each in paths], encoding)
     first = sources[0]
-    options = {"cable_set": cable_set, "pulleys": pulleys}
+    options: dict[str, Any] = {"cable_set": cable_set, "pulleys": pulleys}
     options |= {"actuator_type": actuator_type, "length_unit": length_unit}
+    options["columns"] = columns or None
     try:
         draft = _read(sources, {k: v for k, v in options.items() if v is not None})
         document = draft.document
@@ -84,6 +88,8 @@ def import_robot(
 
 def _load(path: Path, encoding: str | None) -> _Source:
     content = read_bytes(path)
+    if is_workbook(path):
+        return _Source(path, None, False, None)
     text, guessed = decode(path, content, encoding or declared_encoding(content))
     if not text.strip():
         raise FileError(f"{path}: is empty")
@@ -119,11 +125,11 @@ def _read(sources: list[_Source], options: dict[str, Any]) -> Draft:
         draft = read_wirex(root, options.pop("pulleys", None))
     elif root:
         raise root.error("is the root of neither a CASPR nor a WireX file")
-    elif _YAML.search(text) or path.suffix.lower() in (".yaml", ".yml", ".json"):
+    elif text and (_YAML.search(text) or path.suffix.lower() in (".yaml", ".yml", ".json")):
         draft = read_cdpr(parse_yaml(path, text))
     else:
         kind, unit = options.pop("actuator_type", None), options.pop("length_unit", "m")
-        draft = read_anchor_table(path, text, kind, unit)
+        draft = read_anchor_table(path, text, kind, unit, options.pop("columns", ()))
     for option in options:
         raise FileError(f"{path}: the {option.replace('_', ' ')} option is not for this format")
     return draft
@@ -145,8 +151,8 @@ def _complete(draft: Draft, home: DualQuaternion | None) -> Robot:
         robot = dataclasses.replace(robot, home=home)
     if robot.platform is None:
         warn("the platform has no mass, which forces and dynamics need; see --mass")
-    if robot.span > _LARGEST_LIKELY_SPAN:
-        warn(f"the robot is {robot.span:.0f} m across; are its lengths in millimetres?")
+    if doubt := size_doubt(robot):
+        warn(doubt[0].lower() + doubt[1:])
     return robot
 
 
