@@ -13,60 +13,80 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.measurements import distances
-from dq_kinematics.calibration.tracks import Clock, Track, paired
+from dq_kinematics.calibration.tracks import Clock, Track, as_poses, paired
 from dq_kinematics.model.robot import Robot
 
 FEWEST_ROWS = 30
 _MOST_ACTUATORS = 12
 _FINEST, _MOST_STEPS = 0.04, 20_000  # of the coarse search: seconds, and their number
 _LEAST_OVERLAP = 0.2  # of the shorter log, in time and in variance
-_CANDIDATES, _NEAR = 6, 0.3  # from each score, and the seconds by which one may be off
+_CANDIDATES, _NEAR = 8, 0.3  # from each score, and the seconds by which one may be off
 _MOST_GAIN = 2e-3  # 30 frames a second for 29.97 is 1e-3; a crystal is within 1e-4
-_UNLIKE = 0.1  # 1 - correlation, beyond which the file's lengths say nothing: another frame
+_OWN_FRAME = 3.0  # the factor by which another frame must fit better than the file's
 _CLEARLY = 0.1  # in a misfit, which is a logarithm
 _UNEXPLAINED = 0.3  # the share of the readings' variance at which the logs have nothing in common
 
 
 def _components(values: Array, most: int) -> Array:
     """The strongest principal components."""
-    centred = values - values.mean(axis=0)
+    centred = _centred(values)
     return centred @ np.linalg.eigh(centred.T @ centred)[1][:, : -most - 1 : -1]
 
 
-def _unexplained(readings: Array, poses: Array) -> tuple[float, float]:
-    """The shares of variance left by a regression on the pose, and by the file's own lengths.
+def _centred(values: Array) -> Array:
+    return values - values.mean(axis=0)
 
-    `poses` has x y z, the quaternion, and those lengths. Wrong rows are left out.
-    """
-    p = poses[:, :3] - poses[:, :3].mean(axis=0)
-    turns = DualQuaternion.from_xyz_xyzw(p, poses[:, 3:7]).rotation_matrix
-    # All but the last are the terms of a straight actuator's squared length.
+
+def _regressed(readings: Array, poses: DualQuaternion, lengths: Array) -> tuple[float, Array]:
+    """The share of variance left by a regression on the pose, and the rows that are not wrong."""
+    p, turns = _centred(poses.xyz), poses.rotation_matrix
+    # The terms of a straight actuator's squared length, whatever its anchors.
     terms = [p, turns.reshape(-1, 9), np.einsum("rij,ri->rj", turns, p)]
-    terms += [p * p, p * np.roll(p, 1, axis=1), poses[:, 7:]]
-    features = _components(np.hstack(terms), len(p) // 8)
+    terms += [p * p, p * np.roll(p, 1, axis=1)]
+    features = _components(np.hstack([*terms, lengths]), len(p) // 8)
     features = np.column_stack([np.ones(len(p)), features])
     kept = np.ones(len(p), dtype=bool)
-    for _ in range(3):
+    for _ in range(2):
         fitted = features @ np.linalg.lstsq(features[kept], readings[kept], rcond=1e-7)[0]
         squares = np.sum((readings - fitted) ** 2, axis=1)
-        kept = squares <= 10 * np.quantile(squares, 0.75)
-    x, y = (each[kept] - each[kept].mean(axis=0) for each in (poses[:, 7:], readings))
+        kept = squares <= 30 * np.quantile(squares, 0.9)
+    return squares[kept].sum() / (np.sum(_centred(readings) ** 2) + 1e-300), kept
+
+
+def _unlikeness(readings: Array, lengths: Array) -> float:
+    """1 less their correlation, with a scale for each actuator."""
+    x, y = _centred(lengths), _centred(readings)
     sizes = np.sqrt(np.sum(x * x, axis=0) * np.sum(y * y, axis=0)).sum()
-    return squares[kept].sum() / (np.sum(y * y) + 1e-300), 1 - np.sum(x * y) / (sizes + 1e-300)
+    return 1 - np.sum(x * y) / (sizes + 1e-300)
+
+
+def _nearest_rotation(matrix: Array) -> Array:
+    left, _, right = np.linalg.svd(matrix)
+    return left * (1, 1, np.linalg.det(left @ right)) @ right
+
+
+def _without_spikes(track: Track) -> Track:
+    """Such as a marker taken for another gives. They would bend any regression."""
+    from scipy.ndimage import median_filter
+
+    smooth = median_filter(track.values, (5, 1), mode="nearest")
+    usual = np.quantile(np.abs(np.diff(smooth, axis=0)), 0.98, axis=0)
+    kept = (np.abs(track.values - smooth) <= 5 * np.maximum(usual, np.median(usual))).all(axis=1)
+    return Track(track.times[kept], track.values[kept], track.rows[kept], track.step)
 
 
 def _on_grid(track: Track, step: float) -> tuple[Array, Array]:
-    """Values at even times from the first, without spikes, and where they are known."""
-    from scipy.ndimage import median_filter
-
+    """Values at even times from the first, and where they are known."""
     times = np.arange(track.times[0], track.times[-1], step)
     after = np.searchsorted(track.times, times).clip(1, len(track.times) - 1)
     known = track.times[after] - track.times[after - 1] <= max(3 * track.step, 10 * _FINEST)
     values = np.column_stack([np.interp(times, track.times, each) for each in track.values.T])
-    return median_filter(values, (5, 1), mode="nearest"), known.astype(float)
+    return values, known.astype(float)
 
 
-def _candidates(readings: Track, poses: Track, step: float) -> list[float]:
+def _candidates(
+    readings: Track, poses: Track, step: float, filed: Callable[[DualQuaternion], Array]
+) -> list[float]:
     """Offsets at which the readings follow the pose linearly, or follow the file's lengths."""
     from scipy.fft import irfft, next_fast_len, rfft
     from scipy.ndimage import maximum_filter1d
@@ -81,8 +101,8 @@ def _candidates(readings: Track, poses: Track, step: float) -> list[float]:
         return irfft(ours * theirs.conj(), size)[..., lags].T
 
     count = sums(has_y, has_x).clip(1)
-    y, lengths = y - y.mean(axis=0), seen[:, 7:] - seen[:, 7:].mean(axis=0)
-    x = _components(seen[:, :7] / (seen[:, :7].std(axis=0).max() + 1e-300), 6)
+    y, lengths = _centred(y), _centred(filed(as_poses(seen)))
+    x = _components(seen / (seen.std(axis=0).max() + 1e-300), 6)
     mean_y, mean_x, mean_l = (
         each / count[:, None] for each in (sums(y, has_x), sums(has_y, x), sums(has_y, lengths))
     )
@@ -117,21 +137,70 @@ class ClockSearch:
     """`poses` has x y z and a quaternion in each row."""
 
     def __init__(self, robot: Robot, readings: Track, poses: Track) -> None:
-        count = len(robot.names)
-        some = np.arange(0, count, 1 + (count - 1) // _MOST_ACTUATORS)
-        seen = DualQuaternion.from_xyz_xyzw(poses.values[:, :3], poses.values[:, 3:])
-        values = np.hstack([poses.values, (distances(robot, seen) * robot.travels)[:, some]])
-        self._poses = poses._replace(values=values)
-        self._readings = readings._replace(values=readings.values[:, some] * robot.travels[some])
+        count, self._robot = len(robot.names), robot
+        self._view = np.diag(robot.travels)[:, :: 1 + (count - 1) // _MOST_ACTUATORS]
+        home, small = robot.home, 1e-4 * robot.span * np.diag(robot.free)
+        turned = DualQuaternion.from_xyz_rpy((0, 0, 0), small[:, :3] / robot.characteristic_length)
+        nearby = DualQuaternion.from_xyz_xyzw(home.xyz + small[:, 3:], (turned * home).xyzw)
+        slopes = self._lengths(nearby) - self._lengths(DualQuaternion.stack([home]))
+        self._moves = np.linalg.pinv(slopes, 1e-3)  # from readings to turns and shifts, unscaled
+        if not np.ptp(poses.values[:, 3:], axis=0).any():  # no turn was measured, so none may count
+            self._view -= self._view @ np.linalg.pinv(slopes[:3], 1e-3) @ slopes[:3]
+        values = readings.values[:, :count] @ self._view
+        self._readings = _without_spikes(readings._replace(values=values))
+        self._poses = _without_spikes(poses)
+
+    def _lengths(self, poses: DualQuaternion) -> Array:
+        return distances(self._robot, poses) @ self._view
+
+    def _placed(self, readings: Array, poses: DualQuaternion) -> DualQuaternion:
+        """The poses round home, in the axes in which they move most as the readings say."""
+        home, turns = self._robot.home, poses.rotation_matrix
+        mean = _nearest_rotation(turns.mean(axis=0))
+        spins = (turns @ mean.T)[:, [2, 0, 1], [1, 2, 0]] * self._robot.characteristic_length
+        moves, shifts = _centred(readings) @ self._moves, _centred(poses.xyz)
+        axes = _nearest_rotation(moves[:, :3].T @ spins + moves[:, 3:].T @ shifts)
+        matrices = np.tile(np.eye(4), (len(turns), 1, 1))
+        matrices[:, :3, :3] = axes @ turns @ mean.T @ axes.T @ home.rotation_matrix
+        matrices[:, :3, 3] = home.xyz + shifts @ axes.T
+        return DualQuaternion.from_matrix(matrices)
 
     def _shares(self, clock: Clock, rows: int) -> tuple[float, float]:
+        """Of the readings' variance: what a regression leaves, and what the file's lengths do."""
         pairs = paired(self._readings, self._poses, clock, rows)
-        return _unexplained(*pairs[1:3]) if len(pairs.times) >= FEWEST_ROWS else (1.0, 1.0)
+        if len(pairs.times) < FEWEST_ROWS:
+            return 1.0, 1.0
+        readings, poses = pairs.readings, as_poses(pairs.poses)
+        own, placed = self._lengths(poses), self._lengths(self._placed(readings, poses))
+        is_own = _unlikeness(readings, own) < _OWN_FRAME * _unlikeness(readings, placed)
+        free, kept = _regressed(readings, poses, own if is_own else placed)
+        filed = min(
+            _unlikeness(readings[kept], own[kept]),
+            _OWN_FRAME * _unlikeness(readings[kept], placed[kept]),
+        )
+        return max(free, 1e-14), min(max(filed, 1e-14), 1.0)
 
     def _misfit(self, clock: Clock, rows: int) -> float:
         """The file's lengths settle what the regression cannot, such as the phase on a circle."""
-        free, filed = self._shares(clock, rows)
-        return math.log(max(free, 1e-14) * min(max(filed, 1e-14), _UNLIKE))
+        return math.log(math.prod(self._shares(clock, rows)))
+
+    def _best(self, clocks: list[Clock]) -> tuple[Clock, Clock | None]:
+        """The likeliest, and another that fits as well with other poses."""
+        free, filed = np.log([self._shares(each, 600) for each in clocks]).T
+        shared = np.array([paired(self._readings, self._poses, each, 1).shared for each in clocks])
+        # A short stretch fits more easily by chance, above all in the regression.
+        shared /= shared[np.argmin((free / 2 + filed) * shared**0.75)] or 1.0
+        # Of offsets at which a motion repeats, the longest overlap uses the most.
+        misfits = np.where(shared > 0.5, free + filed - shared, np.inf)
+        best, *others = (clocks[k] for k in np.argsort(misfits) if misfits[k] <= misfits.min() + 1)
+        times = paired(self._readings, self._poses, best, 200).times
+        ours, _, known = self._poses.at(best.back(times))
+        for other in others:
+            theirs, _, both = self._poses.at(other.back(times))
+            apart = np.abs(ours - theirs)[known & both, :3]
+            if apart.size and apart.mean() > 0.3 * ours[:, :3].std(axis=0).mean():
+                return best, other
+        return best, None
 
     def _shifted(self, clock: Clock, reach: float, rows: int, precision: float) -> Clock:
         def moved(shift: float) -> Clock:
@@ -145,8 +214,8 @@ class ClockSearch:
         gain = _least(lambda g: self._misfit(pivoted._replace(gain=g), rows), _MOST_GAIN, 1e-7)
         return pivoted._replace(gain=gain)
 
-    def find(self) -> Clock | None:
-        """None if at no offset the two show the same motion."""
+    def find(self) -> tuple[Clock, Clock | None] | None:
+        """The clock and any rival. None if at no offset the two show the same motion."""
         readings, poses = self._readings, self._poses
         lengths = [np.ptp(each.times) for each in (readings, poses)]
         step = max(_FINEST, max(lengths) / _MOST_STEPS)
@@ -154,18 +223,15 @@ class ClockSearch:
             return None
         reach = max(_NEAR, 2 * step)
         found = [
-            self._shifted(Clock(each), reach, 400, 5e-4)
-            for each in _candidates(readings, poses, step)
+            self._shifted(Clock(each), reach, 200, 1e-3)
+            for each in _candidates(readings, poses, step, self._lengths)
         ]
-        misfits = {clock: self._misfit(clock, 1000) for clock in found}
-        # A motion that repeats fits at several offsets, and the longest overlap uses the most.
-        equal = [each for each in found if misfits[each] < min(misfits.values()) + 5 * _CLEARLY]
-        if not equal:
+        if not found:
             return None
-        clock = max(equal, key=lambda each: paired(readings, poses, each, 1).shared)
-        if self._shares(clock, 1000)[0] > _UNEXPLAINED:
+        clock, rival = self._best(found)
+        if min(self._shares(clock, 600)) > _UNEXPLAINED:
             return None
         clock = self._shifted(clock, 0.01, 1500, 1e-5)
         drifting = self._shifted(self._with_gain(clock, 1500), reach / 5, 1500, 1e-5)
         is_better = self._misfit(drifting, 1500) < self._misfit(clock, 1500) - _CLEARLY
-        return drifting if is_better else clock
+        return drifting if is_better else clock, rival

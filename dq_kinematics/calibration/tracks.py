@@ -19,6 +19,10 @@ def continuous(poses: DualQuaternion) -> Array:
     return np.hstack([poses.xyz, turns])
 
 
+def as_poses(values: Array) -> DualQuaternion:
+    return DualQuaternion.from_xyz_xyzw(values[:, :3], values[:, 3:])
+
+
 class Track(NamedTuple):
     times: Array  # rising
     values: Array  # (rows, width)

@@ -10,10 +10,11 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.tracks import as_poses
 from dq_kinematics.errors import FileError, InputError
 from dq_kinematics.formats.logs.bags import bag_samples
 from dq_kinematics.formats.logs.merging import Samples
-from dq_kinematics.formats.logs.pairing import Rows, as_poses, pair_up
+from dq_kinematics.formats.logs.pairing import Rows, pair_up
 from dq_kinematics.formats.logs.pose_table import DROPPED, POSE_ALIASES, POSE_UNITS, TIME_ALIASES
 from dq_kinematics.formats.logs.poses import PoseReader, Poses
 from dq_kinematics.formats.logs.recording import is_bag
@@ -174,7 +175,7 @@ def read_calibration_table(
         readings, seen, pairing = readings.take(readings.known(count)), None, None
     else:
         try:
-            readings, seen, pairing = pair_up(robot, readings, poses, clock_offset)
+            readings, seen, pairing = pair_up(robot, readings, poses, clock_offset, tracker.note)
         except InputError as error:
             sizes = f"{len(readings.places):,} rows, but {tracker.path} has {len(poses.places):,}"
             raise FileError(f"{source.path} has {sizes}: {error}") from None

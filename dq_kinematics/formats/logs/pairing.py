@@ -1,13 +1,13 @@
 """Putting a log of poses beside a log of readings: row for row, or by their times."""
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.clocks import FEWEST_ROWS, ClockSearch
-from dq_kinematics.calibration.tracks import Clock, Track, continuous, paired
+from dq_kinematics.calibration.tracks import Clock, Track, as_poses, continuous, paired
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
@@ -29,10 +29,6 @@ class Rows(NamedTuple):
         return np.isfinite(self.values[:, :width].sum(axis=1))
 
 
-def as_poses(values: Array) -> DualQuaternion:
-    return DualQuaternion.from_xyz_xyzw(values[:, :3], values[:, 3:])
-
-
 def _frozen(poses: Array) -> Array:
     """Rows that repeat the last pose until it jumps, as some trackers do while they see nothing."""
     steps = np.linalg.norm(np.diff(poses[:, :3], axis=0, prepend=np.inf), axis=1)
@@ -43,7 +39,7 @@ def _frozen(poses: Array) -> Array:
 
 def _by_time(
     robot: Robot, readings: Rows, poses: Rows, offset: float | None
-) -> tuple[Rows, Array, Clock]:
+) -> tuple[Rows, Array, Clock, Clock | None]:
     count = len(robot.names)
     readings, poses = readings.take(readings.known(count)), poses.take(poses.known(7))
     poses = poses.take(~_frozen(poses.values))
@@ -52,18 +48,19 @@ def _by_time(
     theirs = Track.of(poses.times, continuous(as_poses(poses.values)))
     if min(len(ours.times), len(theirs.times)) < 4:
         raise InputError("too few rows have times of their own to pair them by those")
-    clock = None if offset is None else Clock(offset)
-    if not clock and min(len(ours.times), len(theirs.times)) >= FEWEST_ROWS:
-        clock = ClockSearch(robot, ours, theirs).find()
-    if not clock:
+    found: tuple[Clock, Clock | None] | None = None if offset is None else (Clock(offset), None)
+    if not found and min(len(ours.times), len(theirs.times)) >= FEWEST_ROWS:
+        found = ClockSearch(robot, ours, theirs).find()
+    if not found:
         raise InputError(
             "at no offset between their clocks do they show the same motion. Are they of one run, "
             "in which the robot moves? --clock-offset gives an offset that is known"
         )
+    clock, rival = found
     pairs = paired(ours, theirs, clock, MOST_PAIRS)
     if not len(pairs.times):
         raise InputError(f"they share no time at an offset of {clock.offset:g} s")
-    return Rows(readings.places[pairs.rows], pairs.times, pairs.readings), pairs.poses, clock
+    return Rows(readings.places[pairs.rows], pairs.times, pairs.readings), pairs.poses, clock, rival
 
 
 def _is_in_step(readings: Rows, poses: Rows, clock: Clock) -> bool:
@@ -74,7 +71,7 @@ def _is_in_step(readings: Rows, poses: Rows, clock: Clock) -> bool:
 
 
 def pair_up(
-    robot: Robot, readings: Rows, poses: Rows, offset: float | None
+    robot: Robot, readings: Rows, poses: Rows, offset: float | None, note: Callable[[str], None]
 ) -> tuple[Rows, Array, str | None]:
     """Rows that have both, and how they were paired if by time. `offset` is as in `Clock`.
 
@@ -86,12 +83,18 @@ def pair_up(
             raise InputError("they can be paired by time only if both have a column of seconds")
     else:
         try:
-            rows, seen, clock = _by_time(robot, readings, poses, offset)
+            rows, seen, clock, rival = _by_time(robot, readings, poses, offset)
         except InputError:
             if not equal:
                 raise
         else:
             if not (equal and _is_in_step(readings, poses, clock)):
+                if rival:
+                    note(
+                        f"the motion is symmetric, and fits a clock offset of {rival.offset:.4f} s "
+                        "as well, in a frame that is turned; check the new anchors, or give "
+                        "--clock-offset"
+                    )
                 return rows, seen, _describe(rows, clock)
     both = readings.known(len(robot.names)) & poses.known(7)
     return readings.take(both), poses.values[both], None
