@@ -219,7 +219,7 @@ class ClockSearch:
         readings, poses = self._readings, self._poses
         lengths = [np.ptp(each.times) for each in (readings, poses)]
         step = max(_FINEST, max(lengths) / _MOST_STEPS)
-        if min(lengths) < 10 * step:
+        if min(lengths) < 10 * step or np.ptp(poses.values, axis=0).max() < 1e-9:
             return None
         reach = max(_NEAR, 2 * step)
         found = [

@@ -8,7 +8,7 @@ import dq_kinematics as dq
 from dq_kinematics.analysis.check import check_robot
 from dq_kinematics.analysis.mistakes import likely_mistakes
 from dq_kinematics.analysis.wrench_box import WrenchBox
-from support.robots import changed, paper_length
+from support.robots import changed, paper_length, scaled
 from support.statics import Statics
 
 CABLE8, STEWART = dq.load_robot("cable8"), dq.load_robot("stewart")
@@ -110,6 +110,34 @@ def test_errors_name_their_cause(robot, words):
     report = check_robot(robot)
     assert not report.ok and words in " ".join(report.errors)
     assert "cannot work at this pose" in str(report)
+
+
+@pytest.mark.parametrize("name", ["cogiro", "stewart", "hangprinter", "kntu_planar"])
+def test_a_real_giant_or_dwarf_is_no_mistake_but_millimetres_are(name):
+    robot = dq.load_robot(name)
+    for size in 0.02, 20:
+        assert not list(likely_mistakes(scaled(robot, size)))
+    on_a_desk = scaled(robot, 0.15 / robot.span)
+    in_mm = replace(scaled(on_a_desk, 1000), platform=dq.Platform(0.3))
+    assert "millimetres" in " ".join(likely_mistakes(in_mm))
+
+
+@pytest.mark.parametrize(
+    ("rpy", "doubted"),
+    [
+        ((0, 0, 37.5), True),
+        ((2, -3, 0), True),
+        ((0, 4.5, -171.25), True),
+        ((0.1, -0.2, 1), False),
+        ((3.1416, 0, 4.712), False),
+        ((0, 0, 2.5), False),
+        (np.radians([180, 0, 33]), False),
+    ],
+)
+def test_degrees_are_told_from_radians(rpy, doubted):
+    turned = dq.DualQuaternion.from_xyz_rpy(STEWART.home.xyz, rpy)
+    for robot in replace(STEWART, home=turned), replace(STEWART, frames={"tool": turned}):
+        assert ("in degrees?" in " ".join(likely_mistakes(robot))) == doubted
 
 
 def test_risks_are_warned_of():

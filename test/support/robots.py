@@ -134,3 +134,20 @@ def pivots(robot, readings):
             way = Rotation.from_rotvec(way).apply(own.arm) if each.type == "crank" else way
             found[k] = each.base_anchor + way
     return found
+
+
+def scaled(robot, size):
+    """A robot of struts or plain cables, `size` times as large and its square as heavy."""
+    actuators = [
+        dq.Actuator(
+            each.name,
+            each.type,
+            base_anchor=size * np.array(each.base_anchor),
+            platform_anchor=size * np.array(each.platform_anchor),
+            length_limits=each.length_limits and tuple(size * np.array(each.length_limits)),
+        )
+        for each in robot.actuators
+    ]
+    home = dq.DualQuaternion.from_xyz_xyzw(size * robot.home.xyz, robot.home.xyzw)
+    platform = dq.Platform(robot.platform.mass * size**2) if robot.platform else None
+    return dq.Robot(robot.name, actuators, home, motion=robot.motion, platform=platform)

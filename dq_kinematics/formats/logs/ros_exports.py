@@ -26,6 +26,7 @@ _ECHOED = re.compile(r'\s*"?\d+"? *([,;\t|])[ "]*\d{1,9}"? *\1')
 _POSE_SIZES = (3, 7, 43, 85)
 _MISMATCHED = Unreadable("is no whole message; if it shows '...', echo with --full-length")
 
+Cells = list[str] | Unreadable | None  # of a message; None if it is about something else
 Columns = dict[int, str]  # our titles, by place
 
 
@@ -118,10 +119,8 @@ def _echo_sheet(
     records: Records,
     delimiter: str,
     cells: list[str],
-    read: Callable[[list[str]], list[str] | None],
+    read: Callable[[list[str]], Cells],
 ) -> Sheet:
-    """`read` gives a message's cells, or None for one about something else."""
-
     def rows() -> Iterator[Row]:
         started = False
         for line, row in records.rows(delimiter):
@@ -130,9 +129,16 @@ def _echo_sheet(
                 records.notes[:] = dict.fromkeys([*records.notes, "says that messages were lost"])
             elif first[:1].isdigit() or (started and first[:1] not in "#" and ":" not in first):
                 started = True
-                cut: list[str] = [cell for cell in row if isinstance(cell, Unreadable)]
-                if (found := cut[:1] or read(row)) is not None:
-                    yield line, found * len(cells) if len(found) == 1 else found
+                found = next((cell for cell in row if isinstance(cell, Unreadable)), None) or read(
+                    row
+                )
+                if isinstance(found, Unreadable):
+                    yield (
+                        line,
+                        [_stamp(*row[:2]) if row[2:] else found, *[found] * (len(cells) - 1)],
+                    )
+                elif found:
+                    yield line, found
 
     return Sheet(Header(1, delimiter, cells), rows(), True)
 
@@ -142,7 +148,7 @@ def echoed_joints(
 ) -> Sheet | None:
     """A JointState is its stamp, frame, names, positions, velocities and efforts."""
 
-    def read(row: list[str]) -> list[str] | None:
+    def read(row: list[str]) -> Cells:
         words = (cell.strip() for cell in row[3:])
         joints = list(itertools.takewhile(lambda w: w in ours or (w and not is_number(w)), words))
         count, arrays, rest = len(joints), [], row[3 + len(joints) :]
@@ -151,7 +157,7 @@ def echoed_joints(
             arrays.append(rest[:size] if "".join(rest[:1]).strip() else [])
             rest = rest[size:]
         if not arrays[0] or {*map(len, arrays)} - {0, count} or any(map(str.strip, rest)):
-            return [_MISMATCHED]
+            return _MISMATCHED
         if ours.isdisjoint(joints):
             return None
         positions, _, efforts = (dict(zip(joints, each, strict=False)) for each in arrays)
@@ -187,12 +193,12 @@ def _echoed_poses(row: list[str]) -> dict[str, list[str]]:
 def echoed_poses(source: Source, records: Records, titles: Titles) -> Sheet | None:
     delimiter, first = _echoed(records, titles)
     sizes = {name: len(each) for row in first[::-1] for name, each in _echoed_poses(row).items()}
-    if not sizes:
+    if not sizes or (len(first) == 1 and min(sizes.values()) < 8):  # a point, or a pose cut off
         return None
     body = source.choose_body(sizes) if any(sizes) else ""
 
-    def read(row: list[str]) -> list[str] | None:
+    def read(row: list[str]) -> Cells:
         poses = _echoed_poses(row)
-        return poses.get(body) if poses else [_MISMATCHED]
+        return poses.get(body) if poses else _MISMATCHED
 
     return _echo_sheet(records, delimiter, ["time", *POSITION, *QUATERNION][: sizes[body]], read)

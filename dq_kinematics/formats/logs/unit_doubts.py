@@ -5,7 +5,12 @@ import math
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.analysis.feasibility import has_wrench_closure, is_reachable, is_wrench_feasible
+from dq_kinematics.analysis.feasibility import (
+    has_wrench_closure,
+    is_on_home_side,
+    is_reachable,
+    is_wrench_feasible,
+)
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.robot import Robot
@@ -59,11 +64,12 @@ def doubt_readings(robot: Robot, readings: Array) -> str | None:
     return None
 
 
-def _can_take(robot: Robot, poses: DualQuaternion) -> Array:
-    if robot.hangs or not robot.is_cable.any():
-        return is_reachable(robot, poses)
-    holds = is_wrench_feasible if robot.platform else has_wrench_closure
-    return is_reachable(robot, poses) & holds(robot, poses)
+def _is_spoilt(robot: Robot, poses: DualQuaternion) -> Array:
+    """Whether the robot loses something that it has in the same place when it is not turned."""
+    level = DualQuaternion.from_xyz_xyzw(poses.xyz, robot.home.xyzw)
+    tests = [is_reachable, is_on_home_side, has_wrench_closure]
+    tests += [is_wrench_feasible] if robot.platform and not robot.uses_statics else []
+    return np.any([test(robot, level) & ~test(robot, poses) for test in tests], axis=0)
 
 
 def doubt_angles(robot: Robot, poses: DualQuaternion, measured: bool) -> str | None:
@@ -73,8 +79,7 @@ def doubt_angles(robot: Robot, poses: DualQuaternion, measured: bool) -> str | N
     tilts = np.arccos(relative.rotation_matrix[:, 2, 2].clip(-1, 1))
     odd, wide = tilts > _STEEP_TILT, poses.distance(usual)[1] > _WIDE_TURN
     if wide.any() and not measured:
-        level = DualQuaternion.from_xyz_xyzw(poses.xyz, usual.xyzw)
-        odd |= wide & ~_can_take(robot, poses) & _can_take(robot, level)
+        odd[wide] |= _is_spoilt(robot, poses[wide])
     if odd.mean() <= _SHARE:
         return None
     return (

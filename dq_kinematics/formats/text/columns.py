@@ -50,7 +50,9 @@ def header_by_place(lines: list[str]) -> Header | None:
 def _retitled(old: str, name: str) -> str:
     """The old title's unit stays, unless the name states one."""
     unit = name_and_unit(old.strip())[1]
-    return f"{name} [{unit}]" if unit and not name_and_unit(name)[1] else name
+    return (
+        f"{name} [{unit}]" if unit and not unit.isdecimal() and not name_and_unit(name)[1] else name
+    )
 
 
 def _by_place(records: Records, header: Header, names: Sequence[str]) -> list[str]:

@@ -172,7 +172,7 @@ class Table:
             with contextlib.suppress(ValueError, IndexError):
                 number = cells.parse_number(row[place], ".", thousands_likely=True)
                 return abs(number) < 2**53 or bool(unit)
-        return False
+        return self.exported
 
     def error(self, cause: str, line: int | None = None) -> FileError:
         """An error about a line; by default, the header."""

@@ -52,6 +52,17 @@ def test_planar_and_translating_joints(tmp_path):
     assert load(tmp_path, caspr_bodies("T_XYZ", "0 0 1")).robot.motion == "translation"
 
 
+def test_other_planes_and_values_that_are_left_out(tmp_path):
+    bodies = caspr_bodies("PLANAR_YZ", "0.1 1.2 0.3").replace("<joint", '<joint q_max="1 2 1"')
+    robot, warnings, _ = load(tmp_path, bodies)
+    assert robot.motion == ("y", "z", "roll") and "left out: joint.q_max" in warnings[0]
+    np.testing.assert_allclose(
+        [*robot.home.xyz, *robot.home.rpy], [0, 0.1, 1.2, 0.3, 0, 0], atol=1e-15
+    )
+    robot, warnings, _ = load(tmp_path, caspr_bodies("P_XZ", ""))
+    assert robot.motion == ("x", "z") and "no q_initial" in warnings[0]
+
+
 def test_references_to_the_joint_and_the_centre_of_mass(tmp_path):
     cables = caspr_cables(caspr_set("main", "cable_linear_spring", "com"))
     robot = load(tmp_path, caspr_bodies(ref="joint"), cables).robot

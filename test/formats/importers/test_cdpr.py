@@ -1,3 +1,5 @@
+import textwrap
+
 import numpy as np
 import pytest
 
@@ -25,6 +27,13 @@ def test_a_file_is_known_by_its_content(tmp_path):
     assert (robot.actuators[0].tension_limits, robot.actuators[0].speed_limit) == ((20, 1e3), 1.5)
     np.testing.assert_allclose([*robot.home.xyz, robot.home.rpy[2]], [0, 0.5, 1, 0.25], atol=1e-15)
     assert warnings == []
+
+
+def test_a_parameter_files_namespaces_and_values_that_are_left_out(tmp_path):
+    text = "/**:\n ros__parameters:\n" + textwrap.indent(TEXT + "cable: {radius: 0.005}", "  ")
+    robot, warnings, _ = import_robot(saved(tmp_path, "box.yaml", text))
+    assert_anchors(robot)
+    assert warnings == ["these values are left out: cable.radius"]
 
 
 def test_four_cables_make_a_platform_that_hangs(tmp_path):

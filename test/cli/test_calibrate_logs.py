@@ -1,0 +1,112 @@
+"""`calibrate` from lengths and poses that were recorded apart."""
+
+import re
+
+import numpy as np
+import pytest
+
+import dq_kinematics as dq
+from dq_kinematics.cli.main import execute
+from dq_kinematics.formats.logs.calibration_table import read_calibration_table
+from dq_kinematics.formats.logs.source import Source
+from support.foreign import saved
+from support.machines import Machine
+
+logs = pytest.importorskip("support.logs")
+
+Y_UP = dq.DualQuaternion.from_xyz_rpy((0, 0, 0), (-np.pi / 2, 0, 0))
+
+
+def lengths_at(machine, times):
+    return logs.joint_messages(
+        times, machine.robot.names, machine.readings(machine.path(times), 0.0)
+    )
+
+
+def read(machine, lengths, poses=None, offset=None, **options):
+    tracker = Source(poses or lengths, **options)
+    return read_calibration_table(machine.robot, Source(lengths), tracker, offset), tracker.notes
+
+
+def assert_paired(machine, table):
+    """By the times of the lengths, which are the path's."""
+    true = machine.path(table.times - logs.EPOCH)
+    assert len(table.times) > 100 and np.abs(table.poses.xyz - true.xyz).max() < 1e-3
+
+
+def test_a_bag_and_a_motive_export_give_the_true_robot(tmp_path, capsys):
+    machine = Machine("cogiro", "scale")
+    bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, np.arange(600) / 20)})
+    times = np.arange(1800) / 60
+    seen = Y_UP * machine.path(times + 3.21) * Y_UP.conjugate()
+    export = logs.motive(times, {"box": seen}, "Millimeters", lost=[7, *range(500, 560)])
+    words = [
+        "cogiro",
+        bag,
+        saved(tmp_path, "take.csv", export),
+        "--y-up",
+        "-o",
+        tmp_path / "new.yaml",
+    ]
+    assert execute(["calibrate", *map(str, words)]) == 0
+    out, err = capsys.readouterr()
+    offset = float(re.search(r"clock is ([\d.]+) s ahead", out)[1])
+    assert offset == pytest.approx(logs.EPOCH + 3.21, abs=5e-4)
+    assert "skipped 61 of 1,800 rows, first line 15: has no pose" in err
+    assert machine.trial(dq.load_robot(tmp_path / "new.yaml")).position < 1.5
+
+
+def test_a_pose_topic_whose_clock_drifts_and_whose_tracker_freezes(tmp_path):
+    machine, times = Machine("hangprinter", "far anchors"), np.arange(400) / 10
+    values = machine.path(times * (1 + 5e-4) - 8).array
+    values[200:215] = values[199]
+    topics = {
+        "/joint_states": lengths_at(machine, np.arange(1000) / 25),
+        "/setpoint_pose": logs.pose_messages(times[:5], machine.path(times[:5])),
+        "/mocap/box/pose": logs.pose_messages(times, dq.DualQuaternion(values)),
+    }
+    table, _ = read(machine, logs.record(tmp_path / "bag", topics))
+    assert_paired(machine, table)
+    assert float(re.search(r"gains (\d+)", table.pairing)[1]) == pytest.approx(500, abs=20)
+
+
+def test_as_many_rows_on_another_clock_and_in_another_frame(tmp_path):
+    machine, times = Machine("stewart"), np.arange(500) / 20
+    room = dq.DualQuaternion.from_xyz_rpy((3, 1, 0.5), (-np.pi / 2, 0, 1))
+    bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, times)})
+    export = saved(tmp_path, "a.csv", logs.vicon(20, {"box": room * machine.path(times + 2.02)}))
+    for offset in None, logs.EPOCH + 2.02:
+        table, _ = read(machine, bag, export, offset)
+        assert_paired(machine, table._replace(poses=room.conjugate() * table.poses))
+
+
+def test_poses_that_the_nodes_computed_are_not_taken_for_measurements(tmp_path):
+    machine, times = Machine("cogiro"), np.arange(20) / 10
+    poses = logs.pose_messages(times, machine.path(times))
+    bag = logs.record(
+        tmp_path / "bag", {"/joint_states": lengths_at(machine, times), "/pose": poses}
+    )
+    table, notes = read(machine, bag)
+    assert table.poses is None and "--body" in notes[0] and table.places[0] == "message 1"
+    np.testing.assert_allclose(
+        read(machine, bag, part="pose")[0].poses.xyz, machine.path(times).xyz
+    )
+
+
+def test_both_topics_in_one_plotjuggler_export(tmp_path):
+    machine, fast, slow = Machine("hangprinter"), np.arange(600) / 30, np.arange(200) / 10 + 0.013
+    titles = [f"/joint_states/{name}/position" for name in machine.robot.names]
+    text = logs.plotjuggler(
+        (fast, titles, machine.readings(machine.path(fast), 0.0)),
+        (slow + 0.05, logs.pose_series("/mocap/pose"), logs.pose_values(machine.path(slow))),
+    )
+    assert_paired(machine, read(machine, saved(tmp_path, "a.csv", text))[0])
+
+
+def test_a_robot_at_rest_shows_no_offset(tmp_path):
+    machine, times = Machine("cogiro"), np.arange(200) / 20
+    still = machine.path(0 * times)
+    messages = logs.joint_messages(times, machine.robot.names, machine.readings(still, 0.0))
+    bag = logs.record(tmp_path / "bag", {"/joint_states": messages})
+    with pytest.raises(dq.FileError, match=r"at no offset.*--clock-offset"):
+        read(machine, bag, saved(tmp_path, "a.csv", logs.vicon(30, {"box": still[:150]})))
