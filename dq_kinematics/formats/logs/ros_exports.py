@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator, Sequence
 
 from dq_kinematics.formats.logs.orientations import ANGLES, POSITION, QUATERNION
 from dq_kinematics.formats.logs.source import Source
-from dq_kinematics.formats.text.cells import Titles, Unreadable, is_number, number_or_nan
+from dq_kinematics.formats.text.cells import Titles, Unreadable, is_number, loose, number_or_nan
 from dq_kinematics.formats.text.header import (
     MAX_TITLE_LINES,
     Header,
@@ -18,10 +18,12 @@ from dq_kinematics.formats.text.header import (
 )
 from dq_kinematics.formats.text.records import Records, Row, split
 
-_SERIES_HEADER = re.compile(r'\W*(?:__)?time"? *([,;\t|]).*/', re.IGNORECASE)
-_POSE_SERIES = re.compile(r"(.*)/(position|translation|point|orientation|rotation)/(\w+)")
+# A header with a path and a time in it, and its first delimiter.
+_SERIES_HEADER = re.compile(r'(?=.*/)(?=(?:.*[,;\t|])?[ "#_]*time\b).*?([,;\t|])', re.I)
+_POSE_SERIES = re.compile(r"(.*)/(position|translation|point|orientation|rotation)/(\w+)", re.I)
 _PRECISE = re.compile(r"\d+[.,]\d{6,}")
-_ECHOED = re.compile(r'\s*"?\d+"? *([,;\t|])[ "]*\d{1,9}"? *\1')
+_ECHOED = re.compile(r'\s*"?\d+(?:\.0+)?"? *([,;\t|])[ "]*\d{1,9}(?:\.0+)?"? *\1')
+_CHATTER = re.compile("^[#`]|:")  # a comment, or what the command says besides
 # How many numbers a message has: a point, a pose, a pose with covariance, and odometry.
 _POSE_SIZES = (3, 7, 43, 85)
 _MISMATCHED = Unreadable("is no whole message; if it shows '...', echo with --full-length")
@@ -37,26 +39,25 @@ def _stamp(seconds: str, nanoseconds: str) -> str:
 
 def _series_sheet(records: Records, header: Header, topic: str, columns: Columns) -> Sheet:
     """The rows of one topic. Its header's stamp is the time, unless that is rounded or zero."""
-    places = {title: place for place, title in enumerate(header.cells)}
-    stamp = [
-        places.get(f"{topic}/header/stamp{end}", 0) for end in ("", "/sec", "/nanosec", "/nsec")
-    ]
-    whole, seconds, nanoseconds = stamp[0], stamp[1], max(stamp[2:])
-    rows = rows_with(rows_below(records, header), columns)
-    first = list(itertools.islice(rows, MAX_TITLE_LINES))
-    precise = whole and any(_PRECISE.fullmatch("".join(row[whole : whole + 1])) for _, row in first)
+    places = {loose(title): place for place, title in enumerate(header.cells)}
+    clock = places.get("time", 0)
+    whole, seconds, *fractions = (
+        places.get(loose(f"{topic}/header/stamp{end}")) for end in ("", "/sec", "/nanosec", "/nsec")
+    )
+    nanoseconds = fractions[0] or fractions[1]
 
     def timed(row: list[str]) -> list[str]:
-        if len(row) <= max(stamp):
-            return row
-        time = row[whole] if precise else row[0]
-        if seconds and nanoseconds and "e" not in row[seconds].lower():
-            time = _stamp(row[seconds], row[nanoseconds])
-        return [time, *row[1:]] if number_or_nan(time) > 0 else row
+        def cell(place: int | None) -> str:
+            return row[place].strip() if place is not None and place < len(row) else ""
 
-    cells = ["time", *(columns.get(place, "") for place in range(1, len(header.cells)))]
-    stamped = ((line, timed(row)) for line, row in itertools.chain(first, rows))
-    return Sheet(header._replace(cells=cells), stamped, True)
+        stamp = cell(whole) if _PRECISE.fullmatch(cell(whole)) else ""
+        if cell(seconds) and "e" not in cell(seconds).lower():
+            stamp = _stamp(cell(seconds), cell(nanoseconds))
+        return [*row[:clock], stamp, *row[clock + 1 :]] if number_or_nan(stamp) > 0 else row
+
+    cells = [(columns | {clock: "time"}).get(place, "") for place in range(len(header.cells))]
+    rows = rows_with(rows_below(records, header), columns)
+    return Sheet(header._replace(cells=cells), ((line, timed(row)) for line, row in rows), True)
 
 
 def plotjuggler_joints(
@@ -64,13 +65,13 @@ def plotjuggler_joints(
 ) -> Sheet | None:
     if (header := find_line(records, _SERIES_HEADER)) is None:
         return None
-    ours = {f"/{name}/position": name for name in names}
-    ours |= {f"/{name}/effort": f"{name}_effort" for name in names}
+    ours = {loose(f"/{name}/position"): name for name in names}
+    ours |= {loose(f"/{name}/effort"): f"{name}_effort" for name in names}
     topics: dict[str, Columns] = {}
     for place, title in enumerate(header.cells):
         slashes = (found.start() for found in re.finditer("/", title))
-        if (cut := next((k for k in slashes if title[k:] in ours), None)) is not None:
-            topics.setdefault(title[:cut], {})[place] = ours[title[cut:]]
+        if (cut := next((k for k in slashes if loose(title[k:]) in ours), None)) is not None:
+            topics.setdefault(title[:cut], {})[place] = ours[loose(title[cut:])]
     topics = {topic: each for topic, each in topics.items() if set(each.values()) & set(names)}
     if not topics:
         return None
@@ -83,16 +84,12 @@ def plotjuggler_poses(source: Source, records: Records, _: Titles) -> Sheet | No
         return None
     turns = {name[-1]: name for name in QUATERNION} | {name: name for name in ANGLES}
     turns |= {f"{name}_deg": f"{name} [deg]" for name in ANGLES}
-    stamped = {title.partition("/header/")[0] for title in header.cells if "/header/" in title}
+    stamped = {each[1] for each in map(re.compile("(?i)(.*)/header/").match, header.cells) if each}
     topics: dict[str, Columns] = {}
     for place, title in enumerate(header.cells):
         if found := _POSE_SERIES.fullmatch(title):
-            path, part, axis = found.groups()
-            ours = (
-                turns
-                if part in ("orientation", "rotation")
-                else dict(zip("xyz", "xyz", strict=True))
-            )
+            path, part, axis = found[1], found[2].lower(), found[3].lower()
+            ours = turns if part in ("orientation", "rotation") else {a: a for a in POSITION}
             within = (each for each in stamped if f"{path}/".startswith(f"{each}/"))
             if axis in ours:
                 topics.setdefault(max(within, key=len, default=path), {})[place] = ours[axis]
@@ -108,7 +105,9 @@ def _echoed(records: Records, titles: Titles) -> tuple[str, list[list[str]]]:
     if (first := find_line(records, _ECHOED)) is None:
         return "", []
     lines = records.peek(MAX_TITLE_LINES)
-    above = find_header([each for each in lines[: first.line] if not each[:1].isdigit()], titles)
+    above = find_header(
+        [line for line in lines[: first.line - 1] if not line[:1].isdigit()], titles
+    )
     if above and sum(map(bool, map(titles.read, above.cells))) > 1:
         return "", []
     rows = (split(line, first.delimiter) for line in lines if _ECHOED.match(line))
@@ -116,10 +115,7 @@ def _echoed(records: Records, titles: Titles) -> tuple[str, list[list[str]]]:
 
 
 def _echo_sheet(
-    records: Records,
-    delimiter: str,
-    cells: list[str],
-    read: Callable[[list[str]], Cells],
+    records: Records, delimiter: str, cells: list[str], read: Callable[[list[str]], Cells]
 ) -> Sheet:
     def rows() -> Iterator[Row]:
         started = False
@@ -127,16 +123,11 @@ def _echo_sheet(
             first = row[0].strip()
             if first.startswith("A message was lost"):
                 records.notes[:] = dict.fromkeys([*records.notes, "says that messages were lost"])
-            elif first[:1].isdigit() or (started and first[:1] not in "#" and ":" not in first):
-                started = True
-                found = next((cell for cell in row if isinstance(cell, Unreadable)), None) or read(
-                    row
-                )
-                if isinstance(found, Unreadable):
-                    yield (
-                        line,
-                        [_stamp(*row[:2]) if row[2:] else found, *[found] * (len(cells) - 1)],
-                    )
+            elif first[:1].isdigit() or (started and not _CHATTER.search(first)):
+                started, cut = True, [cell for cell in row if isinstance(cell, Unreadable)]
+                if isinstance(found := cut[0] if cut else read(row), Unreadable):
+                    time = _stamp(*row[:2]) if row[2:] else found
+                    yield line, [time, *[found] * (len(cells) - 1)]
                 elif found:
                     yield line, found
 
@@ -161,10 +152,8 @@ def echoed_joints(
         if ours.isdisjoint(joints):
             return None
         positions, _, efforts = (dict(zip(joints, each, strict=False)) for each in arrays)
-        return [
-            _stamp(*row[:2]),
-            *(each.get(n, "") for each in (positions, efforts) for n in names),
-        ]
+        values = (each.get(name, "") for each in (positions, efforts) for name in names)
+        return [_stamp(*row[:2]), *values]
 
     ours = set(names)
     delimiter, first = _echoed(records, titles)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field
 
 from dq_kinematics.errors import FileError, suggest
 from dq_kinematics.formats.logs.recording import is_bag
+from dq_kinematics.formats.text.cells import loose
 from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.header import Layout
 from dq_kinematics.formats.text.tables import Table, open_table
@@ -67,7 +68,7 @@ class Source:
 
     def choose_topic(self, topics: Collection[str]) -> str:
         """Commands are JointState too."""
-        likely = [each for each in topics if each.endswith("/joint_states")]
+        likely = [each for each in topics if loose(each).endswith("/jointstates")]
         return self.choose(topics, likely, "--topic")
 
     def choose_body(self, bodies: Collection[str]) -> str:

@@ -30,6 +30,8 @@ _VICON_HEADER = re.compile(r'\W*frame"? *([,;\t|])[ "]*sub[ _]?frame', re.IGNORE
 _VICON_PREFIX = re.compile(r"^global angle\s*(\(.*?\))?", re.IGNORECASE)
 _VICON_SECTIONS = ("objects", "segments", "trajectories", "joints", "modeloutputs", "devices")
 
+Body = dict[str, int]  # the places of its columns, such as "rx"
+
 
 def _find(records: Records, pattern: re.Pattern[str]) -> tuple[Header, list[list[str]]] | None:
     """The first line that matches, and the rows above it that are not empty."""
@@ -64,50 +66,64 @@ def _counted(records: Records, rows: Iterator[Row], promised: float = 0) -> Iter
         records.notes.append(f"{skipped:,} frames have no row")
 
 
+def _motive_bodies(axes: list[str], above: list[list[str]]) -> dict[tuple[str, str], Body]:
+    """By type and name. Above the axes stand rows of types, names, perhaps more, and quantities."""
+    typed = (k for k, row in enumerate(above[:-2]) if _MOTIVE_TYPES & set(map(loose, row)))
+    top = next(typed, max(len(above) - 4, 0))
+    kinds, names, quantities = (_spread(above[k], len(axes)) for k in (top, top + 1, -1))
+    bodies: dict[tuple[str, str], Body] = {}
+    for place, axis in enumerate(map(loose, axes)):
+        if axis in ("x", "y", "z", "w"):
+            key, column = (kinds[place], names[place]), loose(quantities[place])[:1] + axis
+            while column in bodies.setdefault(key, {}):  # two of one name
+                key = key[0], f"{key[1]}'"
+            bodies[key][column] = place
+    return bodies
+
+
 def motive_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
     header, above = _find(records, _MOTIVE_HEADER) or (None, [])
     if header is None or len(above) < 3 or "position" not in map(loose, above[-1]):
         return None
-    first = next((k for k, row in enumerate(above) if loose(row[0]) == "formatversion"), -1)
-    pairs = above[first] if first >= 0 else []
-    settings = dict(zip(map(loose, pairs), pairs[1:], strict=False))
-    typed = (k for k, row in enumerate(above[:-2]) if _MOTIVE_TYPES & set(map(loose, row)))
-    width, top = len(header.cells), next(typed, first + 1)
-    kinds, names, quantities = (_spread(above[k], width) for k in (top, top + 1, -1))
-    bodies: dict[tuple[str, str], dict[tuple[str, str], int]] = {}
-    repeated = set()
-    for place, axis in enumerate(map(loose, header.cells)):
-        if axis in ("x", "y", "z", "w"):
-            columns = bodies.setdefault((loose(kinds[place]), names[place]), {})
-            if columns.setdefault((loose(quantities[place]), axis), place) != place:
-                repeated.add(names[place])
-    solid = {name: each for (kind, name), each in bodies.items() if "marker" not in kind}
-    offered = {name: each for (_, name), each in bodies.items()} | solid
-    if not offered:
+    if not (bodies := _motive_bodies(header.cells, above)):
         return None
-    columns = offered[body := source.choose_body(offered if source.part else solid or offered)]
-    if body in repeated:
-        records.notes.append(f"several bodies are named '{body}'; the first is read")
-    titles = {
-        ("position", axis): f"{axis} [{settings.get('lengthunits', '')}]" for axis in POSITION
-    }
-    if ("rotation", "w") in columns:
-        titles |= {("rotation", name[-1]): name for name in QUATERNION}
-    elif ("rotation", "x") in columns:
-        order = loose(settings.get("rotationtype", "")).replace("-", "")[-3:]
+    pairs = next((row for row in above if loose(row[0]) == "formatversion"), [])
+    settings = dict(zip(map(loose, pairs), pairs[1:], strict=False))
+    solid = {name: each for (_, name), each in bodies.items() if "rx" in each}
+    offered = {name: each for (_, name), each in bodies.items()} | solid
+    columns = offered[source.choose_body(offered if source.part else solid or offered)]
+    unit = settings.get("lengthunits", "")
+    titles = {f"p{axis}": f"{axis} [{unit}]" for axis in POSITION}
+    if "rw" in columns:
+        titles |= _turn_titles(QUATERNION)
+    elif "rx" in columns:
+        order = loose(settings.get("rotationtype", ""))[-3:]
         if order not in EULER:
             raise FileError(f"{records.path}: gives no order for its angles; export quaternions")
-        titles |= {("rotation", name[-1]): f"{name} [deg]" for name in EULER[order]}
+        titles |= {key: f"{name} [deg]" for key, name in _turn_titles(EULER[order]).items()}
         records.notes.append(f"its angles are taken as {_turns(order)}; quaternions leave no doubt")
     if not source.y_up:
-        records.notes.append(
-            "its axes are taken as written; if y is up, Motive's default, see --y-up"
-        )
+        records.notes.append("its axes are taken as written; if y is up, as by default, see --y-up")
     by_place = {place: titles.get(key, "") for key, place in columns.items()} | {1: "time"}
-    cells = [by_place.get(place, "") for place in range(width)]
+    cells = [by_place.get(place, "") for place in range(len(header.cells))]
     promised = number_or_nan(settings.get("totalexportedframes", ""))
+    rate = number_or_nan(settings.get("exportframerate", ""))
     rows = _counted(records, rows_below(records, header), promised)
-    return Sheet(header._replace(cells=cells), rows, True)
+    return Sheet(header._replace(cells=cells), (_unrounded(row, rate) for row in rows), True)
+
+
+def _unrounded(row: Row, rate: float) -> Row:
+    """Motive may round its times to milliseconds, in which a platform moves by a millimetre."""
+    cells = row[1]
+    if rate > 0 and len(cells) > 1:
+        time = number_or_nan(cells[0]) / rate
+        if 1e-6 < abs(time - number_or_nan(cells[1])) < 6e-4:
+            cells[1] = f"{time:.9f}"
+    return row
+
+
+def _turn_titles(names: tuple[str, ...]) -> dict[str, str]:
+    return {f"r{name[-1]}": name for name in names}
 
 
 def _turns(order: str) -> str:
@@ -139,21 +155,20 @@ def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
     if not above:
         raise FileError(f"{records.path}: is a Vicon export with no objects, segments or markers")
     names, rate = _spread([each.strip() for each in above[2]], len(old)), number_or_nan(above[1][0])
-    bodies: dict[str, dict[str, int]] = {}
-    for place, axis in list(enumerate(map(loose, old)))[2:]:
-        if axis:
-            bodies.setdefault(_VICON_PREFIX.sub("", names[place]).strip(), {}).setdefault(
-                axis, place
-            )
+    bodies: dict[str, Body] = {}
+    for place, axis in enumerate(map(loose, old)):
+        if axis and place > 1:
+            name = _VICON_PREFIX.sub("", names[place]).strip()
+            bodies.setdefault(name, {}).setdefault(axis, place)
     if not bodies:
         raise FileError(f"{records.path}: line {line}: the header ends before its first column")
     columns = bodies[source.choose_body(bodies)]
     titles = {prefix + axis: axis for prefix in ("", "t") for axis in POSITION}
     if "rw" in columns:
-        titles |= {f"r{name[-1]}": name for name in QUATERNION}
-    elif "rx" in columns:
-        euler = "euler" in names[columns["rx"]].lower()
-        titles |= {f"r{name[-1]}": name for name in (EULER["xyz"] if euler else HELICAL)}
+        titles |= _turn_titles(QUATERNION)
+    elif columns.keys() & {"rx", "ry", "rz"}:
+        euler = "euler" in names[min(columns.values())].lower()
+        titles |= _turn_titles(EULER["xyz"] if euler else HELICAL)
         meaning = _turns("xyz") if euler else "helical, Vicon's default, and not as Euler angles"
         records.notes.append(f"RX, RY and RZ are taken as {meaning}; quaternions leave no doubt")
     first = list(itertools.islice(rows, 1))

@@ -145,9 +145,10 @@ def is_number(cell: str) -> bool:
 def number_or_nan(cell: str) -> float:
     """For a count, a rate or a stamp, whose mark is a decimal one."""
     try:
-        return float(cell.replace(",", "."))
+        number = float(cell.replace(",", "."))
     except ValueError:
         return math.nan
+    return number if math.isfinite(number) else math.nan
 
 
 def decimal_mark(cell: str, thousands_likely: bool) -> str | None:

@@ -17,7 +17,8 @@ from dq_kinematics.formats.text.header import (
 )
 from dq_kinematics.formats.text.records import DELIMITERS, Records
 
-SKIPPED = ("", "-", "_")
+_SKIPPED = ("", "-", "_")
+_COMMENT = re.compile(r"\s*[#%]+\s")  # a row may start with #N/A
 
 
 def _surplus(cells: list[str]) -> int:
@@ -27,7 +28,7 @@ def _surplus(cells: list[str]) -> int:
 
 def header_by_place(lines: list[str]) -> Header | None:
     """What stands above the first row of numbers: its titles, or else blanks. None if no row is."""
-    texts = [("" if line.lstrip().startswith(("#", "%")) else line) for line in lines]
+    texts = ["" if _COMMENT.match(line) else line for line in lines]
     ways = {each: [title_cells(text, each) for text in texts] for each in DELIMITERS}
     delimiter = max(ways, key=lambda way: sum(max(_surplus(row) - 1, 0) for row in ways[way]))
     widths = {i: len(row) for i, row in enumerate(ways[delimiter]) if _surplus(row) > 1}
@@ -62,7 +63,7 @@ def _by_place(records: Records, header: Header, names: Sequence[str]) -> list[st
             "write - for one to skip"
         )
     pairs = zip(header.cells, names, strict=True)
-    return ["" if name in SKIPPED else _retitled(old, name) for old, name in pairs]
+    return ["" if name in _SKIPPED else _retitled(old, name) for old, name in pairs]
 
 
 def _by_pairs(records: Records, header: Header, titles: Titles, pairs: dict[str, str]) -> list[str]:

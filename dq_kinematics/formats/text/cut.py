@@ -31,7 +31,7 @@ def mark_if_cut(row: list[str], above: Sequence[list[str]]) -> str | None:
         row += [_CUT] * (width - len(row))
         return _DOUBT
     if not row[-1].strip():
-        return _DOUBT if len(usual) == len(above) > 0 else None
+        return _DOUBT if len(usual) >= max(len(above) - 1, 1) else None
     if len(usual) < _ENOUGH:
         usual += filter(None, beside[-_ENOUGH:])
     if not (own and usual):

@@ -56,6 +56,13 @@ def test_one_of_several_bodies(check, tmp_path, capsys, write):
     assert status == 2 and "choose with --body among wand" in err and err.count("\n") == 1
 
 
+def test_motives_rounded_times(tmp_path, capsys):
+    text = logs.motive((np.arange(COUNT) / 360).round(3), {"box": POSES})
+    path = saved(tmp_path, "a.csv", text.replace("Take Name,run", "Export Frame Rate,360"))
+    times = numbers(command(capsys, "ik", "cogiro", path)[1], ["time"])[:, 0]
+    np.testing.assert_allclose(times, np.arange(COUNT) / 360, atol=1e-9)
+
+
 def test_y_up(check):
     axes = np.array([[1, 0, 0], [0, 0, 1], [0, -1, 0]])  # the tracker's x, y and z in ours
     turns = Rotation.from_matrix(axes @ POSES.rotation_matrix @ axes.T)
@@ -160,6 +167,12 @@ def test_columns_that_do_not_fit(tmp_path, capsys, columns, cause):
     path = saved_table(tmp_path, TITLES, ROWS)
     status, _, err = command(capsys, "fk", "cogiro", path, "--columns", *columns)
     assert status == 2 and cause in err
+
+
+def test_a_bad_first_row_is_not_taken_for_a_header(check):
+    rows = np.column_stack([LENGTHS, TIMES]).tolist()
+    rows[0][0] = "#N/A"
+    assert "line 1: cable_1" in check("fk", logs.lines(rows), "--columns", *NAMES, "t", lost=[0])
 
 
 def test_workbooks(check, tmp_path, capsys):
