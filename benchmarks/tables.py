@@ -18,7 +18,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.cli.main import execute
 from dq_kinematics.formats.text.tables import TableWriter
 
-sys.path.insert(0, str(Path(__file__).parents[1] / "test"))
+sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support import logs
 
 ROBOT = "cogiro"

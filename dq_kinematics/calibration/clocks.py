@@ -13,7 +13,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.measurements import distances
-from dq_kinematics.calibration.tracks import Clock, Track, as_poses, paired
+from dq_kinematics.calibration.tracks import Clock, Track, as_poses, continuous, paired
 from dq_kinematics.model.robot import Robot
 
 FEWEST_ROWS = 30
@@ -180,7 +180,7 @@ class ClockSearch:
         )
         return max(free, 1e-14), min(max(filed, 1e-14), 1.0)
 
-    def _misfit(self, clock: Clock, rows: int) -> float:
+    def misfit(self, clock: Clock, rows: int) -> float:
         """The file's lengths settle what the regression cannot, such as the phase on a circle."""
         return math.log(math.prod(self._shares(clock, rows)))
 
@@ -206,12 +206,12 @@ class ClockSearch:
         def moved(shift: float) -> Clock:
             return clock._replace(offset=clock.offset + shift)
 
-        return moved(_least(lambda shift: self._misfit(moved(shift), rows), reach, precision))
+        return moved(_least(lambda shift: self.misfit(moved(shift), rows), reach, precision))
 
     def _with_gain(self, clock: Clock, rows: int) -> Clock:
         times = clock.back(paired(self._readings, self._poses, clock, rows).times)
         pivoted = clock._replace(pivot=float(times.mean()))
-        gain = _least(lambda g: self._misfit(pivoted._replace(gain=g), rows), _MOST_GAIN, 1e-7)
+        gain = _least(lambda g: self.misfit(pivoted._replace(gain=g), rows), _MOST_GAIN, 1e-7)
         return pivoted._replace(gain=gain)
 
     def find(self) -> tuple[Clock, Clock | None] | None:
@@ -233,5 +233,12 @@ class ClockSearch:
             return None
         clock = self._shifted(clock, 0.01, 1500, 1e-5)
         drifting = self._shifted(self._with_gain(clock, 1500), reach / 5, 1500, 1e-5)
-        is_better = self._misfit(drifting, 1500) < self._misfit(clock, 1500) - _CLEARLY
+        is_better = self.misfit(drifting, 1500) < self.misfit(clock, 1500) - _CLEARLY
         return drifting if is_better else clock, rival
+
+
+def row_misfit(robot: Robot, readings: Array, poses: Array) -> float:
+    """How badly rows of readings go with the poses beside them, as a logarithm."""
+    rows = np.arange(float(len(poses)))
+    tracks = Track.of(rows, readings), Track.of(rows, continuous(as_poses(poses)))
+    return ClockSearch(robot, *tracks).misfit(Clock(0.0), 600)

@@ -80,6 +80,17 @@ def test_as_many_rows_on_another_clock_and_in_another_frame(tmp_path):
         assert_paired(machine, table._replace(poses=room.conjugate() * table.poses))
 
 
+def test_tables_that_go_row_for_row_do_so_whatever_their_times(tmp_path):
+    machine, times = Machine("hangprinter"), np.arange(100) / 10
+    poses = machine.path(times)
+    rows = np.column_stack([times, machine.readings(poses, 0.0)])
+    lengths = saved(tmp_path, "a.csv", logs.lines([["time", *machine.robot.names], *rows]))
+    rows = np.column_stack([50 + 1.1 * times, poses.xyz])
+    table, _ = read(machine, lengths, saved(tmp_path, "b.csv", logs.lines(["txyz", *rows])))
+    assert table.pairing is None
+    np.testing.assert_allclose(table.poses, poses.xyz, atol=1e-12)
+
+
 def test_poses_that_the_nodes_computed_are_not_taken_for_measurements(tmp_path):
     machine, times = Machine("cogiro"), np.arange(20) / 10
     poses = logs.pose_messages(times, machine.path(times))

@@ -6,12 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.clocks import FEWEST_ROWS, ClockSearch
+from dq_kinematics.calibration.clocks import FEWEST_ROWS, ClockSearch, row_misfit
 from dq_kinematics.calibration.tracks import Clock, Track, as_poses, continuous, paired
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
 MOST_PAIRS = 10_000  # neighbours in a fast log say the same, and only slow the fit
+_CLEARLY = 1.0  # in a misfit, which is a logarithm
 
 
 class Rows(NamedTuple):
@@ -43,7 +44,8 @@ def _by_time(
     count = len(robot.names)
     readings, poses = readings.take(readings.known(count)), poses.take(poses.known(7))
     poses = poses.take(~_frozen(poses.values))
-    assert readings.times is not None and poses.times is not None
+    if readings.times is None or poses.times is None:
+        raise InputError("they can be paired by time only if both have a column of seconds")
     ours = Track.of(readings.times, readings.values)
     theirs = Track.of(poses.times, continuous(as_poses(poses.values)))
     if min(len(ours.times), len(theirs.times)) < 4:
@@ -63,41 +65,33 @@ def _by_time(
     return Rows(readings.places[pairs.rows], pairs.times, pairs.readings), pairs.poses, clock, rival
 
 
-def _is_in_step(readings: Rows, poses: Rows, clock: Clock) -> bool:
-    """Whether the clock puts each pose within a row of the readings in the same place."""
-    assert readings.times is not None and poses.times is not None
-    lags = np.abs(clock.forward(poses.times) - readings.times)
-    return bool(np.nanquantile(lags, 0.9) < 0.5 * np.nanmedian(np.diff(readings.times)))
-
-
 def pair_up(
     robot: Robot, readings: Rows, poses: Rows, offset: float | None, note: Callable[[str], None]
 ) -> tuple[Rows, Array, str | None]:
     """Rows that have both, and how they were paired if by time. `offset` is as in `Clock`.
 
-    Logs of equal length go row for row, unless their motion shows that they must not.
+    Logs of equal length go row for row, unless they fit clearly better by time.
     """
-    equal = len(readings.places) == len(poses.places) and offset is None
-    if readings.times is None or poses.times is None:
-        if not equal:
-            raise InputError("they can be paired by time only if both have a column of seconds")
-    else:
-        try:
-            rows, seen, clock, rival = _by_time(robot, readings, poses, offset)
-        except InputError:
-            if not equal:
-                raise
-        else:
-            if not (equal and _is_in_step(readings, poses, clock)):
-                if rival:
-                    note(
-                        f"the motion is symmetric, and fits a clock offset of {rival.offset:.4f} s "
-                        "as well, in a frame that is turned; check the new anchors, or give "
-                        "--clock-offset"
-                    )
-                return rows, seen, _describe(rows, clock)
-    both = readings.known(len(robot.names)) & poses.known(7)
-    return readings.take(both), poses.values[both], None
+    beside = None
+    if len(readings.places) == len(poses.places) and offset is None:
+        both = readings.known(len(robot.names)) & poses.known(7)
+        beside = readings.take(both), poses.values[both]
+    try:
+        rows, seen, clock, rival = _by_time(robot, readings, poses, offset)
+    except InputError:
+        if beside is None:
+            raise
+        return *beside, None
+    if beside and len(beside[1]) >= FEWEST_ROWS:
+        misfit = row_misfit(robot, beside[0].values, beside[1])
+        if misfit < row_misfit(robot, rows.values, seen) + _CLEARLY:
+            return *beside, None
+    if rival:
+        note(
+            f"the motion is symmetric, and fits a clock offset of {rival.offset:.4f} s as well, "
+            "in a frame that is turned; check the new anchors, or give --clock-offset"
+        )
+    return rows, seen, _describe(rows, clock)
 
 
 def _describe(rows: Rows, clock: Clock) -> str:

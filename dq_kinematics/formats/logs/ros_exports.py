@@ -105,13 +105,12 @@ def _echoed(records: Records, titles: Titles) -> tuple[str, list[list[str]]]:
     if (first := find_line(records, _ECHOED)) is None:
         return "", []
     lines = records.peek(MAX_TITLE_LINES)
-    above = find_header(
-        [line for line in lines[: first.line - 1] if not line[:1].isdigit()], titles
-    )
+    words = [line for line in lines[: first.line - 1] if not line[:1].isdigit()]
+    above = find_header(words, titles)
     if above and sum(map(bool, map(titles.read, above.cells))) > 1:
         return "", []
     rows = (split(line, first.delimiter) for line in lines if _ECHOED.match(line))
-    return first.delimiter, [row for row in rows if not is_number(row[2])]
+    return first.delimiter, [row for row in rows if row[2:] and not is_number(row[2])]
 
 
 def _echo_sheet(

@@ -39,11 +39,12 @@ class SqliteStorage:
         page = page if page > 1 else 1 << 16
         beside = {end: Path(f"{path}{end}") for end in _JOURNALS}
         journals = {end: each.stat().st_size for end, each in beside.items() if each.is_file()}
-        if size % page or (size < page * int.from_bytes(head[28:], "big") and not journals):
+        journaled, pages = any(journals.values()), int.from_bytes(head[28:], "big")
+        if size % page or (size < page * pages and not journaled):
             self.damage["is cut short, so its end is missing"] = None
         if journals.get("-wal") and (journals["-wal"] - _LOG_HEAD) % (page + _FRAME_HEAD):
             self.damage["has a -wal file that is cut short, so its end is missing"] = None
-        if not (size % page or any(journals.values())):
+        if not (size % page or journaled):
             return f"{path.resolve().as_uri()}?immutable=1"
         shutil.copyfile(path, scratch)
         os.truncate(scratch, size - size % page)

@@ -2,8 +2,10 @@
 
 import io
 import os
+import shutil
 import sqlite3
 from contextlib import closing
+from pathlib import Path
 from types import SimpleNamespace
 
 import numpy as np
@@ -118,6 +120,13 @@ def test_compressed_messages_need_no_metadata(tmp_path, storage):
     found, _, told = convert(dq.forward_kinematics_table, bag)
     np.testing.assert_allclose(found, POSES.xyz, atol=1e-9)
     assert len(told) == 1 and "metadata.yaml is damaged" in told[0]
+
+
+def test_a_wal_file_that_is_cut_short(tmp_path):
+    bag = shutil.copytree(Path(__file__).parents[2] / "reference/files/bags/wal", tmp_path / "wal")
+    os.truncate(bag / "wal_0.db3-wal", 9000)
+    found, _, told = convert(dq.forward_kinematics_table, bag / "wal_0.db3")
+    assert 47 <= len(found) < 60 and "-wal file that is cut short" in told[0]
 
 
 def test_what_the_metadata_promises_is_missed(tmp_path, capsys):
