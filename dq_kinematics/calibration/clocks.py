@@ -210,7 +210,7 @@ class ClockSearch:
 
     def _with_gain(self, clock: Clock, rows: int) -> Clock:
         times = clock.back(paired(self._readings, self._poses, clock, rows).times)
-        pivoted = clock._replace(pivot=float(times.mean()))
+        pivoted = clock if clock.gain else clock._replace(pivot=float(times.mean()))
         gain = _least(lambda g: self.misfit(pivoted._replace(gain=g), rows), _MOST_GAIN, 1e-7)
         return pivoted._replace(gain=gain)
 
@@ -232,9 +232,12 @@ class ClockSearch:
         if min(self._shares(clock, 600)) > _UNEXPLAINED:
             return None
         clock = self._shifted(clock, 0.01, 1500, 1e-5)
-        drifting = self._shifted(self._with_gain(clock, 1500), reach / 5, 1500, 1e-5)
-        is_better = self.misfit(drifting, 1500) < self.misfit(clock, 1500) - _CLEARLY
-        return drifting if is_better else clock, rival
+        for _ in range(3):  # a drift also misleads the offset, so each improves the other
+            drifting = self._shifted(self._with_gain(clock, 1500), reach / 5, 1500, 1e-5)
+            if self.misfit(drifting, 1500) > self.misfit(clock, 1500) - _CLEARLY:
+                break
+            clock = drifting
+        return clock, rival
 
 
 def row_misfit(robot: Robot, readings: Array, poses: Array) -> float:

@@ -36,7 +36,7 @@ def assert_paired(machine, table):
 
 def test_a_bag_and_a_motive_export_give_the_true_robot(tmp_path, capsys):
     machine = Machine("cogiro", "scale")
-    bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, np.arange(600) / 20)})
+    bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, np.arange(300) / 10)})
     times = np.arange(1800) / 60
     seen = Y_UP * machine.path(times + 3.21) * Y_UP.conjugate()
     export = logs.motive(times, {"box": seen}, "Millimeters", lost=[7, *range(500, 560)])

@@ -1,7 +1,6 @@
 """The lengths and the poses in a rosbag2 recording."""
 
 import itertools
-import re
 from collections.abc import Iterator
 from decimal import Decimal
 from typing import Any
@@ -10,7 +9,7 @@ import numpy as np
 
 from dq_kinematics.formats.logs.merging import JointMessage, Samples, merged_samples
 from dq_kinematics.formats.logs.recording import Message, Recording, open_recording
-from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.source import COMMANDED, Source
 from dq_kinematics.formats.text.tables import BLOCK_ROWS, Block
 from dq_kinematics.model.robot import Robot
 
@@ -22,7 +21,6 @@ _POSES = {
     "geometry_msgs/msg/Pose": "",
     "nav_msgs/msg/Odometry": "pose.pose",
 }
-_UNMEASURED = re.compile(r"(setpoint|goal|target|desired|command|initial|rough)[^/]*$")
 _FIRST = 2000  # messages, which show what a topic holds
 
 
@@ -65,20 +63,16 @@ def _is_computed(recording: Recording, topic: str, kind: str) -> bool:
 def _bodies(recording: Recording, source: Source, measured: bool) -> dict[str, tuple[str, str]]:
     """The topic and the type of each topic of poses, and of each child frame in TF."""
     bodies = {topic: (topic, kind) for topic, kind in recording.topics(_POSES).items()}
-    if not source.part:
-        real = {topic: each for topic, each in bodies.items() if not _UNMEASURED.search(topic)}
-        if measured:
-            real = {
-                topic: each for topic, each in real.items() if not _is_computed(recording, *each)
-            }
-            if not real and (unused := [*bodies, *recording.topics([_TF]).keys() - {"/tf_static"}]):
-                source.note(
-                    f"the poses on {', '.join(unused)} may be commanded or computed, so they are "
-                    "not used; if they were measured, name the topic or the frame with --body"
-                )
-        if measured or bodies:
-            return real if measured else real or bodies
-    for topic in recording.topics([_TF]).keys() - {"/tf_static"}:
+    trees = [topic for topic in recording.topics([_TF]) if topic != "/tf_static"]
+    if measured and not source.part:
+        unused = [t for t in bodies if COMMANDED.search(t) or _is_computed(recording, *bodies[t])]
+        if len(unused) == len(bodies) and unused + trees:
+            source.note(
+                f"the poses on {', '.join(unused + trees)} may be commanded or computed, so they "
+                "are not used; if they were measured, name the topic or the frame with --body"
+            )
+        return {topic: each for topic, each in bodies.items() if topic not in unused}
+    for topic in trees if source.part or not bodies else ():
         for message in _first(recording, topic, _TF):
             bodies |= {each.child_frame_id: (topic, _TF) for each in message.content.transforms}
     return bodies

@@ -182,9 +182,9 @@ def read_calibration_table(
     some = slice(None, None, 1 + max(len(readings.places) - 1, 0) // MAX_ROWS)
     places, times, values = readings.take(some)
     lengths, forces = np.hsplit(values, 2)
-    measured = None if seen is None else as_poses(seen[some])
+    measured, place = None if seen is None else as_poses(seen[some]), source.place
     return CalibrationTable(
-        [f"{place} {number}" for place in [source.place] for number in places],
+        [f"{place} {number}" for number in places],
         lengths,
         measured if measured is None or reader.oriented else measured.xyz,
         None if np.isnan(forces).all() else forces,

@@ -1,6 +1,7 @@
 """A log to be read, with what its user says about it."""
 
 import contextlib
+import re
 from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 
@@ -10,6 +11,9 @@ from dq_kinematics.formats.text.cells import loose
 from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.header import Layout
 from dq_kinematics.formats.text.tables import Table, open_table
+
+# The names of topics whose poses are not the platform's real ones.
+COMMANDED = re.compile(r"(?:/|/[^/]*_)(setpoint|goal|target|desired|command|initial|rough)[^/]*$")
 
 
 @dataclass(frozen=True)
@@ -62,8 +66,6 @@ class Source:
         if len(chosen := list(likely or names)) > 1:
             listed = ", ".join(chosen[:20]) + ", ..." * (len(chosen) > 20)
             raise FileError(f"{self.path}: choose with {option} among {listed}")
-        if len(names) > 1 and not self.part and what == "body":
-            self.note(f"took the poses of '{chosen[0]}'; {option} chooses others")
         return chosen[0]
 
     def choose_topic(self, topics: Collection[str]) -> str:
@@ -72,8 +74,12 @@ class Source:
         return self.choose(topics, likely, "--topic")
 
     def choose_body(self, bodies: Collection[str]) -> str:
-        likely = [each for each in bodies if "/platform/" in _as_path(each).lower()]
-        return self.choose(bodies, likely, "--body")
+        real = [each for each in bodies if not COMMANDED.search(each)]
+        likely = [each for each in real if "/platform/" in _as_path(each).lower()]
+        body = self.choose(bodies, likely or real, "--body")
+        if not self.part and (len(bodies) > 1 or not real):
+            self.note(f"took the poses of '{body}'; --body chooses others")
+        return body
 
 
 def _as_path(name: str) -> str:

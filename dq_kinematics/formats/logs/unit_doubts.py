@@ -12,9 +12,9 @@ from dq_kinematics.analysis.feasibility import (
     is_wrench_feasible,
 )
 from dq_kinematics.arrays import Array
-from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.errors import GeometryError
+from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.statics.inverse import inverse_kinematics
 
 _LENGTH_UNITS = {"millimetres": 1e-3, "centimetres": 1e-2, "inches": 0.0254}
 _FAR = 2.0  # spans
@@ -54,7 +54,7 @@ def doubt_readings(robot: Robot, readings: Array) -> str | None:
     rotary = np.array([each.is_rotary for each in robot.actuators])
     try:
         usual = inverse_kinematics(robot, robot.home)
-    except DQKinematicsError:  # a home that has no lengths says nothing of the others
+    except GeometryError:  # a home that has no lengths says nothing of the others
         return None
     if unit := _likely_unit(readings[:, ~rotary], usual[~rotary], _reach(robot)):
         return f"the lengths are far beyond the robot; are they in {unit}? See --unit"
