@@ -46,8 +46,11 @@ def _regressed(readings: Array, poses: DualQuaternion, lengths: Array) -> tuple[
     features = _components(np.hstack([*terms, lengths]), len(p) // 8)
     features = np.column_stack([np.ones(len(p)), features])
     kept = np.ones(len(p), dtype=bool)
+    fitted = np.empty((len(p), 0))
     for _ in range(2):
-        fitted = features @ np.linalg.lstsq(features[kept], readings[kept], rcond=1e-7)[0]
+        # A reading's own square completes those terms. The first fit has it without the noise.
+        both = np.hstack([features, _centred(fitted) ** 2])
+        fitted = both @ np.linalg.lstsq(both[kept], readings[kept], rcond=1e-7)[0]
         squares = np.sum((readings - fitted) ** 2, axis=1)
         kept = squares <= 30 * np.quantile(squares, 0.9)
     return squares[kept].sum() / (np.sum(_centred(readings) ** 2) + 1e-300), kept
