@@ -59,6 +59,7 @@ setup(
         "xlsx": ["openpyxl", "defusedxml"],
         "mujoco": ["mujoco"],
         "plot": ["matplotlib"],
+        "view": ["viser>=1.1,<2"],
         # colcon picks pytest as the runner because it is named here.
         "test": ["pytest", "hypothesis"],
     },

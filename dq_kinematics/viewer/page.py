@@ -1,5 +1,6 @@
 """The page: a scene, a handle to drag, and a panel. All browsers that open it share one view."""
 
+import contextlib
 import math
 import threading
 import time
@@ -39,25 +40,26 @@ class Page:
         self._wanted: DualQuaternion | int = 0 if replay else robot.home  # or a row of the replay
         self._changed, self._closed = threading.Event(), False
         self._mapped: bytes | None = None  # the orientation whose workspace is shown
-        self._inspector.at(robot.home)  # compiles, before a browser is invited
-        server = self._server = _Server("127.0.0.1", port, robot.name, verbose=False)
+        at_home = self._inspector.at(robot.home)  # compiles, before a browser is invited
+        with contextlib.redirect_stdout(None):  # its banner would repeat the address
+            server = self._server = _Server("127.0.0.1", port, robot.name, verbose=False)
         self.url = f"http://127.0.0.1:{server.get_port()}"
-        server.gui.configure_theme(
-            control_layout="fixed", dark_mode=True, show_logo=False, show_share_button=False
-        )
+        server.gui.configure_theme(dark_mode=True, show_logo=False, show_share_button=False)
+        server.gui.main_panel.dock_right()
         self._stage = Stage(server.scene)
         self._stage.show(self._drawing.fixed)
-        self._aim_camera()
+        self._aim_camera(at_home)
         self._add_controls()
         self._draw()
 
-    def _aim_camera(self) -> None:
-        anchors = [each.base_anchor for each in self._robot.actuators if each.base_anchor]
-        points = np.array([*anchors, self._robot.home.xyz])
+    def _aim_camera(self, at_home: Readout) -> None:
+        parts = self._drawing.fixed[:1] + self._drawing.moving(at_home.pose, at_home.tensions)
+        shown = [each.points for each in parts if each.points is not None and not each.pose]
+        points = np.vstack([at_home.pose.xyz, *(each.reshape(-1, 3) for each in shown)])
         middle, camera = (points.min(axis=0) + points.max(axis=0)) / 2, self._server.initial_camera
-        span = self._robot.span
-        camera.look_at, camera.position = middle, middle + span * np.array([0.35, -0.85, 0.3])
-        camera.near, camera.far = span / 1000, 100 * span
+        size = max(np.linalg.norm(np.ptp(points, axis=0)), self._robot.span / 2)
+        camera.look_at, camera.position = middle, middle + size * np.array([0.4, -1.15, 0.6])
+        camera.near, camera.far, camera.fov = size / 1000, 100 * size, math.radians(40)
 
     def _add_controls(self) -> None:
         robot, gui, free = self._robot, self._server.gui, self._robot.free
@@ -70,7 +72,9 @@ class Page:
         )
         step = 10.0 ** math.floor(math.log10(robot.span / 2000))
         self._position = gui.add_vector3("Position (m)", (0.0, 0.0, 0.0), step=step)
-        self._angles = gui.add_vector3("Roll, pitch, yaw (°)", (0.0, 0.0, 0.0), step=0.1)
+        self._angles = gui.add_vector3(
+            "Angles (°)", (0.0, 0.0, 0.0), step=0.1, hint="Roll, pitch and yaw"
+        )
         self._angles.visible = bool(free[:3].any())
         gui.add_button("Home").on_click(lambda _: self._want(robot.home))
         hint = "The positions at which the robot can rest in its present orientation"
@@ -148,13 +152,18 @@ class Page:
         self._mapped, points, size = turn, np.empty((0, 3)), 0.0
         if turn:
             grid = Grid.with_points(workspace_bounds(self._robot), _POSITIONS)
-            points, size = grid.positions(), grid.steps.max() / 4
+            points, size = grid.positions(), grid.steps.max() / 10
             try:
                 points = points[Workspace(self._robot, self._shown, maps=()).at(points)["usable"]]
             except DQKinematicsError as error:
                 points, self._overlay.hint = points[:0], str(error)
         self._server.scene.add_point_cloud(
-            "/workspace", points, _WORKSPACE_COLOR, size, "circle", "float32"
+            "/workspace",
+            points,
+            _WORKSPACE_COLOR,
+            point_size=size,
+            point_shape="circle",
+            precision="float32",
         )
         self._overlay.label = f"Workspace ({len(points)} points)" if turn else "Workspace"
 

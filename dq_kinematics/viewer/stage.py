@@ -48,7 +48,12 @@ class Stage:
             return scene.add_line_segments(name, _segments(part), color, thickness=size[0])
         if part.kind == "balls":
             return scene.add_point_cloud(
-                name, part.points, color, size[0], point_shape="circle", precision="float32"
+                name,
+                part.points,
+                color,
+                point_size=size[0],
+                point_shape="circle",
+                precision="float32",
             )
         if part.kind == "triangles":
             corners = np.reshape(part.points, (-1, 3))  # type: ignore[arg-type]
@@ -57,8 +62,8 @@ class Stage:
         if part.kind == "box":
             return scene.add_box(name, dimensions=tuple(size), **solid)
         if part.kind == "sphere":
-            return scene.add_icosphere(name, size[0] / 2, **solid)
-        return scene.add_cylinder(name, size[0] / 2, size[2], **solid)
+            return scene.add_icosphere(name, radius=size[0] / 2, **solid)
+        return scene.add_cylinder(name, radius=size[0] / 2, height=size[2], **solid)
 
 
 def _update(node: Any, part: Part) -> None:
