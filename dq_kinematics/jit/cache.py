@@ -1,7 +1,8 @@
-"""Where compiled kernels are kept, so that stale code never runs.
+"""Where compiled kernels are kept, so that stale or damaged code never runs.
 
-Numba notices a change only in the file that defines a kernel. Here the folder's name holds a
-digest of every source file that the kernel's module imports, directly or not.
+Numba's own cache notices a change only in the file that defines a kernel, and checks nothing that
+it loads. Here an entry is one file. Its name holds a digest of every source file that the kernel's
+module imports, directly or not, and it starts with a checksum.
 """
 
 import atexit
@@ -9,14 +10,19 @@ import contextlib
 import fcntl
 import functools
 import hashlib
+import logging
 import os
 import re
 import shutil
 import sys
 import tempfile
-from collections.abc import Iterator
+import uuid
+from collections.abc import Callable, Iterator
 from pathlib import Path
 
+KEPT = 8  # entries of a kernel: room for several installs, Pythons or processors side by side
+
+logger = logging.getLogger("dq_kinematics")
 _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))", re.MULTILINE)
 
 
@@ -67,11 +73,64 @@ def _root() -> Path:
 
 
 @contextlib.contextmanager
-def locked_folder(module: str, kernel: str, digest: str) -> Iterator[Path]:
-    """A kernel's cache folder. Processes that start together wait here, and one compiles."""
-    folder = _root() / f"{module}.{kernel}-{digest}"
-    folder.mkdir(parents=True, exist_ok=True)
-    with open(folder / "lock", "w") as lock:
+def _locked(kernel: str) -> Iterator[None]:
+    """Processes that start together wait here, and one compiles. With no lock, they all do."""
+    with contextlib.ExitStack() as stack:
         with contextlib.suppress(OSError):  # some network file systems have no locks
-            fcntl.flock(lock, fcntl.LOCK_EX)
-        yield folder
+            _root().mkdir(parents=True, exist_ok=True)  # it may have been deleted since
+            fcntl.flock(stack.enter_context(open(_root() / f"{kernel}.lock", "w")), fcntl.LOCK_EX)
+        yield
+
+
+def _checksum(entry: Path, code: bytes) -> bytes:
+    return hashlib.sha256(entry.name.encode() + code).digest()
+
+
+def _read(entry: Path) -> bytes | None:
+    try:
+        stored = entry.read_bytes()
+    except OSError:
+        return None
+    with contextlib.suppress(OSError):
+        os.utime(entry)  # the time of its last use
+    return stored[32:] if stored[:32] == _checksum(entry, stored[32:]) else None
+
+
+def _remove(path: Path) -> None:
+    shutil.rmtree(path, ignore_errors=True)  # the entries of earlier releases are folders
+    with contextlib.suppress(OSError):
+        path.unlink()
+
+
+def _make_room(kernel: str) -> None:
+    """Drop the entries that were used longest ago. What a killed writer left counts as one."""
+    with contextlib.suppress(OSError):
+        entries = sorted(_root().glob(f"*.{kernel}-*"), key=lambda each: -each.lstat().st_mtime)
+        for entry in entries[KEPT - 1 :]:
+            _remove(entry)
+
+
+def _write(entry: Path, code: bytes) -> None:
+    draft = entry.with_suffix(f".{uuid.uuid4().hex}")
+    try:
+        draft.write_bytes(_checksum(entry, code) + code)
+        draft.replace(entry)
+    except OSError as error:
+        _remove(draft)
+        logger.warning("could not keep the kernel in %s: %s", entry.parent, error.strerror)
+
+
+def cached(module: str, kernel: str, version: str, build: Callable[[], bytes]) -> bytes:
+    """What `build` gives, or gave before for this `version`: all that the code depends on."""
+    digest = hashlib.sha256(version.encode()).hexdigest()[:16]
+    entry = _root() / f"{module}.{kernel}-{digest}.kernel"
+    if code := _read(entry):
+        return code
+    with _locked(kernel):
+        if not (code := _read(entry)):
+            logger.info("compiling %s; later starts load it from the cache", kernel)
+            code = build()
+            _remove(entry)
+            _make_room(kernel)
+            _write(entry, code)
+    return code

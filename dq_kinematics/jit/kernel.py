@@ -7,21 +7,26 @@ A kernel is an entry point: it has one signature, is compiled on first use and i
 
 import contextlib
 import functools
-import logging
+import pickle
+import sys
 import threading
 from collections.abc import Callable, Iterator
-from pathlib import Path
 from typing import Any, TypeVar, cast
 
+import llvmlite
 import llvmlite.binding as llvm
 import numba
 import numpy as np
 from numba import types
+from numba.core import serialize
+from numba.core.compiler import CompileResult
+from numba.core.compiler_lock import global_compiler_lock
 from numba.core.errors import NumbaError
 from numba.core.registry import cpu_target
+from numba.core.runtime import rtsys
 from numba.extending import overload
 
-from dq_kinematics.jit.cache import locked_folder, source_digest
+from dq_kinematics.jit.cache import cached, source_digest
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -32,13 +37,13 @@ OUT_MATRIX = types.Array(types.float64, 2, "C")
 FLOAT, INT, BOOL = types.float64, types.int64, types.boolean
 # What a hot path gets for arguments that do not fit, before it tries the general path.
 MISFIT = (TypeError, ValueError, AttributeError, NumbaError)
+INTERPRETED = bool(numba.config.DISABLE_JIT)  # every kernel runs in Python, for a debugger
 
 # Fused multiply-add only: the other fast-math flags would let the compiler drop NaN checks.
 _ARITHMETIC = {"error_model": "numpy", "fastmath": {"contract"}}
 _CALLED = {**_ARITHMETIC, "_nrt": False, "no_cfunc_wrapper": True}
 _INLINED = {**_CALLED, "forceinline": True}
 
-logger = logging.getLogger("dq_kinematics")
 _compiling = threading.RLock()
 
 
@@ -73,12 +78,12 @@ def _limit_unrolling(count: int) -> None:
 
 
 @contextlib.contextmanager
-def _our_settings(cache: Path) -> Iterator[None]:
+def _our_settings() -> Iterator[None]:
     """Set the compiler up for one of our kernels, and put the user's settings back afterwards.
 
     Our loops are short. Vectorizing and unrolling them doubles the compile time and gains nothing.
     """
-    settings = {"CACHE_DIR": str(cache), "OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": False}
+    settings = {"OPT": type(numba.config.OPT)(2), "LOOP_VECTORIZE": False}
     numba.config.reload_config()  # or compiling would do so, and undo these
     cpu_target.target_context  # noqa: B018 - before Numba 0.61 it keeps the settings it is made with
     users = {name: getattr(numba.config, name) for name in settings}
@@ -89,6 +94,13 @@ def _our_settings(cache: Path) -> Iterator[None]:
     finally:
         vars(numba.config).update(users)
         _limit_unrolling(2**32 - 1)
+
+
+def _toolchain() -> str:
+    """What machine code depends on, besides its source."""
+    versions = [each.__version__ for each in (numba, llvmlite, np)]
+    processor = cpu_target.target_context.codegen().magic_tuple()
+    return repr([sys.implementation.cache_tag, sys.abiflags, versions, processor])
 
 
 class Kernel:
@@ -118,17 +130,36 @@ class Kernel:
 
     def compile(self) -> None:
         """Load the machine code from the cache, or make it. Does nothing the second time."""
-        module, name = self._function.__module__, self._function.__name__
         with _compiling:
-            if self._ready:
-                return
-            with locked_folder(module, name, self._digest) as folder:
-                if not any(folder.glob("*/*.nbc")):
-                    logger.info("compiling %s; later starts load it from the cache", name)
-                with _our_settings(folder):
-                    jit = numba.njit(self._signature, cache=True, **self._options)
-                    self.compiled = jit(self._function)
-            self._ready = True
+            if not self._ready:
+                self.compiled = self._interpreted if INTERPRETED else self._dispatcher()
+                self._ready = True
+
+    def _dispatcher(self) -> Callable[..., Any]:
+        dispatcher = numba.njit(**self._options)(self._function)
+
+        def build() -> bytes:
+            with _our_settings():
+                dispatcher.compile(self._signature)
+            return serialize.dumps(dispatcher.overloads[self._signature]._reduce())
+
+        module, name = self._function.__module__, self._function.__name__
+        code = cached(module, name, self._digest + _toolchain(), build)
+        if not dispatcher.overloads:
+            with global_compiler_lock:
+                rtsys.initialize(context := dispatcher.targetctx)
+                dispatcher.add_overload(CompileResult._rebuild(context, *pickle.loads(code)))
+        dispatcher.disable_compile()
+        return dispatcher
+
+    def _interpreted(self, *arguments: Any) -> Any:
+        """As strict as machine code about its arguments, and as silent about inf and NaN."""
+        fits = cpu_target.typing_context.can_convert
+        pairs = list(zip(arguments, self._signature, strict=True))
+        if not all(fits(numba.typeof(argument), expected) for argument, expected in pairs):
+            raise TypeError(f"{self._function.__name__} expects {self._signature}")
+        with np.errstate(all="ignore"):
+            return self._function(*(np.float64(a) if kind == FLOAT else a for a, kind in pairs))
 
     def _compile_and_call(self, *arguments: Any) -> Any:
         for argument, expected in zip(arguments, self._signature, strict=True):

@@ -13,6 +13,7 @@ from dq_kinematics.jit.kernel import (
     BOOL,
     FLOAT,
     INT,
+    INTERPRETED,
     MATRIX,
     OUT_MATRIX,
     OUT_VECTOR,
@@ -160,7 +161,7 @@ def refine(
     """Rows of a Solution, for checked arguments of any batch shape."""
     fixed = (robot.table, weights, tolerance, limit)
     batches = {"lengths": lengths, "guess": guesses}
-    if full_newton or robot.not_compiled:
+    if full_newton or robot.not_compiled or INTERPRETED:  # Python has no lanes
         return run_batch(refine_each, (*fixed, full_newton), SOLUTION_WIDTH, 200, **batches)
     if batch_shape(**batches):
         return run_batch(refine_in_lanes, fixed, SOLUTION_WIDTH, 500, **batches)
