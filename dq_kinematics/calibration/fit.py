@@ -11,6 +11,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.coupled import Matrix, identity, solve
 from dq_kinematics.calibration.freedom import ROUNDING, covariance_within, determined, turned_axes
 from dq_kinematics.calibration.measurements import Measurements
 from dq_kinematics.calibration.model import Model
@@ -23,6 +24,9 @@ from dq_kinematics.model.checks import LARGEST
 MAX_STEPS, MAX_ROUNDS = 100, 8
 RESTART = 3  # steps of a search between fresh starts of the poses
 RETURNS, RETURN_DAMPING = 3, 30.0
+# The share of its promise that a step must gain. One that gains less may have leapt metres along a
+# valley, and the way back takes a hundred steps.
+LEAST_GAIN = 0.1
 # A search whose noise is still excessive after this many steps gives up.
 PATIENCE = 25
 # Iterations end when a step promises less than this in χ²: 0.3 and 0.01 standard deviations.
@@ -39,7 +43,7 @@ class Fit:
     kept: Array  # the groups that are no outliers
     turned: Array  # see turned_axes
     prior: Prior
-    free: Array  # the basis of what was fitted
+    free: Matrix  # the basis of what was fitted
     pulled: bool = False  # towards the file's values, by the prior
     rows_per_sample: float = 1.0
     settled: bool = False
@@ -54,15 +58,15 @@ class Fit:
         return self.kept / (self.noise.variance * self.rows_per_sample)
 
     @property
-    def pull(self) -> Array:
+    def pull(self) -> Matrix:
         return self.prior.precision * self.pulled
 
     @property
-    def information(self) -> Array:
+    def information(self) -> Matrix:
         return self.model.information(self.weights)
 
 
-def _step(model: Model, basis: Array, weights: Array, pull: Array, enough: float) -> Model | None:
+def _step(model: Model, basis: Matrix, weights: Array, pull: Matrix, enough: float) -> Model | None:
     """One Gauss-Newton step, damped if need be; None if no step gains `enough`.
 
     The cost is Σ weights·residual² + changeᵀ·pull·change, for the change from the file.
@@ -72,26 +76,28 @@ def _step(model: Model, basis: Array, weights: Array, pull: Array, enough: float
         return np.sum(weights * model.squares) + model.change @ pull @ model.change
 
     def descent(model: Model) -> Array:
-        return (model.descent(weights) - pull @ model.change) @ axes
+        return (model.descent(weights) - pull @ model.change) @ basis
 
-    values, vectors = np.linalg.eigh(basis.T @ (model.information(weights) + pull) @ basis)
-    values, axes = np.maximum(values, ROUNDING * values.sum()), basis @ vectors
-    along, damping = descent(model), 0.0
-    while (step := along / (values + damping)) @ along > enough:
+    def damped(along: Array, damping: float) -> Array:
+        return solve(normal + unit * damping, along)
+
+    normal, unit = basis.T @ (model.information(weights) + pull) @ basis, identity(basis.shape[1])
+    along, damping = descent(model), ROUNDING * normal.diagonal().sum()
+    while (step := damped(along, damping)) @ along > enough:
         # A straight step leaves a curved valley. Each further one, more damped, leads back in.
         trial, change, curvature = model, step, step @ along / (step @ step)
         for _ in range(RETURNS):
             if not np.abs(trial.parameters).max() + np.abs(change).max() < LARGEST:
                 break
-            trial = trial.moved(axes @ change)
-            if cost(trial) < cost(model):
+            trial = trial.moved(basis @ change)
+            if cost(trial) < cost(model) - LEAST_GAIN * (step @ along):
                 return trial
-            change = descent(trial) / (values + damping + RETURN_DAMPING * curvature)
+            change = damped(descent(trial), damping + RETURN_DAMPING * curvature)
         damping = 2 * damping + curvature  # which about halves the step
     return None
 
 
-def _within(model: Model, basis: Array) -> Model:
+def _within(model: Model, basis: Matrix) -> Model:
     return model.moved(basis @ (basis.T @ model.change) - model.change)
 
 

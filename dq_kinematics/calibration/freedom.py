@@ -3,6 +3,14 @@
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.coupled import (
+    Matrix,
+    dense,
+    orthogonal_to,
+    side_by_side,
+    solve,
+    weak_directions,
+)
 from dq_kinematics.calibration.model import Model
 from dq_kinematics.calibration.parameters import BASE, LABELS, PLATFORM
 from dq_kinematics.calibration.priors import Prior
@@ -38,40 +46,38 @@ def turned_axes(
     return np.eye(3)[:, shares > 0.5] if aligned else axes[:, turned]
 
 
-def covariance_within(information: Array, basis: Array) -> Array:
-    return basis @ np.linalg.solve(basis.T @ information @ basis, basis.T)
+def solve_within(information: Matrix, basis: Matrix, descent: Array) -> Array:
+    return basis @ solve(basis.T @ information @ basis, basis.T @ descent)
 
 
-def orthonormal(columns: Array) -> Array:
-    """A basis of their span. Unlike QR, this keeps a row of zeros exact."""
-    columns = columns / np.linalg.norm(columns, axis=0)
-    for _ in range(2):  # the second pass clears the first's rounding
-        columns = np.linalg.solve(np.linalg.cholesky(columns.T @ columns), columns.T).T
-    return columns
+def covariance_within(information: Matrix, basis: Matrix) -> Matrix:
+    return basis @ solve(basis.T @ information @ basis, basis.T)
 
 
-def determined(information: Array, prior: Prior, offsets_first: bool) -> Array:
+def determined(information: Matrix, prior: Prior, offsets_first: bool) -> Matrix:
     """The part of the prior's basis that the measurements fix better than the prior does.
 
     With `offsets_first`, the offsets take up all that they can: a file's anchors are usually near
     the truth, while its offsets may be anything.
     """
-    steps = prior.basis * np.minimum(prior.widths, (ROUNDING * np.trace(information)) ** -0.5)
-    useful = np.sum(steps * (information @ steps), axis=0) > 1
+    widths = np.minimum(prior.widths, (ROUNDING * information.diagonal().sum()) ** -0.5)
+    useful = (prior.basis.T @ information @ prior.basis).diagonal() * widths**2 > 1
     first = (prior.keys == "length_offset") & offsets_first
-    free = steps[:, :0]
-    for tier in steps[:, useful & first], steps[:, useful & ~first]:
-        left = information - information @ covariance_within(information, free) @ information
-        values, vectors = np.linalg.eigh(tier.T @ left @ tier)
-        free = np.hstack([free, tier @ vectors[:, values > 1]])
-    return orthonormal(free)
+
+    def fixed(tier: Array, information: Matrix) -> Matrix:
+        steps = prior.basis[:, tier] * widths[tier]
+        weak = weak_directions(steps.T @ information @ steps)
+        return prior.basis[:, tier] @ orthogonal_to(weak / widths[tier, None])
+
+    offsets = fixed(useful & first, information)
+    left = information - information @ covariance_within(information, offsets) @ information
+    return side_by_side(offsets, fixed(useful & ~first, left))
 
 
-def complement(basis: Array, within: Array) -> Array:
+def complement(basis: Matrix, within: Matrix) -> Array:
     """The part of the basis `within` that is orthogonal to its subspace `basis`."""
-    overlap = within.T @ basis
-    values, vectors = np.linalg.eigh(overlap @ overlap.T)
-    return within @ vectors[:, values < 0.5]
+    overlap = within.T @ basis * 1e3  # its singular values were 0 or 1
+    return within @ weak_directions(overlap @ overlap.T)
 
 
 def _frame_motions(parameters: Array, anchors: slice, basis: Array) -> Array:
@@ -99,7 +105,7 @@ def _combinations(basis: Array) -> str:
 
 
 def describe_held(
-    model: Model, anchors_fitted: bool, turned: Array, basis: Array, free: Array
+    model: Model, anchors_fitted: bool, turned: Array, basis: Matrix, free: Matrix
 ) -> tuple[str, ...]:
     """A sentence for each kind of change that `turned` kept out of `basis`, or `free` lacks."""
     sentences = []
@@ -116,9 +122,9 @@ def describe_held(
                 "the platform anchors: the platform hardly turned, so the base anchors take up "
                 "their error"
             )
-    idle = np.sum((free.T @ basis) ** 2, axis=0) == 0
+    idle = ~dense(free.T @ basis).any(axis=0)
     if idle.any():
-        names = _names(model, np.count_nonzero(basis[:, idle], axis=1) > 0)
+        names = _names(model, dense(basis[:, idle]).any(axis=1))
         sentences.append(f"{names}: too little effect on these lengths")
     held = complement(free, basis[:, ~idle])
     for frame, anchors in ("base", BASE), ("platform", PLATFORM):

@@ -10,6 +10,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.coupled import Matrix, blocks_less, dense
 from dq_kinematics.calibration.measurements import Measurements
 from dq_kinematics.calibration.mechanisms import present
 from dq_kinematics.calibration.parameters import DELAY, MECHANISM, OFFSET, SCALE
@@ -128,23 +129,21 @@ class Model:
         errors = weights[rows] * self.data.weights[rows] * self.residuals[rows]
         return np.einsum("ik,ika->ka", errors, self.jacobian[rows]).ravel()
 
-    def information(self, weights: Array, rows: Array | slice = ALL) -> Array:
+    def information(self, weights: Array, rows: Array | slice = ALL) -> Matrix:
         """JᵀWJ, with the unknown pose coordinates eliminated."""
         jacobian, weights = self.jacobian[rows], weights[rows]
-        (count, width), own = self.parameters.shape, np.arange(len(self.parameters))
         weighted = ((weights * self.data.weights[rows])[..., None] * jacobian).transpose(1, 2, 0)
-        blocks = np.zeros((count, width, count, width))
-        blocks[own, :, own, :] = weighted @ jacobian.swapaxes(0, 1)
-        matrix = blocks.reshape(count * width, -1)
-        if self.data.by_rows:
-            absorbed = (np.sqrt(weights)[..., None] * self._absorbed[rows]).reshape(-1, len(matrix))
-            matrix -= absorbed.T @ absorbed
-        return matrix
+        blocks = weighted @ jacobian.swapaxes(0, 1)
+        if not self.data.by_rows:
+            return blocks_less(blocks)
+        absorbed = np.sqrt(weights)[..., None] * self._absorbed[rows]
+        columns = absorbed.reshape(-1, self.parameters.size).T
+        return blocks_less(blocks, columns, columns)
 
-    def variances(self, covariance: Array) -> Array:
+    def variances(self, covariance: Matrix) -> Array:
         """What the parameters' `covariance` adds to each group's expected sum of squares."""
         (count, width), jacobian = self.parameters.shape, self.jacobian.swapaxes(0, 1)
-        own = np.arange(count)
+        own, covariance = np.arange(count), dense(covariance)
         blocks = covariance.reshape(count, width, count, width)[own, :, own, :]
         each = np.sum((jacobian @ blocks) * jacobian, axis=2).T
         total = self.data.by_group(self.data.weights * each)

@@ -7,6 +7,7 @@ import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration import verdict
+from dq_kinematics.calibration.coupled import dense
 from dq_kinematics.calibration.fit import Fit, Fitter
 from dq_kinematics.calibration.freedom import complement, covariance_within, describe_held
 from dq_kinematics.calibration.measurements import Measurements
@@ -116,7 +117,7 @@ def refusal(robot: Robot, fitter: Fitter, fit: Fit, cause: str) -> Calibration:
         changes=changes,
         covariance=np.zeros((changes.size, changes.size)),
         determined=changes != 0,
-        held=_held(model, Prior.of(model.data, fitter.chosen, np.eye(3)).basis),
+        held=_held(model, dense(Prior.of(model.data, fitter.chosen, np.eye(3)).basis)),
         undetermined=(),
         warnings=(cause,),
     )
@@ -157,8 +158,9 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
     anchors_fitted = "platform_anchor" in every.terms
     considered = np.isin(every.keys, [*fit.prior.terms, "platform_anchor"])
     held = complement(fit.free, every.basis[:, considered])
-    covariance = covariance_within(information + fit.pull, fit.free)
-    inherited = np.linalg.norm(held - covariance @ information @ held, axis=1).reshape(shape)
+    covariance = dense(covariance_within(information + fit.pull, fit.free))
+    inherited = np.linalg.norm(held - covariance @ (information @ held), axis=1).reshape(shape)
+    fitted = dense(fit.free).any(axis=1).reshape(shape)
     if fit.pulled:
         covariance *= max(rows_per_sample(exact.model, exact.kept) / fit.rows_per_sample, 1.0)
     spreads = np.zeros((shape[0], MECHANISM.stop))
@@ -176,7 +178,7 @@ def outcome(robot: Robot, fitter: Fitter, result: Refined) -> Calibration:
         length_stddev=stddevs,
         changes=values - parameters_of(robot, width),
         covariance=in_file_terms(model, in_file_terms(model, covariance).T),
-        determined=(fit.free.any(axis=1).reshape(shape) & (inherited < INHERITED))[:, :width],
+        determined=(fitted & (inherited < INHERITED))[:, :width],
         held=_held(model, held),
         undetermined=describe_held(model, anchors_fitted, fit.turned, fit.prior.basis, fit.free),
         warnings=(*verdict.doubts(fit, robot, new, rejected), *warnings),

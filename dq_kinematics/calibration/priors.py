@@ -8,8 +8,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.coupled import Matrix, blocks_less, identity, solve
 from dq_kinematics.calibration.measurements import Measurements
-from dq_kinematics.calibration.parameters import DELAY, GEOMETRY, KEYS
+from dq_kinematics.calibration.parameters import DELAY, GEOMETRY, KEYS, PLATFORM
 
 USUAL_ERROR = 0.002  # of the span, for anchors and offsets
 # Of a typical length: 1% of scale, a radius that changes by 1% over it, and 0.1% of strain.
@@ -17,11 +18,19 @@ _USUAL_SHARES = {"length_scale": 0.01, "spool_buildup": 0.005, "axial_stiffness"
 _USUAL_DELAY = 0.03  # seconds
 
 
+def _mirror(size: int, places: Array) -> Array:
+    """The normal of the reflection that turns the first of `places` into a change of them all."""
+    normal = np.zeros((size, 1))
+    normal[places] = len(places) ** -0.5
+    normal[places[0]] += 1.0
+    return normal / np.linalg.norm(normal)
+
+
 @dataclass(frozen=True)
 class Prior:
     """Independent normal errors along the columns of `basis`. Those of a part share a width."""
 
-    basis: Array
+    basis: Matrix
     parts: Array  # each column's part, in order: twice its term's place in KEYS, or one more
     usual: Array  # each column's width, before the measurements are seen
     widths: Array
@@ -33,33 +42,32 @@ class Prior:
         Winches are built alike, so what their errors have in common is a part of its own.
         """
         (count, width), coordinates, slides = chosen.shape, data.coordinates, data.robot.free[3:]
-        bases: list[Array] = [np.empty((chosen.size, 0))]
-        parts, usual = [0], [0.0]
+        axes, places = np.eye(width), np.arange(chosen.size).reshape(chosen.shape)
+        axes[PLATFORM, PLATFORM][:, : turned.shape[1]] = turned
+        columns, mirrors, parts, usual = [places[0, :0]], [np.empty((chosen.size, 0))], [0], [0.0]
         for term, (key, place) in enumerate(KEYS.items()):
             if not (owners := chosen[:, place].any(axis=1)).any():
                 continue
-            each, own = np.eye(count)[:, owners], np.eye(width)[:, place]
-            alike, unlike = np.hsplit(each @ np.linalg.svd(np.ones((owners.sum(), 1)))[0], [1])
+            own = places[owners, place]
             error = _USUAL_SHARES.get(key, 0.0) * coordinates.size or USUAL_ERROR * data.robot.span
             if key == "base_anchor":  # a height above the plane of motion is measured apart
-                factors = [(each, own[:, slides]), (each, own[:, ~slides])]
+                groups = [own[:, slides], own[:, ~slides]]
             elif key in (*GEOMETRY, "axis"):
-                factors = [(each, own @ turned if key == "platform_anchor" else own)]
-            elif key == "delay":
-                factors, error = (
-                    [(alike, own)],
-                    _USUAL_DELAY * coordinates.units[DELAY] * count**0.5,
-                )
-            elif key == "length_scale" and data.log.seen is None:
-                factors = [(unlike, own)]  # a larger robot on slower winches reads the same
+                groups = [own[:, : turned.shape[1]] if key == "platform_anchor" else own]
             else:
-                factors = [(alike, own), (unlike, own)]
-            bases += [np.kron(*pair) for pair in factors]
-            parts += range(2 * term, 2 * term + len(factors))
-            usual += [error] * len(factors)
-        counts = [each.shape[1] for each in bases]
+                mirrors.append(_mirror(chosen.size, own[:, 0]))
+                alike, unlike = groups = [own[:1], own[1:]]
+                if key == "delay":
+                    groups, error = [alike], _USUAL_DELAY * coordinates.units[DELAY] * count**0.5
+                elif key == "length_scale" and data.log.seen is None:
+                    groups = [unlike]  # a larger robot on slower winches reads the same
+            columns += [each.ravel() for each in groups]
+            parts += range(2 * term, 2 * term + len(groups))
+            usual += [error] * len(groups)
+        counts, normals = list(map(len, columns)), np.hstack(mirrors)
+        every = blocks_less(np.tile(axes, (count, 1, 1)), 2 * normals, normals)
         widths = np.repeat(usual, counts)
-        return cls(np.hstack(bases), np.repeat(parts, counts), widths, widths)
+        return cls(every[:, np.concatenate(columns)], np.repeat(parts, counts), widths, widths)
 
     @property
     def keys(self) -> Array:
@@ -71,9 +79,9 @@ class Prior:
         return [key for key in KEYS if key in self.keys]
 
     @property
-    def precision(self) -> Array:
+    def precision(self) -> Matrix:
         """The inverse of its covariance, in the space of the parameters."""
-        return self.basis / self.widths**2 @ self.basis.T
+        return self.basis * self.widths**-2 @ self.basis.T
 
     def _only(self, kept: Array) -> "Prior":
         return Prior(self.basis[:, kept], self.parts[kept], self.usual[kept], self.widths[kept])
@@ -102,21 +110,22 @@ class Prior:
         squares = (self.basis.T @ change) ** 2
         shown = self._sums(squares) / self._sums(np.ones_like(squares))
         anchors = np.isin(self.keys, GEOMETRY[:2])
-        places = np.count_nonzero(self.basis[:, self.keys == GEOMETRY[0]]) or anchors.sum() / 2
+        places = np.count_nonzero(self.keys == GEOMETRY[0]) or anchors.sum() / 2
         shown[np.isin(self.keys, GEOMETRY)] = squares[anchors].sum() / max(2 * places, 1)
         return replace(self, widths=np.maximum(self.usual, np.sqrt(shown)))
 
-    def learned(self, information: Array, descent: Array, change: Array) -> "Prior":
+    def learned(self, information: Matrix, descent: Array, change: Array) -> "Prior":
         """With the widths that make the measurements likeliest (MacKay's iteration).
 
         The problem is linearized at `change`. The usual width counts as one more sample.
         """
         normal = self.basis.T @ information @ self.basis
         target, widths = self.basis.T @ (descent + information @ change), self.widths
+        unit = identity(len(widths))
         for _ in range(4):
-            inverse = np.linalg.inv(widths[:, None] * normal * widths + np.eye(len(widths)))
+            inverse = solve((normal * widths).T * widths + unit, unit)
             errors = widths * (inverse @ (widths * target))
-            determined = self._sums(1 - np.diag(inverse).clip(0, 1))
+            determined = self._sums(1 - inverse.diagonal().clip(0, 1))
             widths = np.sqrt((self._sums(errors**2) + self.usual**2) / (determined + 1))
         return replace(self, widths=widths)
 

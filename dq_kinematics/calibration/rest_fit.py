@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.coupled import dense
 from dq_kinematics.calibration.fit import Fit
 from dq_kinematics.calibration.parameters import (
     GEOMETRY,
@@ -66,7 +67,7 @@ class RestFit:
         widths = np.maximum(prior.widths, prior.usual)
         # An encoder's zero and scale may be anything.
         widths = np.maximum(widths, np.abs(found) * ~np.isin(prior.keys, GEOMETRY[:2]))
-        self.basis, self._start = prior.basis * widths, found / widths
+        self.basis, self._start = dense(prior.basis) * widths, found / widths
         self.changes = np.r_[self._start, [each.start for each in terms]]
         for _ in range(_ROUNDS):
             if not self._improve():

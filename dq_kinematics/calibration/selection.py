@@ -8,7 +8,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.calibration.fit import Fit, Fitter
-from dq_kinematics.calibration.freedom import covariance_within, turned_axes
+from dq_kinematics.calibration.freedom import solve_within, turned_axes
 from dq_kinematics.calibration.model import Model
 from dq_kinematics.calibration.noise import rows_alike
 from dq_kinematics.calibration.parameters import GEOMETRY
@@ -37,9 +37,10 @@ def left_out(fit: Fit, blocks: list[Array]) -> list[Model]:
     model, weights, models = fit.model, fit.weights, []
     whole = fit.information + fit.prior.precision
     for rows in blocks:
-        others = covariance_within(whole - model.information(weights, rows), fit.free)
-        change = (others @ model.descent(weights, rows)).reshape(model.parameters.shape)
-        models.append(Model(model.data[rows], model.parameters - change, model.poses[rows]))
+        others = whole - model.information(weights, rows)
+        change = solve_within(others, fit.free, model.descent(weights, rows))
+        parameters = model.parameters - change.reshape(model.parameters.shape)
+        models.append(Model(model.data[rows], parameters, model.poses[rows]))
     return models
 
 
@@ -61,7 +62,7 @@ def _surprise(fit: Fit) -> float:
 def _may_do(fit: Fit, prior: Prior) -> bool:
     """Whether the linearized problem is far from ruling out the simpler `prior`."""
     information, change = fit.information + fit.pull, fit.model.change
-    left = covariance_within(information, prior.basis) @ information @ change - change
+    left = solve_within(information, prior.basis, information @ change) - change
     return left @ information @ left < _HOPELESS * (np.sum(fit.weights * fit.model.squares) + 5)
 
 
