@@ -18,15 +18,16 @@ from dq_kinematics.algebra.vectors import (
 )
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
+from dq_kinematics.jit.lanes import Real, where
 
 _PRECISION = 1e-9  # metres
 _MOST_STEPS = 64
 
 
 @formula
-def share(along: float, square: float) -> float:
+def share(along: Real, square: Real) -> Real:
     """along/square, kept within [0, 1]; also for a span of no length."""
-    return 0.0 if along <= 0.0 else 1.0 if along >= square else along / square
+    return where(along <= 0.0, 0.0, where(along >= square, 1.0, along / square))
 
 
 @subroutine

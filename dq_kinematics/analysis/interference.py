@@ -1,7 +1,6 @@
 """How near the actuators' free spans come to each other."""
 
 import functools
-import itertools
 import math
 from typing import Any
 
@@ -11,18 +10,17 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.algebra.quaternions import read_frame
 from dq_kinematics.algebra.vectors import (
     Vector,
-    add,
     add_scaled,
+    cross,
     dot,
-    read_vector,
     scale,
     subtract,
-    write_screw,
 )
 from dq_kinematics.analysis.convex import share
 from dq_kinematics.arrays import Array, as_positive
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
+from dq_kinematics.jit.lanes import WIDTH, Real, any_lane, load_run, negate, store_run, where
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
 from dq_kinematics.model.actuators.geometry import segment
@@ -30,8 +28,8 @@ from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count
 
-# Which ends a pair of actuators has in common.
-_APART, _SAME_PLATFORM_ANCHOR, _SAME_BASE_ANCHOR = 0, 1, 2
+# Which ends a pair of segments has in common. One that cannot collide is _NO_PAIR.
+_NO_PAIR, _APART, _SAME_PLATFORM_ANCHOR, _SAME_BASE_ANCHOR = 0.0, 1.0, 2.0, 3.0
 
 
 class Clearance(Fields):
@@ -62,14 +60,14 @@ class Clearance(Fields):
 
 
 @formula
-def _square_to_span(point: Vector, span: Vector) -> float:
+def _square_to_span(point: Vector, span: Vector) -> Real:
     """The squared distance from `point` to the segment from 0 to `span`."""
     gap = add_scaled(point, -share(dot(point, span), dot(span, span)), span)
     return dot(gap, gap)
 
 
 @formula
-def _square_between(offset: Vector, a: Vector, b: Vector) -> float:
+def _square_between(offset: Vector, a: Vector, b: Vector) -> Real:
     """The squared distance between the segments offset + s·a and t·b, for s and t in [0, 1]."""
     aa, ab, bb, ao, bo = dot(a, a), dot(a, b), dot(b, b), dot(a, offset), dot(b, offset)
     s = share(ab * bo - ao * bb, aa * bb - ab * ab)
@@ -79,35 +77,55 @@ def _square_between(offset: Vector, a: Vector, b: Vector) -> float:
     return dot(gap, gap)
 
 
+@formula
+def _run(spans: Array, row: int, start: int) -> Vector:
+    x, y = load_run(spans, row, start), load_run(spans, row + 1, start)
+    return x, y, load_run(spans, row + 2, start)
+
+
+@formula
+def _squares(offset: Vector, a: Vector, b: Vector, kinds: Real) -> Real:
+    """From one segment to each of a run of others."""
+    squares = _square_between(offset, a, b)
+    if any_lane(kinds > _APART):
+        reach = where(kinds < _SAME_BASE_ANCHOR, 1.0, 0.0)
+        from_a = _square_to_span(add_scaled(offset, reach, a), b)
+        from_b = _square_to_span(subtract(scale(reach, b), offset), a)
+        squares = where(kinds > _APART, where(from_b < from_a, from_b, from_a), squares)
+    return where(kinds > _NO_PAIR, squares, math.inf)
+
+
 @kernel(MATRIX, MATRIX, MATRIX, OUT_MATRIX)
 def clearances_of(table: Array, pairs: Array, poses: Array, out: Array) -> None:
     count = actuator_count(table)
-    spans = np.empty((2 * count, 6))  # the end nearer the platform, and the way from it; then arms
-    arms = len(pairs) > 0 and pairs[-1, 1] >= count
+    # A column per segment: the end nearer the platform, and the way from it.
+    spans, found = np.zeros((6, pairs.shape[1])), np.empty((1, WIDTH))
     for i in range(len(out)):
         frame = read_frame(poses[i])
-        for k in range(2 * count if arms else count):
-            write_screw(spans[k], 0, segment(table, k % count if arms else k, k >= count, frame))
+        for k in range(len(pairs)):
+            end, way = segment(table, k % count, k >= count, frame)
+            for axis in range(3):
+                spans[axis, k], spans[3 + axis, k] = end[axis], way[axis]
         least, first, second = math.inf, -1, -1
-        for p in range(len(pairs)):
-            j, k = int(pairs[p, 0]), int(pairs[p, 1])
-            offset = subtract(read_vector(spans[j], 0), read_vector(spans[k], 0))
-            a, b = read_vector(spans[j], 3), read_vector(spans[k], 3)
-            if pairs[p, 2] == _APART:
-                square = _square_between(offset, a, b)
-            else:
-                end_a, end_b = offset, scale(-1.0, offset)
-                if pairs[p, 2] == _SAME_PLATFORM_ANCHOR:
-                    end_a, end_b = add(end_a, a), add(end_b, b)
-                square = min(_square_to_span(end_a, b), _square_to_span(end_b, a))
-            if not square >= least:
-                least, first, second = square if square > 0.0 else 0.0, j, k
-        out[i, 0], out[i, 1], out[i, 2] = math.sqrt(least), first, second
-        if arms:
-            out[i, 1], out[i, 2] = (
-                min(first % count, second % count),
-                max(first % count, second % count),
+        for j in range(len(pairs)):
+            end, a = (
+                (spans[0, j], spans[1, j], spans[2, j]),
+                (spans[3, j], spans[4, j], spans[5, j]),
             )
+            for start in range((j + 1) // WIDTH * WIDTH, len(pairs), WIDTH):
+                offset, b = subtract(end, _run(spans, 0, start)), _run(spans, 3, start)
+                # Most runs end here: even the whole lines stay further apart than the least so far.
+                kinds, volume = load_run(pairs, j, start), dot(offset, cross(a, b))
+                far = volume * volume > least * dot(a, a) * dot(b, b)
+                if least == 0.0 or not any_lane((kinds > _NO_PAIR) & negate(far)):
+                    continue
+                squares = _squares(offset, a, b, kinds)
+                if any_lane(negate(squares >= least)):
+                    store_run(found, 0, 0, where(squares > 0.0, squares, 0.0))
+                    for lane in range(WIDTH):
+                        if found[0, lane] < least:
+                            least, first, second = found[0, lane], j % count, (start + lane) % count
+        out[i, 0], out[i, 1], out[i, 2] = math.sqrt(least), min(first, second), max(first, second)
 
 
 def segments_of(robot: Robot) -> dict[int, tuple[Any, Any]]:
@@ -119,21 +137,26 @@ def segments_of(robot: Robot) -> dict[int, tuple[Any, Any]]:
 
 @functools.lru_cache(maxsize=16)
 def _pairs(robot: Robot, tolerance: float) -> Array:
-    """A row (j, k, their common end) for each pair of segments that can collide, arms last."""
-    rows, count = [], len(robot.names)
-    for (j, a), (k, b) in itertools.combinations(segments_of(robot).items(), 2):
-        on_platform, on_base = (
-            bool(p and q) and math.dist(p, q) <= tolerance for p, q in zip(a, b, strict=True)
-        )
-        if not (on_platform and on_base) and k != j + count:
-            rows.append((j, k, on_platform * _SAME_PLATFORM_ANCHOR + on_base * _SAME_BASE_ANCHOR))
-    rows.sort(key=lambda row: row[1] >= count)
-    pairs = np.array(rows, dtype=float).reshape(-1, 3)
+    """The common end of segments j < k at [j, k], with the columns filled up to whole lanes."""
+    segments, count = segments_of(robot), len(robot.names)
+    present, size = list(segments), max(segments, default=0) + 1
+    ends = [[each or (math.nan,) * 3 for each in both] for both in segments.values()]
+    points = np.reshape(ends, (-1, 2, 3)).swapaxes(0, 1)
+    on_platform, on_base = np.linalg.norm(points[:, None] - points[:, :, None], axis=3) <= tolerance
+    pairs = np.full((size, math.ceil(size / WIDTH) * WIDTH), _NO_PAIR)
+    pairs[np.ix_(present, present)] = np.select(
+        [on_platform & on_base, on_platform, on_base],
+        [_NO_PAIR, _SAME_PLATFORM_ANCHOR, _SAME_BASE_ANCHOR],
+        _APART,
+    )
+    pairs = np.triu(pairs, 1)
+    np.fill_diagonal(pairs[:, count:], _NO_PAIR)  # a rod and its own arm
     while robot.free[3:].sum() < 3 and not any(turning_locks(robot.table)):
         nearest = run_batch(clearances_of, (robot.table, pairs), 3, pose=robot.home.array)
         if nearest[0] > tolerance:
             break
-        pairs = pairs[(np.sort(pairs[:, :2] % count) != nearest[1:]).any(axis=1)]
+        j, k = nearest[1:].astype(int)
+        pairs[j::count, k::count] = pairs[k::count, j::count] = _NO_PAIR
     return pairs
 
 

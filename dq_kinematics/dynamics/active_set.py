@@ -3,22 +3,31 @@
 This is Goldfarb and Idnani's dual method, for an identity Hessian and simple bounds. It keeps an
 orthonormal basis of A's rows and of the active bounds' normals, so A may have any rank. It ends
 with the exact optimum, or with proof that there is none.
-
-The problem and all scratch space are rows of one matrix, `work`, with a column per unknown.
-Rows are read a vector of lanes at a time, so the columns beyond the unknowns are kept at 0.
 """
 
 import math
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.dual_newton import INFEASIBLE, MANY, SOLVED, solve_many
+from dq_kinematics.dynamics.work_matrix import (
+    EQUATIONS,
+    FORCES,
+    HIGH,
+    LOW,
+    SCRATCH,
+    TARGET,
+    WRENCH,
+    add_row,
+    row_dot,
+    set_row,
+)
 from dq_kinematics.jit.kernel import formula, subroutine
-from dq_kinematics.jit.lanes import WIDTH, lane_sum, load_run, store_run
+from dq_kinematics.jit.lanes import WIDTH, store_run
 
-# Rows of `work`. The caller fills the six rows of A (at EQUATIONS), WRENCH, LOW, HIGH and TARGET.
-EQUATIONS, WRENCH, LOW, HIGH, TARGET, FORCES = 0, 6, 7, 8, 9, 10
 # Per active bound: its unknown, +1 if it is a lower bound or −1, and its multiplier and their rate.
-_BOUND, _SIDE, _MULTIPLIER, _RATE = 11, 12, 13, 14
-_LEVEL, _BASIS = 15, 16  # what f·(basis vector) must be for A f = wrench; the basis vectors
+_BOUND, _SIDE, _MULTIPLIER, _RATE = range(SCRATCH, SCRATCH + 4)
+# What f·(basis vector) must be for A f = wrench, and the basis vectors.
+_LEVEL, _BASIS = _RATE + 1, _RATE + 2
 
 _DEPENDENT = 1e-16  # squared length below which a vector adds nothing to the basis
 _CANCELLED = 1e-3  # squared share of a vector that is left when one pass no longer suffices
@@ -42,44 +51,20 @@ def clear(work: Array, count: int) -> None:
 
 
 @formula
-def _row_dot(work: Array, a: int, b: int, count: int) -> float:
-    total, k = load_run(work, a, 0) * load_run(work, b, 0), WIDTH
-    while k < count:
-        total, k = total + load_run(work, a, k) * load_run(work, b, k), k + WIDTH
-    return lane_sum(total)
-
-
-@formula
-def _add_row(work: Array, row: int, factor: float, other: int, count: int) -> None:
-    k = 0
-    while k < count:
-        store_run(work, row, k, load_run(work, row, k) + factor * load_run(work, other, k))
-        k += WIDTH
-
-
-@formula
-def _set_row(work: Array, row: int, factor: float, other: int, count: int) -> None:
-    k = 0
-    while k < count:
-        store_run(work, row, k, factor * load_run(work, other, k))
-        k += WIDTH
-
-
-@formula
 def _normalize(work: Array, size: int, square: float, count: int) -> None:
     factor = 1.0 / math.sqrt(square)
     work[_LEVEL, size] *= factor
-    _set_row(work, _BASIS + size, factor, _BASIS + size, count)
+    set_row(work, _BASIS + size, factor, _BASIS + size, count)
 
 
 @formula
 def _orthogonalize(work: Array, size: int, count: int) -> float:
     """Clear basis row `size` of the rows before it, and return its squared length."""
     for j in range(size):
-        share = _row_dot(work, _BASIS + j, _BASIS + size, count)
-        _add_row(work, _BASIS + size, -share, _BASIS + j, count)
+        share = row_dot(work, _BASIS + j, _BASIS + size, count)
+        add_row(work, _BASIS + size, -share, _BASIS + j, count)
         work[_LEVEL, size] -= share * work[_LEVEL, j]
-    return _row_dot(work, _BASIS + size, _BASIS + size, count)
+    return row_dot(work, _BASIS + size, _BASIS + size, count)
 
 
 @subroutine
@@ -87,22 +72,22 @@ def _span_equations(work: Array, count: int) -> int:
     """Start the basis from A, and f from the solution that ignores the bounds. Returns A's rank."""
     largest = 0.0
     for i in range(6):
-        work[_RATE, i] = _row_dot(work, EQUATIONS + i, EQUATIONS + i, count)
+        work[_RATE, i] = row_dot(work, EQUATIONS + i, EQUATIONS + i, count)
         largest = max(largest, work[_RATE, i])
     rank = 0
     for i in range(6):
         work[_LEVEL, rank] = work[WRENCH, i]
-        _set_row(work, _BASIS + rank, 1.0, EQUATIONS + i, count)
+        set_row(work, _BASIS + rank, 1.0, EQUATIONS + i, count)
         square = _orthogonalize(work, rank, count)
         if square < _CANCELLED * work[_RATE, i]:
             square = _orthogonalize(work, rank, count)
         if square > _DEPENDENT * largest:
             _normalize(work, rank, square, count)
             rank += 1
-    _set_row(work, FORCES, 1.0, TARGET, count)
+    set_row(work, FORCES, 1.0, TARGET, count)
     for j in range(rank):
-        missing = work[_LEVEL, j] - _row_dot(work, _BASIS + j, TARGET, count)
-        _add_row(work, FORCES, missing, _BASIS + j, count)
+        missing = work[_LEVEL, j] - row_dot(work, _BASIS + j, TARGET, count)
+        add_row(work, FORCES, missing, _BASIS + j, count)
     return rank
 
 
@@ -111,11 +96,11 @@ def _free_direction(work: Array, size: int, unknown: int, count: int) -> float:
     """Put in basis row `size` the way to raise `unknown` that keeps all else that is fixed."""
     if size == count:
         return 0.0
-    _set_row(work, _BASIS + size, 0.0, TARGET, count)
+    set_row(work, _BASIS + size, 0.0, TARGET, count)
     work[_BASIS + size, unknown] = 1.0
     for j in range(size):
-        _add_row(work, _BASIS + size, -work[_BASIS + j, unknown], _BASIS + j, count)
-    square = _row_dot(work, _BASIS + size, _BASIS + size, count)
+        add_row(work, _BASIS + size, -work[_BASIS + j, unknown], _BASIS + j, count)
+    square = row_dot(work, _BASIS + size, _BASIS + size, count)
     return square if square > _CANCELLED else _orthogonalize(work, size, count)
 
 
@@ -182,11 +167,11 @@ def _solve(work: Array, actuators: int, count: int) -> None:
             reaching = side * (bound - work[FORCES, unknown]) / square
             if reaching <= step:
                 leaving, step = -1, reaching
-            _add_row(work, FORCES, side * step, _BASIS + rank + active, count)
+            add_row(work, FORCES, side * step, _BASIS + rank + active, count)
         elif leaving < 0:
             return
         multiplier += step
-        _add_row(work, _MULTIPLIER, -step, _RATE, active)
+        add_row(work, _MULTIPLIER, -step, _RATE, active)
         if leaving >= 0:
             _release(work, rank, active, leaving, count)
             active -= 1
@@ -209,7 +194,7 @@ def _clip_and_verify(work: Array, count: int) -> bool:
         largest = max(largest, abs(work[FORCES, k]), abs(work[TARGET, k]))
     missing = wanted = 0.0
     for i in range(6):
-        missing += abs(_row_dot(work, EQUATIONS + i, FORCES, count) - work[WRENCH, i])
+        missing += abs(row_dot(work, EQUATIONS + i, FORCES, count) - work[WRENCH, i])
         wanted += abs(work[WRENCH, i])
     return missing <= 1e-9 * wanted + 1e-10 * largest < math.inf
 
@@ -222,6 +207,14 @@ def solve_bounded(work: Array, count: int, or_nearest: bool) -> bool:
     unknowns with very weak levers then make up the difference. They are so costly that the
     distance from the target only breaks ties.
     """
+    if count >= MANY:
+        verdict = solve_many(work, count, 0.0)
+        if verdict == SOLVED:
+            return True
+        if verdict == INFEASIBLE and (
+            not or_nearest or solve_many(work, count, _SLACK**2) == SOLVED
+        ):
+            return False
     unknowns = count
     while True:
         _solve(work, count, unknowns)

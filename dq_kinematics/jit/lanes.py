@@ -32,7 +32,7 @@ def where(condition: Condition, chosen: Any, otherwise: Any) -> Any:
 
 
 def any_lane(condition: Condition) -> bool:
-    return bool(condition)
+    return bool(np.any(condition))
 
 
 def rarely(condition: bool) -> bool:

@@ -30,6 +30,7 @@ ROBOTS = {
     for name in ["cable8", "cogiro", "hangprinter", "ipanema2", "kntu_planar", "stewart"]
 } | {
     "twenty cables": random_cable_robot(1, count=20),
+    "forty, no upper limits": changed(random_cable_robot(2, 40), tension_limits=(5, np.inf)),
     "cables and a strut": with_a_strut(),
     "no upper limits": changed(dq.load_robot("ipanema2"), tension_limits=(5, np.inf)),
 }

@@ -8,6 +8,7 @@ from scipy.optimize import lsq_linear
 import dq_kinematics as dq
 from dq_kinematics.analysis.interference import cable_clearance
 from dq_kinematics.kinematics.sampling import random_poses
+from support.robots import random_cable_robot
 from support.statics import cable_way
 
 ORIGIN = dq.DualQuaternion.identity()
@@ -32,9 +33,9 @@ def distances(robot, pose):
         yield np.linalg.norm(fit.fun), [j, k]
 
 
-@pytest.mark.parametrize("name", ["cogiro", "cable8", "ipanema2", "stewart", "dietmaier"])
+@pytest.mark.parametrize("name", ["cogiro", "cable8", "ipanema2", "stewart", "dietmaier", 19])
 def test_agrees_with_bounded_least_squares(name):
-    robot = dq.load_robot(name)
+    robot = dq.load_robot(name) if isinstance(name, str) else random_cable_robot(0, name)
     poses = random_poses(robot, 15, np.random.default_rng(1), tilt=90)
     result = cable_clearance(robot, poses)
     for pose, distance, pair in zip(poses, result.distance, result.pair, strict=True):

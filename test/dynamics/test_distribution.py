@@ -22,6 +22,7 @@ def doubled(robot):
 VARIED = {
     **{name: dq.load_robot(name) for name in [*ROBOTS, "kntu_planar", "hangprinter"]},
     "twenty cables": random_cable_robot(0, 20),
+    "forty cables": random_cable_robot(2, 40),
     "600 m": random_cable_robot(1, 10, 600),
     "coincident cables": doubled(COGIRO),
 }
