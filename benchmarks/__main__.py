@@ -24,6 +24,9 @@ if __name__ == "__main__":
     dynamics.against_pinocchio()
     algebra.against_peers()
     obstacles.against_none()
+    print("\n| Work | 8 actuators | 32 | 128 | 256 |\n|---|---|---|---|---|")
+    calibration.growth_with_actuators()
+    workspace.growth_with_actuators()
     growths = kinematics.growth, calibration.growth
     for section in *growths, workspace.speed, simulation.speed, tables.main, nodes.main:
         print()

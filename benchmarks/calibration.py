@@ -7,12 +7,14 @@ from pathlib import Path
 import numpy as np
 
 import dq_kinematics as dq
+from benchmarks.timing import by_actuators
 from dq_kinematics.calibration.calibrate import calibrate
 from dq_kinematics.calibration.parameters import parameters_of, with_parameters
 from dq_kinematics.kinematics.sampling import random_poses
 
 sys.path.append(str(Path(__file__).parents[1] / "test"))
 from support.machines import FLAWS, Machine
+from support.robots import random_cable_robot
 
 ERROR, NOISE = 0.03, 2e-4
 ROWS = {"poses": 60, "positions": 60, "lengths alone": 200}
@@ -96,6 +98,22 @@ def growth():
             assert calibrate(machine.robot, **log, fit="auto").converged
             seconds.append(f"{time.perf_counter() - began:.2g} s")
         print(f"Calibration from {kind}, 10³, 10⁴ and 10⁵ rows: {', '.join(seconds[1:])}")
+
+
+def growth_with_actuators():
+    """Random cable robots with wrong scales, fitting "auto" to 100 rows."""
+    for kind in "poses", "positions", "lengths":
+
+        def prepare(count, kind=kind):
+            machine = Machine(random_cable_robot(0, count), "scale")
+            log = machine.log(100, kind)
+
+            def run():
+                assert calibrate(machine.robot, **log, fit="auto").converged
+
+            return run
+
+        by_actuators(f"Calibration from {kind}", prepare)
 
 
 def main():

@@ -21,9 +21,9 @@ class Work(NamedTuple):
     items: int  # how many poses, states or products one run handles
 
 
-def seconds_per_item(*works: Work) -> list[float]:
+def seconds_per_item(*works: Work, rounds: int = ROUNDS) -> list[float]:
     """Each work's median over rounds in which they take turns, after a round to warm up."""
-    times = np.empty((ROUNDS + 1, len(works)))
+    times = np.empty((rounds + 1, len(works)))
     gc.disable()
     try:
         for row in times:
@@ -34,6 +34,14 @@ def seconds_per_item(*works: Work) -> list[float]:
     finally:
         gc.enable()
     return np.median(times[1:], axis=0).tolist()
+
+
+def by_actuators(title: str, prepare: Callable[[int], Callable[[], Any]]) -> None:
+    """Print how the work that `prepare` gives for a number of actuators grows with it."""
+    counts = 8, 32, 128, 256
+    first, *others = seconds_per_item(*(Work(prepare(count), 1) for count in counts), rounds=3)
+    ratios = " | ".join(f"{each / first:.1f}" for each in others)
+    print(f"| {title} | {first:.2g} s | {ratios} |", flush=True)
 
 
 def calls(function: Callable[..., Any], *columns: Any) -> Work:

@@ -7,7 +7,7 @@ import numpy as np
 from scipy.optimize import linprog
 
 import dq_kinematics as dq
-from benchmarks.timing import Work, calls, compare, heading
+from benchmarks.timing import Work, by_actuators, calls, compare, heading
 from dq_kinematics.analysis.bounds import workspace_bounds
 from dq_kinematics.analysis.feasibility import (
     has_wrench_closure,
@@ -21,6 +21,7 @@ from dq_kinematics.analysis.wrench_box import WrenchBox
 
 # The linear programs are the tests' own.
 sys.path.append(str(Path(__file__).parents[1] / "test"))
+from support.robots import changed, random_cable_robot
 from support.statics import Statics, poses_in
 
 POSES, GRID_POINTS, LINPROG_POSES = 2000, 1_000_000, 200
@@ -68,6 +69,18 @@ def speed() -> None:
     compare(
         "The same, with reach, closure, clearance and totals", Work(verdicts, grid.size), *peer, 500
     )
+
+
+def growth_with_actuators() -> None:
+    """Random cable robots, on 20,000 positions."""
+    for title, maps in ("Workspace, with its usual maps", None), ("Workspace, verdicts only", ()):
+
+        def prepare(count, maps=maps):
+            robot = changed(random_cable_robot(0, count), axial_stiffness=1e5)
+            grid = Grid.with_points(workspace_bounds(robot), 20_000)
+            return lambda: survey_workspace(Workspace(robot, maps=maps), grid)
+
+        by_actuators(title, prepare)
 
 
 def main() -> None:
