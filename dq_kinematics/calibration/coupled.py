@@ -6,6 +6,7 @@ a `Matrix` is a plain array, and each function here takes both.
 """
 
 import contextlib
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -130,20 +131,32 @@ def _inverse_of_blocks(own: Any) -> Any:
     return csr_array((np.linalg.inv(padded)[real], (rows[real], columns[real])), shape=own.shape)
 
 
-def solve(matrix: Matrix, known: Matrix) -> Matrix:
+def _woodbury(matrix: Coupled) -> Callable[[Matrix], Matrix]:
+    none = matrix.left[:, :0]
+    blocks = Coupled(_inverse_of_blocks(matrix.own), none, none)
+    left = blocks.own @ matrix.left
+    core = np.eye(left.shape[1]) + matrix.right.T @ left
+
+    def solved(known: Matrix) -> Matrix:
+        alone = blocks @ known
+        shares = np.linalg.solve(core, matrix.right.T @ alone)
+        if isinstance(alone, Coupled):
+            return alone - Coupled(0 * alone.own, left, shares.T)
+        return alone - left @ shares
+
+    return solved
+
+
+def solver(matrix: Matrix) -> Callable[[Matrix], Matrix]:
     """By Woodbury's identity, unless a probe shows that the blocks alone are too near singular."""
     if isinstance(matrix, Coupled) and matrix.shape[0]:
         with contextlib.suppress(np.linalg.LinAlgError):
-            blocks = _inverse_of_blocks(matrix.own)
-            left = blocks @ matrix.left
-            core = np.eye(left.shape[1]) + matrix.right.T @ left
-            inverse = Coupled(blocks, left, -np.linalg.solve(core, matrix.right.T @ blocks).T)
-            probe = np.random.default_rng(0).normal(size=len(left))
-            found = inverse @ probe
+            solved, probe = _woodbury(matrix), np.random.default_rng(0).normal(size=matrix.shape[0])
+            found = solved(probe)
             allowed = _ACCURATE * matrix.diagonal().sum() * np.linalg.norm(found)
             if np.linalg.norm(matrix @ found - probe) <= allowed:
-                return inverse @ known
-    return np.linalg.solve(dense(matrix), dense(known))
+                return solved
+    return lambda known: np.linalg.solve(dense(matrix), dense(known))
 
 
 def weak_directions(matrix: Matrix) -> Array:
@@ -151,7 +164,7 @@ def weak_directions(matrix: Matrix) -> Array:
     size, within = matrix.shape[0], None
     if isinstance(matrix, Coupled):
         # Each has a value of at least ½ in this inverse, so its trace bounds their number.
-        inverse = solve(matrix + identity(size), identity(size))
+        inverse = solver(matrix + identity(size))(identity(size))
         if (count := int(4 * inverse.diagonal().sum()) + 1) < MOST_RANK * size / 4:
             within = np.random.default_rng(0).normal(size=(size, count))
             for _ in range(_ITERATIONS):

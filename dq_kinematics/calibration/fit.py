@@ -11,7 +11,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.coupled import Matrix, identity, solve
+from dq_kinematics.calibration.coupled import Matrix, identity, solver
 from dq_kinematics.calibration.freedom import ROUNDING, covariance_within, determined, turned_axes
 from dq_kinematics.calibration.measurements import Measurements
 from dq_kinematics.calibration.model import Model
@@ -78,12 +78,9 @@ def _step(model: Model, basis: Matrix, weights: Array, pull: Matrix, enough: flo
     def descent(model: Model) -> Array:
         return (model.descent(weights) - pull @ model.change) @ basis
 
-    def damped(along: Array, damping: float) -> Array:
-        return solve(normal + unit * damping, along)
-
     normal, unit = basis.T @ (model.information(weights) + pull) @ basis, identity(basis.shape[1])
     along, damping = descent(model), ROUNDING * normal.diagonal().sum()
-    while (step := damped(along, damping)) @ along > enough:
+    while (step := solver(normal + unit * damping)(along)) @ along > enough:
         # A straight step leaves a curved valley. Each further one, more damped, leads back in.
         trial, change, curvature = model, step, step @ along / (step @ step)
         for _ in range(RETURNS):
@@ -92,7 +89,7 @@ def _step(model: Model, basis: Matrix, weights: Array, pull: Matrix, enough: flo
             trial = trial.moved(basis @ change)
             if cost(trial) < cost(model) - LEAST_GAIN * (step @ along):
                 return trial
-            change = damped(descent(trial), damping + RETURN_DAMPING * curvature)
+            change = solver(normal + unit * (damping + RETURN_DAMPING * curvature))(descent(trial))
         damping = 2 * damping + curvature  # which about halves the step
     return None
 

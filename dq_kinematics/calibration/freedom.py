@@ -8,7 +8,7 @@ from dq_kinematics.calibration.coupled import (
     dense,
     orthogonal_to,
     side_by_side,
-    solve,
+    solver,
     weak_directions,
 )
 from dq_kinematics.calibration.model import Model
@@ -47,11 +47,11 @@ def turned_axes(
 
 
 def solve_within(information: Matrix, basis: Matrix, descent: Array) -> Array:
-    return basis @ solve(basis.T @ information @ basis, basis.T @ descent)
+    return basis @ solver(basis.T @ information @ basis)(basis.T @ descent)
 
 
 def covariance_within(information: Matrix, basis: Matrix) -> Matrix:
-    return basis @ solve(basis.T @ information @ basis, basis.T)
+    return basis @ solver(basis.T @ information @ basis)(basis.T)
 
 
 def determined(information: Matrix, prior: Prior, offsets_first: bool) -> Matrix:
@@ -76,8 +76,11 @@ def determined(information: Matrix, prior: Prior, offsets_first: bool) -> Matrix
 
 def complement(basis: Matrix, within: Matrix) -> Array:
     """The part of the basis `within` that is orthogonal to its subspace `basis`."""
-    overlap = within.T @ basis * 1e3  # its singular values were 0 or 1
-    return within @ weak_directions(overlap @ overlap.T)
+    overlap, size = within.T @ basis, within.shape[1]
+    rest = np.random.default_rng(0).normal(size=(size, size - basis.shape[1]))
+    for _ in range(2):  # the second pass clears the first's rounding
+        rest = np.linalg.qr(rest - overlap @ (overlap.T @ rest))[0]
+    return within @ rest
 
 
 def _frame_motions(parameters: Array, anchors: slice, basis: Array) -> Array:
@@ -124,7 +127,7 @@ def describe_held(
             )
     idle = ~dense(free.T @ basis).any(axis=0)
     if idle.any():
-        names = _names(model, dense(basis[:, idle]).any(axis=1))
+        names = _names(model, np.count_nonzero(dense(basis[:, idle]), axis=1) > 0)
         sentences.append(f"{names}: too little effect on these lengths")
     held = complement(free, basis[:, ~idle])
     for frame, anchors in ("base", BASE), ("platform", PLATFORM):

@@ -143,10 +143,11 @@ class Model:
     def variances(self, covariance: Matrix) -> Array:
         """What the parameters' `covariance` adds to each group's expected sum of squares."""
         (count, width), jacobian = self.parameters.shape, self.jacobian.swapaxes(0, 1)
-        own, covariance = np.arange(count), dense(covariance)
-        blocks = covariance.reshape(count, width, count, width)[own, :, own, :]
+        own = np.arange(count)
+        blocks = dense(covariance).reshape(count, width, count, width)[own, :, own, :]
         each = np.sum((jacobian @ blocks) * jacobian, axis=2).T
         total = self.data.by_group(self.data.weights * each)
         if self.data.by_rows:
-            total -= np.sum((self._absorbed @ covariance) * self._absorbed, axis=(1, 2))[:, None]
+            flat = self._absorbed.reshape(-1, count * width)
+            total -= ((flat @ covariance) * flat).reshape(len(total), -1).sum(axis=1, keepdims=True)
         return total.clip(min=0)

@@ -8,7 +8,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.calibration.coupled import Matrix, blocks_less, identity, solve
+from dq_kinematics.calibration.coupled import Matrix, blocks_less, identity, solver
 from dq_kinematics.calibration.measurements import Measurements
 from dq_kinematics.calibration.parameters import DELAY, GEOMETRY, KEYS, PLATFORM
 
@@ -123,7 +123,7 @@ class Prior:
         target, widths = self.basis.T @ (descent + information @ change), self.widths
         unit = identity(len(widths))
         for _ in range(4):
-            inverse = solve((normal * widths).T * widths + unit, unit)
+            inverse = solver((normal * widths).T * widths + unit)(unit)
             errors = widths * (inverse @ (widths * target))
             determined = self._sums(1 - inverse.diagonal().clip(0, 1))
             widths = np.sqrt((self._sums(errors**2) + self.usual**2) / (determined + 1))

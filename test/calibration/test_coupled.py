@@ -23,7 +23,7 @@ def problem(singular=False):
 @pytest.mark.parametrize("singular", [False, True])
 def test_it_solves_as_its_array_does(singular):
     matrix, array = problem(singular)
-    inverse = coupled.dense(coupled.solve(matrix, coupled.identity(300)))
+    inverse = coupled.dense(coupled.solver(matrix)(coupled.identity(300)))
     np.testing.assert_allclose(inverse @ array, np.eye(300), atol=1e-9)
 
 
