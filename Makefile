@@ -6,13 +6,17 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Set by another environment's ROS wheels, it would stop this one's from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo test lint bench soak
+.PHONY: demo kernels test lint bench soak
 
 demo: $(VENV)/.ready
 	$(PYTHON) -m dq_kinematics demo
 
+kernels: $(VENV)/.ready
+	$(PYTHON) scripts/compile_kernels.py
+
+# The workers fill the cores, so more BLAS threads would only spin.
 test: $(VENV)/.test-ready
-	$(PYTHON) -m pytest -q -n 3 --dist loadfile
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m pytest -q -n 3 --dist loadfile
 
 lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff check .

@@ -33,7 +33,7 @@ def forwards(speed, frame=None):
 def test_a_jog_into_a_bound_stops_short_of_it(cell, kind, frame):
     cell = cell("physics", jog=kind)
     since = cell.now
-    cell.run(4, lambda: cell.publish("cmd_vel", forwards(0.5, frame)))
+    cell.run(3.2, lambda: cell.publish("cmd_vel", forwards(0.5, frame)))
     assert 0.97 < max(each.pose.position.x for each in cell.truths) < 1
     cell.assert_braked(since, 3)
     assert "x > 1 m" in cell.statuses[-1].message

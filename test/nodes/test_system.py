@@ -89,6 +89,18 @@ class System(Client):
         return [np.abs(np.subtract(c.position, self.readings[i].position)).max() for c, i in pairs]
 
 
+@pytest.mark.parametrize(
+    ("name", "goal"), [("polargraph", at(0.1, 0, 0.9)), ("facade", at(0.1, 0, 2.1, pitch=0.05))]
+)
+def test_a_robot_in_an_upright_plane_on_geared_winches(graph, tmp_path, name, goal):
+    dq.save_robot(geared(Cases(name).robot), tmp_path / "robot.yaml")
+    system = System(graph, name, CHAIN, "physics", tmp_path / "robot.yaml")
+    system.until_all_is_well()
+    system.arrive(goal)
+    assert system.ending(system.go(at(0, 0.1, 0) * goal)).message.startswith("refused")
+
+
+# Its nodes run until the module ends, so tests that do without it come first.
 @pytest.fixture(scope="module")
 def crane():
     graph = Graph()
@@ -112,17 +124,6 @@ def test_two_robots_in_two_namespaces(crane):
         assert {each.header.frame_id for each in system.setpoints} == {f"{system.robot}/base"}
     for process in table.processes.values():
         process.kill()
-
-
-@pytest.mark.parametrize(
-    ("name", "goal"), [("polargraph", at(0.1, 0, 0.9)), ("facade", at(0.1, 0, 2.1, pitch=0.05))]
-)
-def test_a_robot_in_an_upright_plane_on_geared_winches(graph, tmp_path, name, goal):
-    dq.save_robot(geared(Cases(name).robot), tmp_path / "robot.yaml")
-    system = System(graph, name, CHAIN, "physics", tmp_path / "robot.yaml")
-    system.until_all_is_well()
-    system.arrive(goal)
-    assert system.ending(system.go(at(0, 0.1, 0) * goal)).message.startswith("refused")
 
 
 @pytest.mark.parametrize(
