@@ -6,9 +6,9 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Set by another environment's ROS wheels, it would stop this one's from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo kernels test lint bench soak
+.PHONY: demo kernels test lint reference bench soak
 
-demo: $(VENV)/.ready
+demo: $(VENV)/.demo-ready
 	$(PYTHON) -m dq_kinematics demo
 
 kernels: $(VENV)/.ready
@@ -23,6 +23,9 @@ lint: $(VENV)/.test-ready
 	$(VENV)/bin/ruff format --check .
 	$(VENV)/bin/mypy
 
+reference: $(VENV)/.ready
+	$(PYTHON) scripts/write_reference.py
+
 bench: $(VENV)/.bench-ready
 	$(PYTHON) -m benchmarks
 
@@ -33,8 +36,12 @@ $(VENV)/.ready: setup.py scripts/make_venv.sh scripts/build_tf2_msgs.sh
 	scripts/make_venv.sh $(VENV)
 	touch $@
 
+$(VENV)/.demo-ready: $(VENV)/.ready
+	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[plot,view]'
+	touch $@
+
 $(VENV)/.test-ready: $(VENV)/.ready requirements-dev.txt
-	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[bags,mujoco,plot,xlsx]' -r requirements-dev.txt
+	$(PYTHON) -m pip install -q -c $(VENV)/constraints.txt -e '.[bags,mujoco,plot,view,xlsx]' -r requirements-dev.txt
 	touch $@
 
 $(VENV)/.bench-ready: $(VENV)/.test-ready benchmarks/requirements.txt

@@ -2,7 +2,7 @@
 
 import gc
 
-import dq_kinematics._later  # noqa: F401 - with it, every module that has a kernel is imported
+from dq_kinematics import *  # noqa: F403 - with them, every module that has a kernel is imported
 from dq_kinematics.jit.kernel import Kernel
 
 for kernel in [each for each in gc.get_objects() if type(each) is Kernel]:

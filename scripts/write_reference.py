@@ -37,7 +37,7 @@ These are all the names of `import dq_kinematics as dq`. [A guide](../library.md
   the platform's axes and about its origin, unless an entry says otherwise.
 - A force f pushes, so a taut cable's is negative. A reading is what an encoder reports. For a crank
   they are a torque and an angle.
-- In a shape, `...` stands for any batch axes. [Conventions](../conventions.md) has the details.
+- In a shape, `...` stands for any batch axes. [Conventions](conventions.md) has the details.
 """
 PARAMETERS = """# Parameters of the nodes
 

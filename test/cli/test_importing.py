@@ -41,7 +41,7 @@ def test_the_manuals_commands_run(tmp_path, monkeypatch, capsys):
     docs = Path(__file__).parents[2] / "docs"
     (tmp_path / "docs").symlink_to(docs)
     monkeypatch.chdir(tmp_path)
-    page = (docs / "command-line.md").read_text()
+    page = (docs / "reference" / "command-line.md").read_text()
     for line in "".join(re.findall(r"```sh\n(.*?)```", page, re.DOTALL)).splitlines():
         if line.startswith("dq-kinematics "):
             assert command(capsys, *shlex.split(line)[1:]) == (0, {}, "")

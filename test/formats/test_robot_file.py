@@ -122,7 +122,7 @@ def test_aliases_cannot_blow_up(tmp_path, form):
 
 
 def test_the_manuals_example_loads(tmp_path):
-    page = (Path(__file__).parents[2] / "docs" / "robot-file.md").read_text()
+    page = (Path(__file__).parents[2] / "docs" / "reference" / "robot-file.md").read_text()
     robot = load(tmp_path, page.split("```yaml\n")[1].split("```")[0])
     assert [each.pulley and each.pulley.radius for each in robot.actuators] == [
         0.03,
