@@ -12,6 +12,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.frames import nearest_rotation
 from dq_kinematics.calibration.measurements import distances
 from dq_kinematics.calibration.tracks import Clock, Track, as_poses, continuous, paired
 from dq_kinematics.model.robot import Robot
@@ -61,11 +62,6 @@ def _unlikeness(readings: Array, lengths: Array) -> float:
     x, y = _centred(lengths), _centred(readings)
     sizes = np.sqrt(np.sum(x * x, axis=0) * np.sum(y * y, axis=0)).sum()
     return 1 - np.sum(x * y) / (sizes + 1e-300)
-
-
-def _nearest_rotation(matrix: Array) -> Array:
-    left, _, right = np.linalg.svd(matrix)
-    return left * (1, 1, np.linalg.det(left @ right)) @ right
 
 
 def _without_spikes(track: Track) -> Track:
@@ -159,10 +155,10 @@ class ClockSearch:
     def _placed(self, readings: Array, poses: DualQuaternion) -> DualQuaternion:
         """The poses round home, in the axes in which they move most as the readings say."""
         home, turns = self._robot.home, poses.rotation_matrix
-        mean = _nearest_rotation(turns.mean(axis=0))
+        mean = nearest_rotation(turns.mean(axis=0))
         spins = (turns @ mean.T)[:, [2, 0, 1], [1, 2, 0]] * self._robot.characteristic_length
         moves, shifts = _centred(readings) @ self._moves, _centred(poses.xyz)
-        axes = _nearest_rotation(moves[:, :3].T @ spins + moves[:, 3:].T @ shifts)
+        axes = nearest_rotation(moves[:, :3].T @ spins + moves[:, 3:].T @ shifts)
         matrices = np.tile(np.eye(4), (len(turns), 1, 1))
         matrices[:, :3, :3] = axes @ turns @ mean.T @ axes.T @ home.rotation_matrix
         matrices[:, :3, 3] = home.xyz + shifts @ axes.T
