@@ -21,7 +21,7 @@ TOPICS = {
     "dynamics": "Dynamics",
     "statics": "Lengths, forces and statics",
     "analysis": "Analysis",
-    "calibration": "Calibration",
+    "calibration": "Calibrating",
     "motion": "Motion",
     "control": "Feedback",
     "simulation": "Simulation",
