@@ -11,6 +11,7 @@ import dq_kinematics as dq
 from dq_kinematics.control import status, supervisor
 from dq_kinematics.control.commander import Commander, Settings
 from dq_kinematics.control.commands import default_preload
+from dq_kinematics.control.inputs import default_reach
 from dq_kinematics.control.pilot import Pilot
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.tracker import PoseTracker
@@ -39,7 +40,7 @@ class Loop:
         self.plant, self.mishaps, self.tracker = plant(robot), Mishaps(robot), PoseTracker(robot)
         planner = dq.Planner(robot, dq.MotionLimits(speed=0.5, acceleration=2.0))
         self.pilot = Pilot(planner, self.news.append, run=at_once)
-        jump = min(0.05, 0.01 * robot.span)
+        jump = default_reach(robot) / robot.travels
         self.commander = Commander(robot, Settings(jump, default_preload(robot)))
 
     @property

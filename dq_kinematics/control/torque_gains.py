@@ -15,6 +15,7 @@ from dq_kinematics.analysis.stiffness import DAMPING_TIME
 from dq_kinematics.arrays import Array
 from dq_kinematics.control.springs import home_spring_rates, winch_frequency
 from dq_kinematics.dynamics.equations import mass_matrix, no_load_mass_matrix
+from dq_kinematics.errors import RobotError
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.robot import Robot
 
@@ -44,7 +45,9 @@ def _modes(robot: Robot) -> list[tuple[float, float]]:
     rows = lie_jacobian(robot, robot.home) @ axes
     platform = axes.T @ mass_matrix(robot, robot.home, actuator_inertia=False) @ axes
     masses, turn = np.linalg.eigh(platform)
-    rows = rows @ turn / np.sqrt(np.maximum(masses, 1e-9 * masses[-1]))
+    if masses[0] <= 1e-12 * masses[-1]:
+        raise RobotError("platform.inertia", "force control needs it, or it cannot hold a turn")
+    rows = rows @ turn / np.sqrt(masses)
     squares, shapes = np.linalg.eigh(rows.T * home_spring_rates(robot) @ rows)
     softest = max(robot.degrees_of_freedom - len(robot.actuators), 0)  # the others only swing
     travels = rows @ shapes

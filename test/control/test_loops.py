@@ -240,6 +240,11 @@ def test_a_pose_that_steps_is_approached_gently_under_force_control():
     assert not rig.fault
 
 
+def test_force_control_refuses_a_platform_that_turns_and_has_no_inertia():
+    with pytest.raises(dq.RobotError, match=r"platform\.inertia"):
+        dq.ComputedTorque(replace(CABLE8, platform=dq.Platform(90.0, (0, 0, 0.3))))
+
+
 def test_the_laws_name_what_is_wrong_with_their_input():
     torque, tension = dq.ComputedTorque(CABLE8), dq.TensionFeedback(CABLE8)
     lengths, home = dq.inverse_kinematics(CABLE8, CABLE8.home), CABLE8.home
