@@ -21,25 +21,28 @@ class Work(NamedTuple):
     items: int  # how many poses, states or products one run handles
 
 
-def seconds_per_item(*works: Work, rounds: int = ROUNDS) -> list[float]:
+def seconds_per_item(
+    *works: Work, rounds: int = ROUNDS, clock: Callable[[], float] = time.perf_counter
+) -> list[float]:
     """Each work's median over rounds in which they take turns, after a round to warm up."""
     times = np.empty((rounds + 1, len(works)))
     gc.disable()
     try:
         for row in times:
             for column, work in enumerate(works):
-                began = time.perf_counter()
+                began = clock()
                 work.run()
-                row[column] = (time.perf_counter() - began) / work.items
+                row[column] = (clock() - began) / work.items
     finally:
         gc.enable()
     return np.median(times[1:], axis=0).tolist()
 
 
 def by_actuators(title: str, prepare: Callable[[int], Callable[[], Any]]) -> None:
-    """Print how the work that `prepare` gives for a number of actuators grows with it."""
+    """Print how the CPU time of what `prepare` gives for a number of actuators grows with it."""
     counts = 8, 32, 128, 256
-    first, *others = seconds_per_item(*(Work(prepare(count), 1) for count in counts), rounds=3)
+    works = [Work(prepare(count), 1) for count in counts]
+    first, *others = seconds_per_item(*works, rounds=3, clock=time.process_time)
     ratios = " | ".join(f"{each / first:.1f}" for each in others)
     print(f"| {title} | {first:.2g} s | {ratios} |", flush=True)
 

@@ -39,7 +39,7 @@ def test_a_shaped_move_leaves_a_fifth_of_the_swing_at_most(make, tmp_path, monke
 @pytest.mark.parametrize("name", ["steel", "rigid", "heavy", "two", "rigid square"])
 def test_the_plant_feels_the_weight_that_the_commands_allow_for(make, tmp_path, name, model):
     cell = make(saved_robot(tmp_path, ROBOTS[name]), model)
-    goal = dq.holdable_pose(cell.robot, at(0.1, 0, 0.03) * cell.robot.home)
+    goal = dq.holdable_pose(cell.robot, at(0.3, 0, 0.1) * cell.robot.home)
     assert cell.ending(cell.go(goal)).message == "reached" and not cell.complaints()
     cell.run(0.5)
     assert cell.truth.distance(goal)[0] < 3e-4
