@@ -21,18 +21,16 @@ class Work(NamedTuple):
     items: int  # how many poses, states or products one run handles
 
 
-def seconds_per_item(
-    *works: Work, rounds: int = ROUNDS, clock: Callable[[], float] = time.perf_counter
-) -> list[float]:
+def seconds_per_item(*works: Work) -> list[float]:
     """Each work's median over rounds in which they take turns, after a round to warm up."""
-    times = np.empty((rounds + 1, len(works)))
+    times = np.empty((ROUNDS + 1, len(works)))
     gc.disable()
     try:
         for row in times:
             for column, work in enumerate(works):
-                began = clock()
+                began = time.perf_counter()
                 work.run()
-                row[column] = (clock() - began) / work.items
+                row[column] = (time.perf_counter() - began) / work.items
     finally:
         gc.enable()
     return np.median(times[1:], axis=0).tolist()
@@ -40,11 +38,13 @@ def seconds_per_item(
 
 def by_actuators(title: str, prepare: Callable[[int], Callable[[], Any]]) -> None:
     """Print how the CPU time of what `prepare` gives for a number of actuators grows with it."""
-    counts = 8, 32, 128, 256
-    works = [Work(prepare(count), 1) for count in counts]
-    first, *others = seconds_per_item(*works, rounds=3, clock=time.process_time)
-    ratios = " | ".join(f"{each / first:.1f}" for each in others)
-    print(f"| {title} | {first:.2g} s | {ratios} |", flush=True)
+    seconds = []
+    for run in map(prepare, (8, 8, 32, 128, 256)):  # the first warms up
+        began = time.process_time()
+        run()
+        seconds.append(time.process_time() - began)
+    ratios = " | ".join(f"{each / seconds[1]:.1f}" for each in seconds[2:])
+    print(f"| {title} | {seconds[1]:.2g} s | {ratios} |", flush=True)
 
 
 def calls(function: Callable[..., Any], *columns: Any) -> Work:

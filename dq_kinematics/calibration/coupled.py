@@ -179,8 +179,6 @@ def orthogonal_to(columns: Array) -> Matrix:
     from scipy.linalg.lapack import dgeqrt
 
     size, count = columns.shape
-    if not count:
-        return identity(size)
     packed, factor, _ = dgeqrt(count, columns)
     normals = np.tril(packed, -1) + np.eye(size, count)
     return blocks_less(np.ones((size, 1, 1)), normals @ np.triu(factor), normals)[:, count:]

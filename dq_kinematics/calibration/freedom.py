@@ -65,9 +65,10 @@ def determined(information: Matrix, prior: Prior, offsets_first: bool) -> Matrix
     first = (prior.keys == "length_offset") & offsets_first
 
     def fixed(tier: Array, information: Matrix) -> Matrix:
-        steps = prior.basis[:, tier] * widths[tier]
+        basis = prior.basis[:, tier]
+        steps = basis * widths[tier]
         weak = weak_directions(steps.T @ information @ steps)
-        return prior.basis[:, tier] @ orthogonal_to(weak / widths[tier, None])
+        return basis @ orthogonal_to(weak / widths[tier, None]) if weak.size else basis
 
     offsets = fixed(useful & first, information)
     left = information - information @ covariance_within(information, offsets) @ information
