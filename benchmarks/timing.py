@@ -21,9 +21,9 @@ class Work(NamedTuple):
     items: int  # how many poses, states or products one run handles
 
 
-def seconds_per_item(*works: Work, rounds: int = ROUNDS) -> list[float]:
+def seconds_per_item(*works: Work) -> list[float]:
     """Each work's median over rounds in which they take turns, after a round to warm up."""
-    times = np.empty((rounds + 1, len(works)))
+    times = np.empty((ROUNDS + 1, len(works)))
     gc.disable()
     try:
         for row in times:
@@ -37,11 +37,14 @@ def seconds_per_item(*works: Work, rounds: int = ROUNDS) -> list[float]:
 
 
 def by_actuators(title: str, prepare: Callable[[int], Callable[[], Any]]) -> None:
-    """Print how the work that `prepare` gives for a number of actuators grows with it."""
-    counts = 8, 32, 128, 256
-    first, *others = seconds_per_item(*(Work(prepare(count), 1) for count in counts), rounds=3)
-    ratios = " | ".join(f"{each / first:.1f}" for each in others)
-    print(f"| {title} | {first:.2g} s | {ratios} |", flush=True)
+    """Print how the CPU time of what `prepare` gives for a number of actuators grows with it."""
+    seconds = []
+    for run in map(prepare, (8, 8, 32, 128, 256)):  # the first warms up
+        began = time.process_time()
+        run()
+        seconds.append(time.process_time() - began)
+    ratios = " | ".join(f"{each / seconds[1]:.1f}" for each in seconds[2:])
+    print(f"| {title} | {seconds[1]:.2g} s | {ratios} |", flush=True)
 
 
 def calls(function: Callable[..., Any], *columns: Any) -> Work:
