@@ -66,7 +66,10 @@ def with_parameters(robot: Robot, values: Array) -> Robot:
             length_offset=row[OFFSET],
             length_scale=row[SCALE],
             spool_buildup=row[BUILDUP],
-            axial_stiffness=each.axial_stiffness if row[COMPLIANCE] == old else 1 / row[COMPLIANCE],
+            # Rounded, so that a stiffness which all share is written once.
+            axial_stiffness=each.axial_stiffness
+            if row[COMPLIANCE] == old
+            else float(f"{1 / row[COMPLIANCE]:.12g}"),
         )
         for each, row, old in zip(robot.actuators, every.tolist(), unchanged, strict=True)
     ]
