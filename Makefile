@@ -12,7 +12,7 @@ demo: $(VENV)/.demo-ready
 	$(PYTHON) -m dq_kinematics demo
 
 kernels: $(VENV)/.ready
-	$(PYTHON) scripts/compile_kernels.py
+	$(PYTHON) -m dq_kinematics compile $(if $(JOBS),--jobs $(JOBS))
 
 # The workers fill the cores, so more BLAS threads would only spin.
 test: $(VENV)/.test-ready

@@ -21,6 +21,7 @@ COMMANDS = {
     "calibrate": ("calibrate", "fit the anchors and winches to measurements"),
     "workspace": ("workspace", "map where the robot can work"),
     "export": ("export", "write URDF, SDF, MuJoCo, ros2_control or MoveIt files"),
+    "compile": ("compiling", "build all kernels ahead of time, on all cores"),
 }
 
 
