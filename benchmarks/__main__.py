@@ -4,6 +4,7 @@ from benchmarks import (
     algebra,
     calibration,
     dynamics,
+    footprint,
     kinematics,
     loops,
     nodes,
@@ -29,6 +30,7 @@ if __name__ == "__main__":
     calibration.growth_with_actuators()
     workspace.growth_with_actuators()
     growths = kinematics.growth, calibration.growth
-    for section in *growths, workspace.speed, simulation.speed, loops.cost, tables.main, nodes.main:
+    speeds = workspace.speed, simulation.speed, loops.cost
+    for section in *growths, *speeds, tables.main, nodes.main, footprint.main:
         print()
         section()
