@@ -93,6 +93,6 @@ class Mishaps:
             self._queue.append(
                 sample._replace(lengths=sample.lengths + self._shifts, forces=forces)
             )
-        while self._queue and self._queue[0].stamp <= sample.stamp - self._latency:
+        while self._queue and sample.stamp - self._queue[0].stamp >= self._latency:
             due.append(self._queue.popleft())
         return due

@@ -29,3 +29,10 @@ def test_latency_delays_every_sample_and_loses_none():
     samples = [JointSample(second * 10**9, np.ones(8), None, None) for second in range(4)]
     stamps = [[each.stamp for each in mishaps.reports(sample)] for sample in samples]
     assert stamps == [[], [], [0], [10**9]]
+
+
+def test_no_sample_is_held_back_at_stamps_that_a_float_would_round():
+    mishaps = Mishaps(ROBOT)
+    for stamp in range(1_800_000_000 * 10**9, 1_800_000_000 * 10**9 + 1000, 100):
+        reports = mishaps.reports(JointSample(stamp, np.ones(8), None, None))
+        assert [each.stamp for each in reports] == [stamp]
