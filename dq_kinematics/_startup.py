@@ -1,5 +1,6 @@
 """What must happen before the slow imports."""
 
+import gc
 import os
 import signal
 import sys
@@ -30,4 +31,7 @@ if _is_a_node():
     # An exception would be swallowed inside the compiler, and nothing needs tidying yet.
     for _number in signal.SIGINT, signal.SIGTERM:
         signal.signal(_number, lambda *_: os._exit(0))
+    # A node's matrices are small, and each BLAS thread spins as it starts.
+    os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+    gc.disable()  # imports leave next to no garbage; ros/runner.py turns it on again
 _import_numba()

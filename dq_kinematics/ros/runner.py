@@ -51,6 +51,8 @@ def run(*factories: Callable[[], Node]) -> None:
     """Spin the nodes in this process until Ctrl-C. Bad configuration exits with status 2."""
     # As in _startup.py, which does not know of a user's own executable.
     _on_stop_signal(lambda *_: os._exit(0))
+    gc.freeze()
+    gc.enable()
     library_log = logging.getLogger("dq_kinematics")
     library_log.addHandler(_ToRosLog())
     library_log.setLevel(logging.INFO)
