@@ -1,6 +1,7 @@
 """A robot at a pose as a list of simple shapes, which RViz and the browser both draw."""
 
 import math
+from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -60,32 +61,45 @@ def describe_load(actuator: Actuator, tension: float) -> str:
 
 
 class Drawing:
-    """The groups are frame, obstacles, bounds, platform, pulleys, cables and labels."""
+    """The groups are frame, obstacles, bounds, platform, pulleys, cables and labels.
+
+    The hulls are made on first use, since they need SciPy, which is slow to import.
+    """
 
     def __init__(self, robot: Robot, labels: bool) -> None:
         self._robot, self._labels = robot, labels
-        rod = self._rod = appearance.rod_radius(robot)
-        self.fixed = _skeleton("frame", appearance.frame_shape(robot), rod, appearance.FRAME_COLOR)
-        self.fixed += [
+        self._rod = appearance.rod_radius(robot)
+
+    @cached_property
+    def fixed(self) -> list[Part]:
+        robot, rod = self._robot, self._rod
+        parts = _skeleton("frame", appearance.frame_shape(robot), rod, appearance.FRAME_COLOR)
+        parts += [
             Part("obstacles", i, each.shape, each.size, appearance.OBSTACLE_COLOR, pose=each.pose)
             for i, each in enumerate(robot.obstacles)
         ]
         if robot.bounds:
             edges = appearance.bounds_shape(robot).edges
-            self.fixed.append(Part("bounds", 0, "lines", [rod / 2], appearance.BOUNDS_COLOR, edges))
-        shape = appearance.platform_shape(robot)
-        self._platform = _skeleton("platform", shape, rod, appearance.PLATFORM_COLOR)
-        self._platform.append(
-            Part("platform", 2, "triangles", (1, 1, 1), _HULL_COLOR, shape.triangles)
-        )
+            parts.append(Part("bounds", 0, "lines", [rod / 2], appearance.BOUNDS_COLOR, edges))
+        return parts
+
+    @cached_property
+    def _platform(self) -> list[Part]:
+        shape = appearance.platform_shape(self._robot)
+        hull = Part("platform", 2, "triangles", (1, 1, 1), _HULL_COLOR, shape.triangles)
+        return [*_skeleton("platform", shape, self._rod, appearance.PLATFORM_COLOR), hull]
 
     def moving(self, pose: DualQuaternion, tensions: Array, stale: bool = False) -> list[Part]:
         """A tension of NaN is unknown. A stale pose is drawn faintly."""
-        robot, opacity = self._robot, _STALE_OPACITY if stale else 1.0
+        opacity = _STALE_OPACITY if stale else 1.0
         parts = [
             each._replace(pose=pose, color=(*each.color[:3], each.color[3] * opacity))
             for each in self._platform
         ]
+        return parts + self.actuators(pose, tensions, opacity)
+
+    def actuators(self, pose: DualQuaternion, tensions: Array, opacity: float = 1.0) -> list[Part]:
+        robot, parts = self._robot, []
         colors = appearance.load_colors(robot, tensions) * (1, 1, 1, opacity)
         bearing = tensions
         if robot.sags and not (known := np.isfinite(tensions)).all():

@@ -28,6 +28,8 @@ def main() -> None:
     parser = argparse.ArgumentParser(prog="combined", description="Run nodes in one process.")
     parser.add_argument("nodes", nargs="+", choices=NODES, metavar="NODE", help=", ".join(NODES))
     names = parser.parse_args(remove_ros_args(sys.argv)[1:]).nodes
+    if "visualizer" in names:  # it would do so for its first subscriber, and stall the others
+        importlib.import_module("scipy.spatial")
     run(*map(_node_class, dict.fromkeys(names)))
 
 

@@ -13,6 +13,7 @@ from dq_kinematics.estimation.external_wrench import ExternalWrenchEstimator
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.demand import Demand
 from dq_kinematics.ros.health import WARN, InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.runner import run
@@ -33,17 +34,17 @@ class DynamicsNode(RobotNode):
         self._setpoint_meter, self._odometry_meter = InputMeter(), InputMeter()
         self._needed = self.create_publisher(WrenchStamped, "wrench", 10)
         self._external = self.create_publisher(WrenchStamped, "external_wrench", 10)
-        self._joints = JointInput(self, self._on_sample)
-        self._odometry: Any = None
-        self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
+        self._plans, self._efforts = Demand(self, self._needed), Demand(self, self._external)
+        self._joints = JointInput(self, self._on_sample, demand=self._efforts)
+        self._efforts.listen(Odometry, "odometry", self._on_odometry, sensor=True)
+        self._plans.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
 
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         self._setpoint_meter.tick()
         self.require_frame(message.header.frame_id)
         state = messages.read_setpoint(message, self.platform_frame)
-        if self._needed.get_subscription_count():
-            wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
-            self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
+        wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
+        self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
 
     def _on_odometry(self, message: Odometry) -> None:
         self._odometry_meter.tick()
@@ -56,8 +57,6 @@ class DynamicsNode(RobotNode):
         self._publish(self._external, self._estimator.add_state(stamp, pose, twist))
 
     def _on_sample(self, sample: JointSample) -> None:
-        if self._odometry is None:
-            return
         if sample.forces is None or not np.isfinite(sample.forces).all():
             self.health.event("efforts", WARN, "no external_wrench: joint_states has no efforts")
         else:
@@ -70,16 +69,11 @@ class DynamicsNode(RobotNode):
             publisher.publish(message)
 
     def check_inputs(self) -> None:
+        self._plans.update()
+        self._efforts.update()
         self._joints.check(WARN)
-        # Subscribed only while needed, since odometry costs forward_kinematics its covariances.
-        wanted = self._external.get_subscription_count() > 0
-        if wanted and self._odometry is None:
-            self._odometry = self.listen(Odometry, "odometry", self._on_odometry, sensor=True)
-            self._odometry_meter.tick()
-        elif not wanted and self._odometry is not None:
-            self.destroy_subscription(self._odometry)
-            self._odometry = None
-        silent = wanted and self._odometry_meter.age > self._joints.timeout
+        timeout = self._joints.timeout
+        silent = self._efforts.has_lasted(timeout) and self._odometry_meter.age > timeout
         self.health.warn_while(
             silent, "pose", "odometry is stale or silent; check forward_kinematics"
         )
@@ -89,7 +83,11 @@ class DynamicsNode(RobotNode):
             **self._setpoint_meter.values("setpoint"),
             **self._odometry_meter.values("odometry"),
         }
-        return {**self._joints.values(), **meters}
+        listening = {
+            "wrench has a subscriber": self._plans.is_active,
+            "external_wrench has a subscriber": self._efforts.is_active,
+        }
+        return {**listening, **self._joints.values(), **meters}
 
 
 def main() -> None:

@@ -17,6 +17,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.demand import Demand
 from dq_kinematics.ros.health import InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.markers import RobotMarkers
@@ -32,17 +33,22 @@ class VisualizerNode(RobotNode):
         )
         labels = self.flag("labels", True, "Write each actuator's name and tension beside it")
         self._markers = RobotMarkers(self.robot, labels)
-        self._tensions = np.full(len(self.robot.actuators), math.nan)
-        self._markers.draw(messages.header(0), self.robot.home, self._tensions)
-        self._pose: DualQuaternion | None = None
-        self._stamp = 0
+        self._forget()
         self._pose_meter, self._tension_meter = InputMeter(), InputMeter()
         self._publisher = self.create_publisher(MarkerArray, "markers", 1)
-        self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
-        self.listen(Float64MultiArray, "tensions", self._on_tensions, sensor=True, depth=1)
-        self._joints = JointInput(self, self._on_sample, depth=2)
+        self._demand = Demand(self, self._publisher)
+        self._demand.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
+        self._demand.listen(Float64MultiArray, "tensions", self._on_tensions, sensor=True, depth=1)
+        self._joints = JointInput(self, self._on_sample, depth=2, demand=self._demand)
         # A paused simulation is still to be seen.
-        self.create_timer(1 / rate, self._draw, clock=Clock(clock_type=ClockType.STEADY_TIME))
+        steady = Clock(clock_type=ClockType.STEADY_TIME)
+        self._timer = self.create_timer(1 / rate, self._draw, clock=steady)
+        self._timer.cancel()
+
+    def _forget(self) -> None:
+        self._pose: DualQuaternion | None = None
+        self._stamp = 0
+        self._tensions = np.full(len(self.robot.actuators), math.nan)
 
     def _on_pose(self, message: PoseStamped) -> None:
         self.require_frame(message.header.frame_id)
@@ -64,22 +70,27 @@ class VisualizerNode(RobotNode):
             self._tensions = -sample.forces
 
     def _draw(self) -> None:
-        if not self._publisher.get_subscription_count():
-            return
         header = messages.header(self._stamp or self.now(), self.base_frame)
         stale = self._pose_meter.age > self._timeout
         self._publisher.publish(self._markers.draw(header, self._pose, self._tensions, stale))
 
     def check_inputs(self) -> None:
         advice = "see what forward_kinematics reports"
-        if self._pose is None:
+        if self._demand.update():
+            self._forget()
+            self._timer.reset() if self._demand.is_active else self._timer.cancel()
+        if self._pose is None and self._demand.has_lasted(self._timeout):
             self.health.wait_for("silence", f"pose is silent so far; {advice}")
         else:
-            stale = self._pose_meter.age > self._timeout
+            stale = self._pose is not None and self._pose_meter.age > self._timeout
             self.health.warn_while(stale, "silence", f"pose is stale or silent; {advice}")
 
     def diagnostic_values(self) -> dict[str, Any]:
-        return {**self._pose_meter.values("pose"), **self._tension_meter.values("tensions")}
+        return {
+            "markers has a subscriber": self._demand.is_active,
+            **self._pose_meter.values("pose"),
+            **self._tension_meter.values("tensions"),
+        }
 
 
 def main() -> None:

@@ -8,7 +8,9 @@ from sensor_msgs.msg import JointState
 
 from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.demand import Demand
 from dq_kinematics.ros.health import ERROR, InputMeter
+from dq_kinematics.ros.wire import JointReader
 
 TOPIC = "joint_states"
 
@@ -25,7 +27,10 @@ def _declare_timing(node: RobotNode) -> tuple[float, float]:
 
 
 class JointInput:
-    """Hands whole samples to `callback`, and reports a driver that is silent or incomplete."""
+    """Hands whole samples to `callback`, and reports a driver that is silent or incomplete.
+
+    With a `demand`, it does both only while that is active.
+    """
 
     def __init__(
         self,
@@ -33,23 +38,25 @@ class JointInput:
         callback: Callable[[JointSample], None],
         depth: int = 10,
         topic: str = TOPIC,
+        demand: Demand | None = None,
     ) -> None:
         self._node, self._callback, self._name = node, callback, topic
         self.timeout, skew = _declare_timing(node)
         self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter(node.time)
         self._heard, self._efforts = InputMeter(node.time), EffortFilter()
-        self._topic = node.resolve_topic_name(topic)
-        node.listen(JointState, topic, self._on_message, sensor=True, depth=depth)
+        self._reader = JointReader()
+        self._topic, self._demand = node.resolve_topic_name(topic), demand
+        (demand or node).listen(
+            JointState, topic, self._on_message, sensor=True, depth=depth, raw=True
+        )
 
     @property
     def fresh(self) -> bool:
         return self._meter.age <= self.timeout
 
-    def _on_message(self, message: JointState) -> None:
-        stamp = self._node.stamp_of(message.header.stamp)
-        sample = self._merger.add(
-            stamp, message.name, message.position, message.velocity, message.effort
-        )
+    def _on_message(self, data: bytes) -> None:
+        stamp, names, values = self._reader.read(data)
+        sample = self._merger.add(stamp or self._node.now(), names, *values)
         if sample is None:
             self._heard.tick()
         else:
@@ -59,14 +66,14 @@ class JointInput:
     def check(self, level: bytes = ERROR) -> None:
         health, missing = self._node.health, self._merger.missing
         advice = f"check the driver of {self._topic}"
-        if missing and not self.fresh and self._heard.age <= self.timeout:
+        if self.fresh or (self._demand and not self._demand.has_lasted(self.timeout)):
+            health.clear("driver")
+            health.clear("first sample")
+        elif missing and self._heard.age <= self.timeout:
             advice = "the driver's joint names must match the robot file"
             health.set("driver", level, f"{self._name} is missing {', '.join(missing)}; {advice}")
         elif self._meter.age == math.inf:
             health.wait_for("first sample", f"{self._name} is silent so far; {advice}")
-        elif self.fresh:
-            health.clear("driver")
-            health.clear("first sample")
         else:
             health.set("driver", level, f"{self._name} is stale or silent; {advice}")
 

@@ -1,5 +1,8 @@
 """The parts of analysis/drawing.py as RViz markers, all in the base frame."""
 
+from functools import cached_property
+
+import numpy as np
 from geometry_msgs.msg import Point, Vector3
 from std_msgs.msg import ColorRGBA, Header
 from visualization_msgs.msg import Marker, MarkerArray
@@ -45,7 +48,11 @@ def ghost(robot: Robot, header: Header, pose: DualQuaternion | None, cause: str)
 class RobotMarkers:
     def __init__(self, robot: Robot, labels: bool) -> None:
         self._drawing = Drawing(robot, labels)
-        self._fixed = [_marker(each, Header()) for each in self._drawing.fixed]
+        self._drawing.actuators(robot.home, np.full(len(robot.names), np.nan))  # compiles
+
+    @cached_property
+    def _fixed(self) -> list[Marker]:
+        return [_marker(each, Header()) for each in self._drawing.fixed]
 
     def draw(
         self, header: Header, pose: DualQuaternion | None, tensions: Array, stale: bool = False

@@ -1,9 +1,11 @@
 """Between ROS messages and the library's types. Readers raise InputError for bad values."""
 
 import array
+import math
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
 from builtin_interfaces.msg import Time
 from geometry_msgs.msg import Pose, Transform
 from geometry_msgs.msg import Twist as TwistMessage
@@ -13,7 +15,7 @@ from std_msgs.msg import Float64MultiArray, Header, MultiArrayDimension
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.quaternions import translation
+from dq_kinematics.algebra.quaternions import rigid_motion, times, translation
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
@@ -56,7 +58,17 @@ def _parts(message: Pose | Transform) -> tuple[Any, Any]:
 
 def read_pose(message: Pose | Transform) -> DualQuaternion:
     position, orientation = _parts(message)
-    return DualQuaternion.from_xyz_xyzw(_xyz(position), (*_xyz(orientation), orientation.w))
+    return pose_of(_xyz(position), (*_xyz(orientation), orientation.w))
+
+
+def pose_of(xyz: tuple[Any, ...], xyzw: tuple[Any, ...]) -> DualQuaternion:
+    """`from_xyz_xyzw`, whose checks of arrays are too slow for a stream."""
+    x, y, z, w = xyzw
+    square = x * x + y * y + z * z + w * w
+    if 0.5 < square < 2 and math.isfinite(sum(xyz)):
+        primary, dual = rigid_motion(xyz, times(square**-0.5, (w, x, y, z)))
+        return DualQuaternion.wrap(np.array(primary + dual))
+    return DualQuaternion.from_xyz_xyzw(xyz, xyzw)
 
 
 def write_pose(message: Pose | Transform, pose: DualQuaternion) -> Any:

@@ -47,6 +47,26 @@ def test_needed_and_external_wrench(graph):
     assert_close(read_wrench(external[-1].wrench).array, push, 1e-9)
 
 
+def test_inputs_are_heard_only_while_their_output_is(graph):
+    def heard():
+        topics = "setpoint", "odometry", "joint_states"
+        return {
+            each for each in topics if graph.node.count_subscribers(f"{graph.namespace}/{each}")
+        }
+
+    graph.start("dynamics", joint_timeout=0.1)
+    graph.diagnostic("dynamics", "OK")
+    assert not heard()
+    graph.record(WrenchStamped, "wrench")
+    graph.until(lambda: heard() == {"setpoint"})
+    listener = graph.node.create_subscription(WrenchStamped, "external_wrench", print, 1)
+    graph.diagnostic("dynamics", "joint_states is silent")
+    graph.until(lambda: len(heard()) == 3)
+    graph.node.destroy_subscription(listener)
+    graph.diagnostic("dynamics", "OK")
+    graph.until(lambda: heard() == {"setpoint"})
+
+
 def test_a_robot_without_mass_is_refused(graph):
     process = graph.start("dynamics", robot="rubin_hexapod")
     assert process.wait_for_exit() == 2

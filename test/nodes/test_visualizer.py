@@ -68,3 +68,13 @@ def test_markers_follow_the_pose_and_the_tensions_and_outlive_bad_ones(graph):
     graph.until(lambda: shows(lambda color: color.b == 1), "blue", lambda: states.publish(slack))
     graph.until(lambda: shows(lambda color: color.a < 0.5), "the stale pose is faint")
     graph.diagnostic("visualizer", "pose is stale")
+
+    # With no one to draw for it stops listening, and later does not draw what it heard before.
+    graph.node.destroy_subscription(list(graph.node.subscriptions)[-1])
+    graph.diagnostic("visualizer", "OK")
+    graph.until(
+        lambda: not any(each.get_subscription_count() for each in (poses, tensions, states))
+    )
+    arrays = graph.record(MarkerArray, "markers", 1)
+    graph.until(lambda: arrays)
+    assert {each.ns for each in arrays[-1].markers} == {"frame"}

@@ -2,7 +2,7 @@
 
 import math
 
-from geometry_msgs.msg import PoseStamped
+from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 
 import dq_kinematics as dq
@@ -15,6 +15,7 @@ def test_bad_joint_states_are_reported_give_no_command_and_work_resumes(graph):
     good, names = dq.inverse_kinematics(robot, robot.home).tolist(), list(robot.names)
     for node in nodes:
         graph.start(node, robot="cogiro")
+    graph.record(WrenchStamped, "external_wrench")
     commands = graph.record(JointState, "joint_commands")
     joints = graph.publisher(JointState, "joint_states", subscribers=2)
     poses, home = graph.publisher(PoseStamped, "setpoint_pose"), PoseStamped()

@@ -1,0 +1,109 @@
+"""The two streams that never pause, `joint_states` and `pose`, straight from and to their bytes.
+
+Making rclpy's message objects costs a node at rest more than its own work. The bytes are CDR: four
+that name the encoding, then each field at a multiple of its size from there. Any other encoding is
+left to rclpy.
+"""
+
+import contextlib
+import struct
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+from geometry_msgs.msg import PoseStamped
+from rclpy.serialization import deserialize_message, serialize_message
+from sensor_msgs.msg import JointState
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.ros.messages import nanoseconds, pose_of, read_pose
+
+_LITTLE_ENDIAN = b"\0\1"
+_STAMP, _COUNT, _POSE = struct.Struct("<iI"), struct.Struct("<I"), struct.Struct("<7d")
+_STAMP_AT, _FRAME_AT, _DOUBLE = 4, 12, np.dtype("<f8")
+
+
+def _padding(at: int, size: int) -> int:
+    return (_STAMP_AT - at) % size
+
+
+def _count(data: bytes, at: int) -> tuple[int, int]:
+    """The length of a string or sequence, and where its content starts."""
+    at += _padding(at, 4)
+    return _COUNT.unpack_from(data, at)[0], at + 4
+
+
+def _names_end(data: bytes) -> int:
+    count, at = _count(data, sum(_count(data, _FRAME_AT)))
+    for _ in range(count):
+        at = sum(_count(data, at))
+    return at
+
+
+def _stamp(data: bytes) -> int:
+    seconds, rest = _STAMP.unpack_from(data, _STAMP_AT)
+    return seconds * 1_000_000_000 + rest
+
+
+def _deserialized(data: bytes, kind: type) -> Any:
+    try:
+        return deserialize_message(data, kind)
+    except (RuntimeError, UnicodeError):
+        raise InputError(f"it is not a valid {kind.__name__}") from None
+
+
+def read_stamped_pose(data: bytes) -> tuple[int, str, DualQuaternion]:
+    """The stamp, the frame and the pose of a PoseStamped."""
+    if data.startswith(_LITTLE_ENDIAN):
+        with contextlib.suppress(struct.error, UnicodeError):
+            size, at = _count(data, _FRAME_AT)
+            values = _POSE.unpack_from(data, at + size + _padding(at + size, 8))
+            frame = data[at : at + size - 1].decode()
+            return _stamp(data), frame, pose_of(values[:3], values[3:])
+    message = _deserialized(data, PoseStamped)
+    return nanoseconds(message.header.stamp), message.header.frame_id, read_pose(message.pose)
+
+
+class JointReader:
+    """Leaves a JointState to rclpy only if its names differ from those of the one before."""
+
+    def __init__(self) -> None:
+        self._head: bytes | None = None
+        self._names: list[str] = []
+
+    def read(self, data: bytes) -> tuple[int, list[str], list[Any]]:
+        """The stamp, the names, and the positions, velocities and efforts."""
+        plain = data.startswith(_LITTLE_ENDIAN)
+        if plain and self._head and data.startswith(self._head, _FRAME_AT):
+            with contextlib.suppress(struct.error, ValueError):
+                at, arrays = _FRAME_AT + len(self._head), []
+                for _ in range(3):
+                    count, at = _count(data, at)
+                    at += count and _padding(at, 8)
+                    arrays.append(np.frombuffer(data, _DOUBLE, count, at))
+                    at += 8 * count
+                return _stamp(data), self._names, arrays
+        message = _deserialized(data, JointState)
+        self._head = data[_FRAME_AT : _names_end(data)] if plain else None
+        self._names = message.name
+        values = [message.position, message.velocity, message.effort]
+        return nanoseconds(message.header.stamp), message.name, values
+
+
+class JointWriter:
+    def __init__(self, names: Sequence[str]) -> None:
+        empty = serialize_message(JointState(name=names))
+        self._head = empty[: _names_end(empty)]
+
+    def write(self, sample: JointSample) -> bytes:
+        """A JointState, in which what is None is empty."""
+        data = bytearray(self._head)
+        _STAMP.pack_into(data, _STAMP_AT, *divmod(sample.stamp, 1_000_000_000))
+        data += bytes(_padding(len(data), 4))
+        for values in sample[1:]:
+            data += _COUNT.pack(0 if values is None else len(values))
+            if values is not None and len(values):
+                data += bytes(_padding(len(data), 8)) + values.astype(_DOUBLE).tobytes()
+        return bytes(data)
