@@ -124,7 +124,7 @@ class JointMonitor:
             self._watch_overload(forces, now)
             self._watch_slack(-forces, now)
             share = -math.expm1(-abs(waited) / _MEMORY) * np.isinf(self._slack)
-            self._recent += share * np.nan_to_num(-forces - self._recent, posinf=0.0, neginf=0.0)
+            self._recent += share * np.where(np.isfinite(forces), -forces - self._recent, 0.0)
 
     def _watch_counts(
         self, before: Array, lengths: Array, commanded: Array | None, elapsed: float
@@ -135,9 +135,12 @@ class JointMonitor:
                 self.trust_counts()
             return
         with np.errstate(invalid="ignore"):
-            steps = np.nan_to_num(lengths - before, posinf=0.0, neginf=0.0)
+            steps = lengths - before
         jumped = np.abs(steps) > self._max_jump + self._speeds * elapsed
-        if jumped.any() and commanded is not None:
+        if not np.count_nonzero(jumped):
+            return
+        jumped &= np.isfinite(steps)
+        if commanded is not None:
             jumped &= np.abs(lengths - commanded) > self._max_jump
         if jumped.any():
             k = int(jumped.argmax())
@@ -159,8 +162,11 @@ class JointMonitor:
 
     def _lasting(self, kind: str, since: Array, wrong: Array, now: float, time: float) -> bool:
         """Keep `since` up to date. True if `kind` is present, and not yet described."""
-        since[:] = np.where(wrong, np.minimum(since, now), math.inf)
-        if now - since.min() < time:
+        if any_wrong := np.count_nonzero(wrong):
+            since[:] = np.where(wrong, np.minimum(since, now), math.inf)
+        else:
+            since.fill(math.inf)
+        if not any_wrong or now - since.min() < time:
             self._found.pop(kind, None)
             return False
         return kind not in self._found

@@ -36,6 +36,8 @@ class Supervisor:
         self._causes: dict[tuple[str, str], str] = {}  # by source and kind, the oldest first
 
     def _first(self, *kinds: str, but: tuple[str, ...] = ()) -> str:
+        if not self._causes:
+            return ""
         wanted = (key for key in self._causes if key[1] in (kinds or key) and key[1] not in but)
         return next(map(self._causes.get, wanted), None) or ""
 
@@ -71,6 +73,8 @@ class Supervisor:
 
     def observe(self, source: str, causes: Causes) -> None:
         """Replace what `source` last reported."""
+        if not (causes or self._causes):  # as with nearly every sample
+            return
         kept = {
             key: each for key, each in self._causes.items() if key[0] != source or key[1] in causes
         }

@@ -27,6 +27,7 @@ from dq_kinematics.ros.jog_input import listen_to_jog
 from dq_kinematics.ros.orders import Orders
 from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
+from dq_kinematics.ros.wire import read_stamped_pose
 
 _NOTICEABLE = 0.05  # seconds lost in one tick
 
@@ -47,7 +48,7 @@ class TrajectoryNode(RobotNode):
         self._paths = self.create_publisher(Path, "planned_path", 1)
         kept = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = self.create_publisher(DiagnosticStatus, "motion_status", kept)
-        self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1)
+        self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1, raw=True)
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._orders = Orders(self, self._pilot)
         self._jog = listen_to_jog(self, self._pilot, self._orders)
@@ -64,9 +65,9 @@ class TrajectoryNode(RobotNode):
         faults.listen_to_emergency_stop(self, self._pilot.observe)
         self.every(period, self._tick)
 
-    def _on_pose(self, message: PoseStamped) -> None:
-        self.require_frame(message.header.frame_id)
-        pose, stamp = messages.read_pose(message.pose), messages.nanoseconds(message.header.stamp)
+    def _on_pose(self, data: bytes) -> None:
+        stamp, frame, pose = read_stamped_pose(data)
+        self.require_frame(frame)
         previous, self._pose_stamp = self._pose_stamp, stamp
         if stamp and stamp == previous:
             self.health.event("stamps", WARN, "pose repeats its stamp, and is ignored as old")

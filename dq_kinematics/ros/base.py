@@ -1,6 +1,7 @@
 """What every node shares: the robot, its frames, checked parameters and diagnostics."""
 
 import functools
+import inspect
 import math
 import time
 from collections.abc import Callable, Sequence
@@ -23,6 +24,13 @@ from dq_kinematics.ros.messages import nanoseconds
 
 # A stamp is a mere label if it is below this many nanoseconds, or older than this many seconds.
 _LEAST_STAMP, _OTHER_CLOCK = 1_000_000, 1e6
+
+
+def _signed(callback: Callable[..., object]) -> Any:
+    """The events executor asks for the signature before each call, which can cost more than it."""
+    signed: Any = functools.partial(callback)
+    signed.__signature__ = inspect.signature(callback)
+    return signed
 
 
 class RobotNode(Node):
@@ -139,12 +147,20 @@ class RobotNode(Node):
             # Some builds of the events executor hand both over as one tuple.
             guarded(*(arguments[0] if len(arguments) == 1 else arguments))
 
-        taker = informed if with_info else guarded
+        taker = _signed(informed if with_info else guarded)
         return self.create_subscription(kind, topic, taker, qos, raw=raw)
+
+    def create_timer(
+        self, timer_period_sec: float, callback: Any, *more: Any, **options: Any
+    ) -> Any:
+        return super().create_timer(
+            timer_period_sec, callback and _signed(callback), *more, **options
+        )
 
     def now(self) -> int:
         """The node's clock, simulated or not, in nanoseconds."""
-        return self.get_clock().now().nanoseconds
+        clock = self.get_clock()
+        return clock.now().nanoseconds if clock.ros_time_is_active else time.time_ns()  # quicker
 
     def time(self) -> float:
         """Seconds for timeouts. They pause with a simulation, and ignore the computer's date."""

@@ -1,8 +1,8 @@
 """The topics that every simulated robot speaks, whichever engine moves it."""
 
+import math
 from typing import Any
 
-import numpy as np
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
@@ -14,6 +14,7 @@ from dq_kinematics.ros.applied_wrench import read_load
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.command_mode import declare_effort_mode, is_effort_command
 from dq_kinematics.ros.health import ERROR, InputMeter
+from dq_kinematics.ros.wire import JointWriter
 from dq_kinematics.simulation.encoders import Encoders
 from dq_kinematics.simulation.mishaps import Mishaps
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
@@ -73,6 +74,7 @@ class SimulatedHardwareNode(RobotNode):
         """Start to speak for `plant`, once its kernels are compiled."""
         self.plant = plant
         self._states = self.create_publisher(JointState, "joint_states", 10)
+        self._writer = JointWriter(self.robot.names)
         self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True, depth=100)
         self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True, patient=True)
@@ -105,10 +107,10 @@ class SimulatedHardwareNode(RobotNode):
         sample = JointSample(self.plant_time, self._encoders.read(lengths), rates, forces)
         for stamp, position, *others in self._mishaps.reports(sample):
             velocity, effort = (
-                None if each is None or np.isnan(each).all() else each for each in others
+                None if each is None or all(map(math.isnan, each)) else each for each in others
             )
             report = JointSample(stamp, position, velocity, effort)
-            self._states.publish(messages.joint_message(self.robot.names, report))
+            self._states.publish(self._writer.write(report))
         if self._truths.get_subscription_count() and (pose := self.plant.pose) is not None:
             truth = PoseStamped(header=messages.header(self.plant_time, self.base_frame))
             messages.write_pose(truth.pose, pose)

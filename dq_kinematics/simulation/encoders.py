@@ -22,9 +22,12 @@ class Encoders:
             raise InputError("noise and resolution must not be negative")
         self._counted = np.flatnonzero(resolutions)
         self._counts = resolutions[self._counted]
+        self._exact = not (self._noise.any() or resolutions.any())
         self._random = np.random.default_rng(seed)
 
     def read(self, lengths: Array) -> Array:
+        if self._exact:
+            return lengths.copy()
         values = lengths + self._noise * self._random.standard_normal(len(lengths))
         values[self._counted] = np.round(values[self._counted] / self._counts) * self._counts
         return values

@@ -92,7 +92,8 @@ class Plant(ABC):
 
     def advance(self, duration: float) -> None:
         """Let `duration` seconds pass."""
-        self._advance(as_positive(duration, "duration"))
+        plain = type(duration) is float and 0 < duration < math.inf  # spares each step NumPy
+        self._advance(duration if plain else as_positive(duration, "duration"))
 
     @abstractmethod
     def _advance(self, duration: float) -> None: ...
