@@ -4,7 +4,6 @@ import compileall
 import contextlib
 import os
 import re
-import resource
 import subprocess
 import sys
 import tempfile
@@ -43,14 +42,15 @@ class Checkout(NamedTuple):
         return subprocess.Popen(command, cwd=self.folder, env=env, stdout=subprocess.DEVNULL)
 
 
-def example_seconds(checkout: Checkout) -> float:
-    """Both sides run the release's example, so that they do the same work."""
+def example_seconds(*sides: Checkout) -> list[float]:
+    """Both sides run the release's example, and at once, so that they meet the same load."""
     readme = subprocess.check_output(["git", "show", f"{RELEASE}:README.md"], cwd=ROOT, text=True)
     code = re.findall(r"```python\n(.*?)```", readme, re.DOTALL)[0]
-    before = sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2])
-    if checkout.start([sys.executable, "-c", code]).wait():
-        raise RuntimeError(f"the example failed in {checkout.folder}")
-    return sum(resource.getrusage(resource.RUSAGE_CHILDREN)[:2]) - before
+    runs = [side.start([sys.executable, "-c", code]) for side in sides]
+    endings = [os.wait4(run.pid, 0) for run in runs]
+    if any(status for _, status, _ in endings):
+        raise RuntimeError("the example failed")
+    return [usage.ru_utime + usage.ru_stime for *_, usage in endings]
 
 
 def cpu_seconds(process: subprocess.Popen[bytes]) -> float:
@@ -118,10 +118,10 @@ def percent_at_rest(*sides: Checkout) -> np.ndarray:
 
 
 def compare(*sides: Checkout) -> None:
-    examples = []
     for side in sides:
         compileall.compile_dir(side.folder / PACKAGE, quiet=1)  # as an install does
-        examples.append(example_seconds(side))
+    examples = example_seconds(*sides)
+    for side in sides:
         with launched(side):  # fills the cache
             pass
     rounds = [[start_and_memory(side).sum(axis=1) for side in sides] for _ in range(ROUNDS)]
