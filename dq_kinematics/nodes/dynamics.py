@@ -34,17 +34,19 @@ class DynamicsNode(RobotNode):
         self._setpoint_meter, self._odometry_meter = InputMeter(), InputMeter()
         self._needed = self.create_publisher(WrenchStamped, "wrench", 10)
         self._external = self.create_publisher(WrenchStamped, "external_wrench", 10)
-        self._plans, self._efforts = Demand(self, self._needed), Demand(self, self._external)
+        self._efforts = Demand(self, self._external)
         self._joints = JointInput(self, self._on_sample, demand=self._efforts)
         self._efforts.listen(Odometry, "odometry", self._on_odometry, sensor=True)
-        self._plans.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
+        # Always heard, so that no short move is missed. It is silent at rest.
+        self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
 
     def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
         self._setpoint_meter.tick()
         self.require_frame(message.header.frame_id)
         state = messages.read_setpoint(message, self.platform_frame)
-        wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
-        self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
+        if self._needed.get_subscription_count():
+            wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
+            self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
 
     def _on_odometry(self, message: Odometry) -> None:
         self._odometry_meter.tick()
@@ -69,7 +71,6 @@ class DynamicsNode(RobotNode):
             publisher.publish(message)
 
     def check_inputs(self) -> None:
-        self._plans.update()
         self._efforts.update()
         self._joints.check(WARN)
         timeout = self._joints.timeout
@@ -83,10 +84,7 @@ class DynamicsNode(RobotNode):
             **self._setpoint_meter.values("setpoint"),
             **self._odometry_meter.values("odometry"),
         }
-        listening = {
-            "wrench has a subscriber": self._plans.is_active,
-            "external_wrench has a subscriber": self._efforts.is_active,
-        }
+        listening = {"external_wrench has a subscriber": self._efforts.is_active}
         return {**listening, **self._joints.values(), **meters}
 
 

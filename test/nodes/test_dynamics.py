@@ -47,7 +47,7 @@ def test_needed_and_external_wrench(graph):
     assert_close(read_wrench(external[-1].wrench).array, push, 1e-9)
 
 
-def test_inputs_are_heard_only_while_their_output_is(graph):
+def test_the_streams_are_heard_only_while_external_wrench_is(graph):
     def heard():
         topics = "setpoint", "odometry", "joint_states"
         return {
@@ -56,8 +56,6 @@ def test_inputs_are_heard_only_while_their_output_is(graph):
 
     graph.start("dynamics", joint_timeout=0.1)
     graph.diagnostic("dynamics", "OK")
-    assert not heard()
-    graph.record(WrenchStamped, "wrench")
     graph.until(lambda: heard() == {"setpoint"})
     listener = graph.node.create_subscription(WrenchStamped, "external_wrench", print, 1)
     graph.diagnostic("dynamics", "joint_states is silent")
