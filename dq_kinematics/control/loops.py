@@ -251,7 +251,7 @@ class Loops:
         aims = -forces - law.errors
         low = self._robot.is_cable & is_slack(-forces, aims, largest)
         taken = (self._mark - law.trims) * self._springs > _PROGRESS * aims
-        stuck = low.any() and not taken[low].any()
+        stuck = bool(low.any() and not taken[low].any())
         self._mark = self._mark if stuck else law.trims.copy()
         if self._lasts("slack", stuck, now, _PATIENCE / law.gain):
             name = self._robot.names[int(low.argmax())]

@@ -57,7 +57,7 @@ class Page:
         shown = [each.points for each in parts if each.points is not None and not each.pose]
         points = np.vstack([at_home.pose.xyz, *(each.reshape(-1, 3) for each in shown)])
         middle, camera = (points.min(axis=0) + points.max(axis=0)) / 2, self._server.initial_camera
-        size = max(np.linalg.norm(np.ptp(points, axis=0)), self._robot.span / 2)
+        size = max(math.hypot(*np.ptp(points, axis=0)), self._robot.span / 2)
         camera.look_at, camera.position = middle, middle + size * np.array([0.4, -1.15, 0.6])
         camera.near, camera.far, camera.fov = size / 1000, 100 * size, math.radians(40)
 
