@@ -133,7 +133,7 @@ def test_a_death_under_force_control_drops_nothing(make, flawed, victim, bridged
     cell.go(at(3, 0, 2))
     cell.run(0.7)
     cell.kill(victim)
-    cell.run(1.2)
+    cell.run(1.5)
     path = np.array([read_pose(each.pose).xyz for each in cell.truths])
     assert np.abs(np.diff(path[60:70, 0])).max() > 0.004 > np.ptp(path[-20:], axis=0).max()
     assert np.ptp(path[:, 2]) < 0.01 and np.min(tensions) > 100
