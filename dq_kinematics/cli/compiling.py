@@ -6,11 +6,11 @@ import logging
 import multiprocessing
 import signal
 from collections.abc import Iterator
-from concurrent.futures import ProcessPoolExecutor, as_completed
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from pathlib import Path
 
 from dq_kinematics.cli.progress import Progress
-from dq_kinematics.errors import InputError
+from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.jit.batch import CORES
 from dq_kinematics.jit.kernel import Kernel
 
@@ -45,8 +45,8 @@ def run(arguments: argparse.Namespace) -> None:
     if arguments.jobs < 1:
         raise InputError(f"--jobs must be at least 1, got {arguments.jobs}")
     wanted = list(kernels())
-    # Processes, since Numba compiles under one lock.
-    context, count = multiprocessing.get_context("fork"), min(arguments.jobs, len(wanted))
+    # Processes, since Numba compiles under one lock. A fork could crash on this one's threads.
+    context, count = multiprocessing.get_context("spawn"), min(arguments.jobs, len(wanted))
     pool = ProcessPoolExecutor(count, context, _start_worker)
     try:
         jobs = [pool.submit(_compile, *each) for each in wanted]
@@ -54,6 +54,8 @@ def run(arguments: argparse.Namespace) -> None:
             for done, job in enumerate(as_completed(jobs), 1):
                 job.result()
                 progress.update(done, len(jobs))
+    except BrokenExecutor:
+        raise DQKinematicsError("a process died; if memory ran out, try --jobs 1") from None
     finally:
         pool.shutdown(cancel_futures=True)
     print(f"{len(wanted)} kernels are ready.")

@@ -3,7 +3,6 @@ import gc
 import dq_kinematics as dq
 from dq_kinematics.cli import compiling
 from dq_kinematics.cli.main import execute
-from dq_kinematics.jit import cache
 from dq_kinematics.jit.kernel import Kernel
 
 SAMPLE = """
@@ -30,11 +29,11 @@ def test_its_processes_fill_the_cache(tmp_path, monkeypatch, capsys):
     (tmp_path / "ahead").mkdir()
     (tmp_path / "ahead/sample.py").write_text(SAMPLE)
     monkeypatch.syspath_prepend(tmp_path)
-    monkeypatch.setattr(cache, "_root", lambda: tmp_path)
+    monkeypatch.setenv("NUMBA_CACHE_DIR", str(tmp_path))
     wanted = [("ahead.sample", "double"), ("ahead.sample", "half")]
     monkeypatch.setattr(compiling, "kernels", lambda: wanted)
     assert execute(["compile", "--jobs", "0"]) == 2
     assert execute(["compile", "--jobs", "2"]) == 0
     assert capsys.readouterr().out == "2 kernels are ready.\n"
-    entries = sorted(each.name.split("-")[0] for each in tmp_path.glob("*.kernel"))
+    entries = sorted(each.name.split("-")[0] for each in tmp_path.rglob("*.kernel"))
     assert entries == ["ahead.sample.double", "ahead.sample.half"]
