@@ -10,13 +10,13 @@ from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
 from dq_kinematics.control import torque_step as places
 from dq_kinematics.control.commands import Command, default_preload, plan_command
-from dq_kinematics.control.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.control.reference import STATE_WIDTH
 from dq_kinematics.control.stream import AT_REST, PAUSE
 from dq_kinematics.control.torque_gains import DELAY, torque_gains
 from dq_kinematics.control.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.errors import InputError
+from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 
@@ -104,7 +104,7 @@ class ComputedTorque:
         forces = (
             self._unmeasured if forces is None else per_actuator(robot, forces, "forces", False)
         )
-        elapsed, sampled_at = seconds(time) - self._stepped_at, time - seconds(age)
+        elapsed, sampled_at = seconds(time) - self._stepped_at, time - seconds(age, "age")
         if math.isnan(self._stepped_at):
             self._begin(time, sampled_at)
         elif abs(elapsed) > LONGEST_PERIOD:

@@ -1,38 +1,9 @@
-"""What the feedback laws ask of their arguments, checked at the pace of a control loop."""
+"""The default from which the bounds on commands and on feedback follow."""
 
-import math
-from typing import Any
-
-import numpy as np
-
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.arrays import Array, as_floats, require_type
-from dq_kinematics.errors import InputError
+from dq_kinematics.arrays import require_type
 from dq_kinematics.model.robot import Robot
 
 
 def default_reach(robot: Robot) -> float:
     """How far (m) a command may be from its encoder. The laws' bounds are multiples of it."""
     return min(0.05, 0.01 * require_type(robot, Robot, "robot").span)
-
-
-def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> Array:
-    count = len(robot.actuators)
-    usual = type(values) is np.ndarray and values.shape == (count,) and values.dtype == np.float64
-    if usual and values.flags.c_contiguous and (not finite or math.isfinite(values.dot(values))):
-        return values
-    if (array := as_floats(values, name, count, finite=finite)).ndim > 1:
-        raise InputError(f"{name} must be one sample, got shape {array.shape}")
-    return np.ascontiguousarray(array)
-
-
-def one_pose(pose: DualQuaternion) -> Array:
-    if (array := pose_array(pose)).ndim > 1:
-        raise InputError(f"pose must be a single pose, got a batch of shape {pose.shape}")
-    return array
-
-
-def seconds(time: float) -> float:
-    if not math.isfinite(time):
-        raise InputError(f"a time must be a finite number of seconds, got {time!r}")
-    return float(time)

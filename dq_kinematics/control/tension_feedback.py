@@ -8,12 +8,13 @@ from dq_kinematics.algebra.quaternions import read_frame
 from dq_kinematics.algebra.symmetric import add_screw_outer, factorize, solve, zero_matrix
 from dq_kinematics.algebra.vectors import ZERO, screw_add_scaled, screw_dot, screw_scale
 from dq_kinematics.arrays import Array, as_positive
-from dq_kinematics.control.inputs import default_reach, one_pose, per_actuator, seconds
+from dq_kinematics.control.inputs import default_reach
 from dq_kinematics.control.springs import spring_rate, winch_frequency
 from dq_kinematics.dynamics.active_set import FORCES, TARGET, solve_bounded, work_shape
 from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import wrench_of_forces
 from dq_kinematics.errors import RobotError
+from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_MATRIX, VECTOR, kernel
 from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.transmission import ratio, to_reading
@@ -106,7 +107,7 @@ class TensionFeedback:
         """
         robot = self._robot
         forces = per_actuator(robot, measured, "measured"), per_actuator(robot, planned, "planned")
-        settings = self.gain, self.max_trim, seconds(elapsed)
+        settings = self.gain, self.max_trim, max(seconds(elapsed, "elapsed"), 0.0)
         largest = trim_step(
             robot.table, one_pose(pose), *forces, *settings, self._work, self._state
         )

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
-from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
-from dq_kinematics.errors import InputError
+from dq_kinematics.arrays import Array, as_positive, require_type
 from dq_kinematics.estimation import track_step as step
 from dq_kinematics.estimation.covariance import RestSpread, Spread, as_stddevs
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
+from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.estimation.rest_track import RestTrack
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
@@ -107,8 +107,7 @@ class PoseTracker:
     def reset(self, pose: DualQuaternion | None = None) -> None:
         """Forget the track and any fault. The next sample takes the solution nearest to `pose`."""
         near = self.robot.home if pose is None else pose
-        if pose_array(near).ndim > 1:
-            raise InputError(f"pose must be a single pose, got a batch of shape {near.shape}")
+        one_pose(near)
         self._track.restart(near.normalized().array)
         self._faults.readmit()
         self._told = pose is not None
@@ -150,10 +149,9 @@ class PoseTracker:
                     return result
         except MISFIT:
             pass  # another type, or wrong input: the general path sorts it out
-        if not (isinstance(time, int | float | np.number) and math.isfinite(time)):
-            raise InputError(f"time must be a finite number of seconds, got {time!r}")
+        time = seconds(time)
         sample = self._sample(lengths, None, None) if plain else sample
-        result.values, result.fault = self._update(sample, float(time))
+        result.values, result.fault = self._update(sample, time)
         return result
 
     def covariances(self, result: TrackedPose) -> tuple[Array, Array]:
@@ -171,10 +169,7 @@ class PoseTracker:
         return of_pose, spread.of_twist(noise)
 
     def _checked(self, values: ArrayLike, name: str) -> Array:
-        array = as_floats(values, name, self._count, finite=False)
-        if array.ndim > 1:
-            raise InputError(f"{name} must be one sample, got shape {array.shape}")
-        return array
+        return per_actuator(self.robot, values, name, finite=False)
 
     def _sample(
         self, lengths: ArrayLike, rates: ArrayLike | None, forces: ArrayLike | None

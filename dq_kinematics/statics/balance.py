@@ -36,6 +36,7 @@ from dq_kinematics.algebra.vectors import (
     write_vector,
 )
 from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.rigid_body import center_of_mass
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.jit.lanes import sqrt
 from dq_kinematics.model import table as columns
@@ -71,8 +72,8 @@ class Balance(NamedTuple):
 @formula
 def platform_weight(table: Array, frame: Frame) -> tuple[Vector, Vector]:
     """The centre of mass from the origin, and the force there."""
-    center = apply(frame.rotation, read_vector(table[-1], columns.CENTER_OF_MASS))
-    return center, scale(table[-1, columns.MASS], read_vector(table[-1], columns.GRAVITY))
+    weight = scale(table[-1, columns.MASS], read_vector(table[-1], columns.GRAVITY))
+    return center_of_mass(table, frame), weight
 
 
 @formula

@@ -1,0 +1,36 @@
+"""Checks of one cycle's arguments, cheap enough for a control loop."""
+
+import math
+from typing import Any
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.arrays import Array, as_floats
+from dq_kinematics.errors import InputError
+from dq_kinematics.model.robot import Robot
+
+
+def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> Array:
+    count = len(robot.actuators)
+    usual = type(values) is np.ndarray and values.shape == (count,) and values.dtype == np.float64
+    if usual and values.flags.c_contiguous and (not finite or math.isfinite(values.dot(values))):
+        return values
+    if (array := as_floats(values, name, count, finite=finite)).ndim > 1:
+        raise InputError(f"{name} must be one sample, got shape {array.shape}")
+    return np.ascontiguousarray(array)
+
+
+def one_pose(pose: DualQuaternion) -> Array:
+    if (array := pose_array(pose)).ndim > 1:
+        raise InputError(f"pose must be a single pose, got a batch of shape {pose.shape}")
+    return array
+
+
+def seconds(time: Any, name: str = "time") -> float:
+    try:
+        if math.isfinite(time):
+            return float(time)
+    except TypeError:
+        pass
+    raise InputError(f"{name} must be a finite number of seconds, got {time!r}")
