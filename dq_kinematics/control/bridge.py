@@ -74,7 +74,7 @@ class Bridge:
         self._read_at = self._sent_at = self._moved_at = -math.inf
         self._command_timeout, self._exerting = command_timeout, False
         self._hold: JointSample | None = None  # the position at which efforts ended, until sent
-        self._rates = np.zeros(count)  # as reported, or else from the last two travels
+        self._rates = np.zeros(count)  # under efforts: as reported, or from the last two travels
         own = np.abs(no_load_mass_matrix(robot)) @ (_TOP_ACCELERATION / robot.travels)
         self._effort_limits = np.add(overload_limits(robot), [-own, own])
         if robot.platform and robot.uses_forces:
@@ -107,7 +107,8 @@ class Bridge:
         rates, forces = _scaled(state.rates, self._scale), _scaled(state.forces, self._newtons)
         if self._exerting and self._state and state.stamp > self._state.stamp:
             slopes = (travels - self._travels) / ((state.stamp - self._state.stamp) * 1e-9)
-            self._rates = np.nan_to_num(slopes if rates is None else rates, posinf=0, neginf=0)
+            known = slopes if rates is None else np.where(np.isfinite(rates), rates, slopes)
+            self._rates = np.nan_to_num(known, posinf=0, neginf=0)
         self._travels = np.where(np.isfinite(travels), travels, self._travels)
         self._state, self._read_at = JointSample(state.stamp, travels, rates, forces), time
         if self.offsets is None:
@@ -143,28 +144,23 @@ class Bridge:
 
     def write_efforts(self, stamp: int, forces: Array, time: float) -> JointSample:
         """The same for a command of forces alone. After a refusal, `tick` holds the position."""
+        self._watch_efforts(time)  # after a stall, an old command can come before `tick`
         self.stream.admit("", time)
+        if not self._exerting:
+            self._rates = np.zeros_like(self._rates)
         try:
             readings = self._homed(time)
             self._require_finite(forces, "effort")
             low, high = self._effort_limits
             refuse_outside(self._robot, forces, low, high, "effort")
             speeds = _RUNAWAY * self._robot.speed_limits
-            refuse_outside(
-                self._robot, self._rates * self._exerting, -speeds, speeds, "speed ({}/s)"
-            )
+            refuse_outside(self._robot, self._rates, -speeds, speeds, "speed ({}/s)")
         except DQKinematicsError as error:
             self.refuse(str(error))
             raise
-        self.stream.hold()
-        self._rates *= self._exerting
-        self._sent_at, self._homing_forces, self._exerting, self.stream.broken = (
-            time,
-            None,
-            True,
-            "",
-        )
-        self._goal = self._travels
+        self.stream.give_way()
+        self._sent_at, self._homing_forces, self._exerting = time, None, True
+        self._goal, self._hold = self._travels, None
         return JointSample(stamp, np.empty(0), None, self._efforts(forces, readings))
 
     def refuse(self, reason: str) -> None:
@@ -186,12 +182,15 @@ class Bridge:
 
     def tick(self, time: float) -> JointSample | None:
         """What to send while the commands are late, or have stopped in mid-motion."""
-        if self._exerting and abs(time - self._sent_at) > self._command_timeout:
-            self.halt("the efforts stopped")
+        self._watch_efforts(time)
         hold, self._hold = self._hold, None
         if abs(time - self._read_at) > self._command_timeout:
             hold = None  # the drives have moved on, and have stopped by their own timeout
         return self._for_driver(self.stream.tick(time) or hold)
+
+    def _watch_efforts(self, time: float) -> None:
+        if self._exerting and abs(time - self._sent_at) > self._command_timeout:
+            self.halt("the efforts stopped")
 
     def _efforts(self, forces: Array | None, readings: Array) -> Array | None:
         efforts = _scaled(forces, 1 / (self._newtons * ratios(self._robot, readings)))

@@ -111,7 +111,7 @@ class CommandStream:
 
     @property
     def is_moving(self) -> bool:
-        return self.sent is not None and _is_fast(self.sent.rates)
+        return self.sent is not None and is_fast(self.sent.rates)
 
     @property
     def is_active(self) -> bool:
@@ -148,6 +148,11 @@ class CommandStream:
         self._target = self._brake = self._blend = None
         if self.sent:
             self.sent = self.sent._replace(rates=np.zeros_like(self.sent.lengths))
+
+    def give_way(self) -> None:
+        """The drives are now commanded by other means, so the last stream is of no account."""
+        self.hold()
+        self.broken = ""
 
     def bar(self, source: Hashable, reason: str) -> None:
         self._barred.setdefault(source, f"{reason}; pause for {PAUSE:g} s, and start again")
@@ -258,7 +263,7 @@ class CommandStream:
         """The command to send although no target has come, if any."""
         self.check_stall(now)
         silence, time = now - self._arrived, now - self._arrived + self._target_time
-        if self._target and _is_fast(self._target.rates) and silence > self._grace:
+        if self._target and is_fast(self._target.rates) and silence > self._grace:
             self.halt("the commands stopped in mid-motion", bar=False)
         if time < self._sent_time + _JITTER / 2:
             return None
@@ -273,5 +278,5 @@ class CommandStream:
         return None
 
 
-def _is_fast(rates: Array | None) -> bool:
+def is_fast(rates: Array | None) -> bool:
     return rates is not None and bool(np.abs(rates).max() > AT_REST)

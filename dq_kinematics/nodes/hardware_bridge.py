@@ -94,7 +94,8 @@ class HardwareBridgeNode(RobotNode):
         self._command_meter.tick()
         try:
             efforts = is_effort_command(message, self._takes_efforts)
-            values = [message.effort] if efforts else _arrays(message)
+            arrays = message.position, message.velocity, message.effort
+            values = arrays[2:] if efforts else arrays
             if (command := self._commands.add(next(self._numbers), message.name, *values)) is None:
                 missing = [name for name in self.robot.names if name not in message.name]
                 raise InputError(f"it is missing {', '.join(missing)}")
@@ -163,10 +164,6 @@ class HardwareBridgeNode(RobotNode):
             **self._command_meter.values("joint_commands"),
             "homed": self._bridge.offsets is not None,
         }
-
-
-def _arrays(message: JointState) -> list[Any]:
-    return [message.position, message.velocity, message.effort]
 
 
 def main() -> None:

@@ -116,12 +116,12 @@ def test_moving_drives_may_lag_and_are_braked_when_the_commands_stop():
     assert np.abs(np.diff([each.rates * metres for each in ramp[1:]], axis=0)).max() < 0.0201
 
 
-def exerting(rate):
-    """Efforts have come until 1 s, for drives that report positions alone."""
+def exerting(rate, reported=None):
+    """Efforts have come until 1 s, by default for drives that report positions alone."""
     bridge = Bridge(ROBOT, 0)
     for tick in range(101):
         moved = rate * tick / 100 / np.array([0.05, -0.05, 1, 0.1])
-        bridge.read(JointSample(tick * 10**7, moved, None, None), tick / 100)
+        bridge.read(JointSample(tick * 10**7, moved, reported, None), tick / 100)
         sent = bridge.write_efforts(7, np.full(4, -10.0), tick / 100)
     return bridge, sent
 
@@ -147,6 +147,14 @@ def test_a_bad_effort_ends_force_control_with_a_ramp_from_the_measured_motion(fo
     assert ramp[-1].lengths[2] == pytest.approx(0.4 + 0.4**2 / (2 * 2.0))
 
 
-def test_a_drive_that_runs_away_under_efforts_is_braked():
+@pytest.mark.parametrize("reported", [None, np.array([0, np.nan, np.nan, np.nan])])
+def test_a_drive_that_runs_away_under_efforts_is_braked(reported):
     with pytest.raises(dq.DQKinematicsError, match="speed"):
-        exerting(1.5)
+        exerting(1.5, reported)
+
+
+@pytest.mark.parametrize("stall", [0.15, 0.5])
+def test_efforts_that_waited_out_a_stall_do_not_set_the_drives_going_again(stall):
+    bridge, _ = exerting(0.4)
+    with pytest.raises(dq.DQKinematicsError, match="the efforts stopped"):
+        bridge.write_efforts(7, np.full(4, -10.0), 1.0 + stall)
