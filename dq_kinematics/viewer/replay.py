@@ -69,7 +69,9 @@ def read_replay(robot: Robot, source: Source) -> Replay:
     if not blocks:
         raise FileError(f"{source.path}: has no rows")
     replay = Replay(*map(np.concatenate, zip(*blocks, strict=True)))
-    steps = np.diff(replay.times, prepend=replay.times[0])
-    if not (np.isfinite(steps).all() and steps.min() >= 0 and steps.any()):
+    # A row whose time is unknown, or goes back, takes no time.
+    steps, timed = np.zeros(len(replay.times)), np.flatnonzero(np.isfinite(replay.times))
+    steps[timed[1:]] = np.maximum(np.diff(replay.times[timed]), 0.0)
+    if not steps.any():
         steps = np.minimum(np.arange(len(steps)), 1) / _ROWS_A_SECOND
     return replay._replace(times=np.cumsum(steps))

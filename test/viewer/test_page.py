@@ -113,3 +113,18 @@ def test_a_log_of_poses_needs_no_times_and_a_log_of_neither_names_what_it_lacks(
     log.write_text("a,b\n1,2\n")
     with pytest.raises(dq.FileError, match=r"(?s)leg_1.*x"):
         read_replay(_plain, Source(log))
+
+
+@pytest.mark.parametrize(
+    ("times", "due"),
+    [
+        (["5", "5.5", "oops", "7"], [0, 0.5, 0.5, 2]),
+        (["oops", "5", "6", "7"], [0, 0, 1, 2]),
+        (["5", "6", "0", "1"], [0, 1, 1, 2]),
+        (["5", "5", "5", "5"], [0, 0.05, 0.1, 0.15]),
+    ],
+)
+def test_one_bad_time_does_not_change_the_pace_of_a_replay(tmp_path, times, due):
+    rows = "".join(f"{time},0,0,0.6,0,0,0\n" for time in times)
+    (log := tmp_path / "log.csv").write_text(f"time,x,y,z,roll,pitch,yaw\n{rows}")
+    np.testing.assert_allclose(read_replay(_plain, Source(log)).times, due)
