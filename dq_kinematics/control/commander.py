@@ -17,7 +17,8 @@ from dq_kinematics.control.commands import (
     refuse_jump,
     warm_up,
 )
-from dq_kinematics.control.loops import MOST_ERROR, Loops, LoopSettings
+from dq_kinematics.control.loop_guards import MOST_ERROR
+from dq_kinematics.control.loops import Loops, LoopSettings
 from dq_kinematics.control.monitor import JointMonitor
 from dq_kinematics.control.stream import PAUSE, CommandStream, RivalError
 from dq_kinematics.control.supervisor import Supervisor
@@ -70,10 +71,10 @@ class Commander:
         )
         self.plan: Command | None = None  # of the latest setpoint that had one
         self._refusal = "", -math.inf  # the latest, and its time
-        self.loops = settings.loops and Loops(
-            robot, settings.loops, self._max_jump, settings.max_acceleration, settings.joint_timeout
-        )
-        if self.loops and self.loops.tension:
+        limits = self._max_jump, settings.max_acceleration, settings.joint_timeout
+        # The stream knows nothing of their offsets, so that it brakes and blends as ever.
+        self.loops = Loops(robot, settings.loops or LoopSettings(), *limits)
+        if self.loops.tension:
             self.monitor.allow_for_trims()
         self._followed_at = -math.inf
         self._vetoes: dict[str, bool] = {}
@@ -86,7 +87,7 @@ class Commander:
         return length_accelerations(self._robot, pose, twist, straight_on)
 
     def _own_causes(self, now: float) -> dict[str, str]:
-        causes = self.monitor.causes() | (self.loops.causes(now) if self.loops else {})
+        causes = self.monitor.causes() | self.loops.causes(now)
         if self._settings.require_joint_states and self.monitor.is_silent(
             now, self.stream.is_moving
         ):
@@ -108,8 +109,9 @@ class Commander:
 
     def supervise(self, now: float) -> None:
         """Let the supervisor and the stream each learn what the other has decided."""
-        boss, stream = self.supervisor, self.stream
+        boss, stream, loops = self.supervisor, self.stream, self.loops
         stream.check_stall(now)
+        loops.watch(now)
         boss.observe("joints", self._own_causes(now))
         if boss.state == supervisor.BRAKING:
             stream.halt(boss.reason)
@@ -117,45 +119,33 @@ class Commander:
             boss.halt(stream.broken)
         if not stream.is_active:
             boss.rest()
-        vetoed = any(self._vetoes.values()) and not stream.is_active
-        if self.loops and (stream.broken or vetoed or boss.state not in _WELL):
-            self.loops.stop()
-        if boss.state != supervisor.MOVING and not (self.loops and self.loops.running):
+        if loops.running:
+            vetoed = any(self._vetoes.values()) and not stream.is_active
+            if stream.broken or vetoed or boss.state not in _WELL:
+                loops.stop()
+        if boss.state != supervisor.MOVING and not loops.running:
             self.monitor.expect_nothing()
 
     @property
     def is_active(self) -> bool:
         """Whether it needs `tick`."""
-        return self.stream.is_active or bool(self.loops and self.loops.running)
+        return self.stream.is_active or self.loops.running
 
     @property
     def is_braking(self) -> bool:
-        return self.stream.is_braking or bool(self.loops and self.loops.braking)
+        return self.stream.is_braking or self.loops.braking
 
-    @property
-    def _exerts(self) -> bool:
-        return bool(self.loops and self.loops.torque)
-
-    @property
-    def _offsets(self) -> Array | float:
-        """The stream knows nothing of them, so that it brakes and blends as ever."""
-        return self.loops.offsets if self.loops else 0.0
-
-    def _trimmed(self, command: JointSample | None, now: float) -> JointSample | None:
+    def _trimmed(self, command: JointSample | None) -> JointSample | None:
         """What the drives get of the stream's command."""
-        if not (command and (loops := self.loops)):
-            return command
-        command = command._replace(lengths=command.lengths + loops.offsets)
-        if self._exerts:  # only a recovery moves by lengths
-            return command._replace(forces=None) if self.stream.owner == _RECOVERY else None
-        loops.guard(command.lengths, now)
-        return command
+        if command and self.loops.torque:  # only a recovery moves by lengths
+            command = command._replace(forces=None) if self.stream.owner == _RECOVERY else None
+        return command and self.loops.trim(command)
 
     def sense(self, sample: JointSample, now: float, age: float = 0.0) -> JointSample | None:
         sent, loops = self.stream.sent, self.loops
-        self.monitor.sense(sample, sent and sent.lengths + self._offsets, now)
+        self.monitor.sense(sample, sent and sent.lengths + loops.offsets, now)
         self.supervise(now)
-        if not loops or (efforts := loops.sense(sample, now, age)) is None:
+        if (efforts := loops.sense(sample, now, age)) is None:
             return None
         if law := loops.torque:
             self.monitor.expect(-law.cable_forces, law.no_load_forces, True, now)
@@ -166,17 +156,16 @@ class Commander:
         self.supervise(now)
         command, loops = self.stream.tick(now), self.loops
         resting = not self.stream.is_moving and abs(now - self._followed_at) > _REPEAT
-        if loops and loops.running and not self._exerts and resting and (sent := self.stream.sent):
+        if loops.running and not loops.torque and resting and (sent := self.stream.sent):
             loops.correct(now, now)
             command = command or sent._replace(stamp=round(now * 1e9) if stamp is None else stamp)
-        command = self._trimmed(command, now)
+        command = self._trimmed(command)
         self.supervise(now)
         return command
 
     def halt(self, reason: str, now: float) -> None:
         self.supervisor.halt(reason)
-        if self.loops:
-            self.loops.stop()
+        self.loops.stop()
         self.supervise(now)
 
     def hear(self, source: str, causes: supervisor.Causes) -> None:
@@ -191,13 +180,14 @@ class Commander:
             self._refusal = reason, now
 
     def _measured(self, now: float) -> Array | None:
+        """The readings, less the loops' offsets."""
         sample = self.monitor.sample
         if sample is None or self.monitor.is_silent(now, False):
             return None
         if not (finite := np.isfinite(sample.lengths)).all():
             name = self._robot.names[int(finite.argmin())]
             raise SetpointError(f"the measured length of {name} is not finite")
-        return sample.lengths - self._offsets
+        return sample.lengths - self.loops.offsets
 
     def _start(self, measured: Array) -> Array:
         """The last command if the drives are there, as their readings are noisy."""
@@ -247,7 +237,7 @@ class Commander:
         )
         if boss.latch:
             stream.bar(source, boss.latch)
-        if self.loops and self.loops.braking:
+        if self.loops.braking:
             raise SetpointError("force control is still braking")
         if boss.refusal:
             raise SetpointError(
@@ -256,7 +246,7 @@ class Commander:
         start = None
         if (measured := self._measured(now)) is not None:
             jump = self._max_jump
-            if earlier and self._exerts:  # a push may hold the platform back, but no setpoint jump
+            if earlier and self.loops.torque:  # a push may hold it back, but no setpoint may jump
                 refuse_jump(self._robot, plan, earlier, earlier.lengths, jump)
                 jump = MOST_ERROR * jump
             refuse_jump(self._robot, plan, earlier, measured, jump)
@@ -264,18 +254,17 @@ class Commander:
             if steps:  # no command may follow this one, so only its stretch can be put off
                 bound = np.abs(plan.stretch).max()
                 start = plan.lengths + np.clip(measured - plan.lengths, -bound, bound)
-            if self.loops and not earlier and (sample := self.monitor.sample):
+            if not earlier and (sample := self.monitor.sample):
                 start = start - self.loops.take_up(plan, start, sample)
         target = JointSample(stamp, plan.lengths, plan.rates, plan.motor_forces)
         command = stream.follow(source, target, now, age, start, steps, lambda: self._bends(state))
         boss.start()
         self._refusal, self._followed_at = ("", -math.inf), now
-        if self.loops:
-            self.loops.follow(state, plan, applied, now - age, now)
-        if plan.distribution and plan.motor_forces is not None and not self._exerts:
+        self.loops.follow(state, plan, applied, now - age, now)
+        if plan.distribution and plan.motor_forces is not None and not self.loops.torque:
             own = plan.motor_forces - plan.distribution.forces
             self.monitor.expect(plan.distribution.tensions, own, not stream.is_blending, now)
-        return self._trimmed(command, now)
+        return self._trimmed(command)
 
     def recover(self, rates: Array, stamp: int, now: float) -> JointSample | None:
         """Creep at about these rates for as long as they keep coming, whatever is latched."""
@@ -286,7 +275,8 @@ class Commander:
         try:
             if (measured := self._measured(now)) is None or not np.isfinite(rates).all():
                 raise SetpointError(_SILENCE if measured is None else "its rates must be finite")
-            beyond = (measured - np.clip(measured, *robot.length_limits.T)) * rates > 0
+            readings = measured + self.loops.offsets
+            beyond = (readings - np.clip(readings, *robot.length_limits.T)) * rates > 0
             if names := ", ".join(np.array(robot.names)[beyond]) or self.monitor.overloading(rates):
                 raise SetpointError(f"it would take {names} further beyond a limit")
             if not self.supervisor.recover():
@@ -295,11 +285,10 @@ class Commander:
             self.halt(str(error), now)
             raise
         self.monitor.trust_counts()
-        if self.loops:
-            self.loops.release()
+        self.loops.release()
         lengths, before = stream.coasting(now) if stream.is_active else (self._start(measured), 0)
         change = rates / max(1.0, stream.size(rates) / speed) - before
         rates = before + change / max(1.0, stream.size(change) / speed)
         forces = stream.sent and stream.sent.forces
         command = stream.follow(_RECOVERY, JointSample(stamp, lengths, rates, forces), now)
-        return self._trimmed(command, now)
+        return self._trimmed(command)

@@ -29,6 +29,7 @@ _HOLD = 0.005  # seconds that a command at 100 Hz adds to the delay
 _MARGIN = 0.15  # from the critical point, in the worst of these cases:
 _MASSES, _STIFFNESSES = (0.5, 2.0), np.geomspace(0.42, 2.5, 6)  # twofold, and more for the pose
 _LEVERAGES = 0.25, 1.0, 2.0  # with which the actuators act on a mode elsewhere
+_LEAST_DAMPINGS = 0.5, 0.15  # 1/s, at which the search starts: usually, and on very soft cables
 _S = 1j * np.geomspace(0.03, 600.0, 320)
 
 
@@ -105,8 +106,12 @@ def torque_gains(robot: Robot, delay: float = DELAY) -> Gains:
     def scaled(shape: Gains, level: float) -> Gains:
         return Gains(level * shape.damping, level * shape.yielding, *shape[2:])
 
-    best, level = shapes[-1], 0.5
-    for shape, growth in itertools.product(shapes, (1.5, 1.05)):
-        while _is_stable(scaled(shape, growth * level), responses, squares):
-            best, level = shape, growth * level
-    return scaled(best, level)
+    best = None
+    for level in _LEAST_DAMPINGS:
+        for shape, growth in itertools.product(shapes, (1.5, 1.05)):
+            while _is_stable(scaled(shape, growth * level), responses, squares):
+                best, level = shape, growth * level
+        if best:
+            return scaled(best, level)
+    cause = f"no gains of force control are stable on actuators so soft, {delay:g} s late"
+    raise RobotError("axial_stiffness", cause)

@@ -10,6 +10,7 @@ import dq_kinematics as dq
 from benchmarks.rig import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
 from dq_kinematics.control.loops import LoopSettings
 from dq_kinematics.control.oscillation import Oscillation
+from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.motion.coordinates import State
 from support.motion import at
 
@@ -164,6 +165,63 @@ def test_a_tracker_that_freezes_for_a_second_of_a_move_is_not_followed():
     assert np.abs(rig.record.errors).max() < 1e-3 and not rig.fault
 
 
+@pytest.mark.parametrize("lag", [0.1, 0.5])
+def test_a_tracker_that_stays_frozen_after_a_move_is_lost_until_it_sees_again(lag):
+    """It froze 3 cm short of the goal, which is within the bound of the correction."""
+    rig, seen, move = holding(LOOPS["pose"], CABLE8, sensor=(0.1, lag)), [], example("cable8")[1]
+    end = rig.ticks * TICK + move.duration
+
+    def distort(pose, time):
+        seen.append(seen[-1] if time > end - 0.35 else pose)
+        return seen[-1]
+
+    rig.distort = distort
+    rig.follow(move)
+    rig.step(still(rig.setpoint))
+    rig.rest(4)
+    assert np.linalg.norm(rig.record.errors, axis=1).max() < 0.01
+    assert "measured_pose" in rig.commander.supervisor.refusal
+    assert_holds(rig, "measured_pose is stale", latched=False)
+    rig.distort = lambda pose, time: pose
+    rig.rest(0.2)
+    assert not rig.commander.supervisor.refusal
+
+
+def test_a_sensor_that_rounds_its_poses_is_not_lost_at_rest():
+    rig = holding(LOOPS["pose"])
+    rig.distort = lambda pose, time: dq.DualQuaternion.from_xyz_rpy(
+        pose.xyz.round(3), pose.rpy.round(3)
+    )
+    rig.follow(example("cable8")[1])
+    rig.rest(5)
+    assert np.abs(rig.record.errors[-1]).max() < 1e-3 and rig.commander.is_active
+
+
+def test_a_failure_is_latched_even_if_the_process_stalls_just_after_it():
+    rig = holding(LOOPS["effort"], CABLE8)
+    lengths, rates, forces = rig.plant.reading
+    now, snapped = (rig.ticks + 1) * TICK, lengths - 0.2 * np.eye(8)[3]
+    rig.commander.loops.sense(JointSample(0, snapped, rates, forces), now, 0.0)
+    rig.commander.tick(now + 1)
+    assert "may have snapped" in rig.commander.supervisor.latch
+
+
+def test_a_recovery_judges_the_limits_by_the_readings_and_not_by_the_untrimmed_commands():
+    home = dq.inverse_kinematics(CABLE8, CABLE8.home)
+    short = [
+        replace(each, length_limits=(0.1, length + 0.001))
+        for each, length in zip(CABLE8.actuators, home, strict=True)
+    ]
+    rig = holding(LoopSettings(pose_feedback=True), CABLE8, replace(CABLE8, actuators=short))
+    rig.distort = lambda pose, time: at(0.04, 0, 0) * pose
+    rig.rest(3)
+    assert_holds(rig, "beyond its length_limits")
+    beyond = rig.plant.reading.lengths > home + 0.001
+    with pytest.raises(dq.DQKinematicsError, match="further beyond a limit"):
+        rig.commander.recover(0.01 * beyond, 0, rig.ticks * TICK)
+    assert rig.commander.recover(-0.01 * beyond, 0, rig.ticks * TICK)
+
+
 def test_a_sensor_in_another_frame_is_not_followed():
     rig = holding(LOOPS["pose"], CABLE8)
     rig.distort = lambda pose, time: at(0.5, 0, 0) * pose
@@ -238,6 +296,26 @@ def test_a_pose_that_steps_is_approached_gently_under_force_control():
     rig.rest(1.5)
     assert np.abs(rig.record.errors[-1]).max() < 5e-4 and rig.record.tensions.min() > 100
     assert not rig.fault
+
+
+def test_very_soft_cables_get_gains_that_are_stable_or_none():
+    robot, rest = as_built(example("camera4")[0], stiffness=0.03), dq.Twist.zero()
+    law, plant, places = dq.ComputedTorque(robot), dq.PhysicsPlant(as_built(robot, 1, 0.5)), []
+    law.aim(robot.home, rest, rest, 0.0)
+    for tick in range(1000):
+        lengths, _, forces = plant.reading
+        plant.command_forces(law.step(lengths, tick * TICK, forces))
+        plant.advance(TICK)
+        places.append(plant.pose.xyz)
+    assert np.ptp(places[-200:], axis=0).max() < 0.02
+    with pytest.raises(dq.RobotError, match="no gains"):
+        dq.ComputedTorque(as_built(robot, stiffness=0.01))
+
+
+def test_a_clock_that_steps_back_moves_no_trim():
+    law, planned = dq.TensionFeedback(CABLE8), np.full(8, -300.0)
+    for elapsed in -0.01, -1 / 30:
+        assert not law.step(CABLE8.home, planned - 50 * np.eye(8)[0], planned, elapsed).any()
 
 
 def test_force_control_refuses_a_platform_that_turns_and_has_no_inertia():

@@ -1,0 +1,141 @@
+"""The signs that a feedback loop has gone wrong. docs/feedback.md lists them."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.commands import Command
+from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.monitor import is_slack
+from dq_kinematics.control.oscillation import Oscillation
+from dq_kinematics.control.pose_feedback import PoseFeedback
+from dq_kinematics.control.tension_feedback import TensionFeedback
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import State
+
+# Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
+# beyond its limit, and a swing of a correction.
+MOST_ERROR, _MOST_MISFIT, _OVERTRAVEL, _SWING = 4.0, 0.5, 0.2, 0.1
+_FORCE_SWING = 0.25  # of the largest planned force
+_ACCELERATION_SWING = 2.0  # m/s²
+_LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
+_LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
+_PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
+
+
+class Failure(NamedTuple):
+    text: str
+    kind: str = supervisor.FEEDBACK
+
+
+NO_SAMPLES = Failure(
+    f"force control ended: no usable sample came for {LONGEST_PERIOD:g} s; "
+    "check the driver's rate and stamps, and the computer's load",
+    supervisor.HALTED,
+)
+
+
+class LoopGuards:
+    """Each `judge_` method follows a step of a law, and returns the first failure that it finds."""
+
+    def __init__(self, robot: Robot, max_jump: Array) -> None:
+        self._robot, self._max_jump = robot, max_jump
+        self.reach = float((max_jump * robot.travels).max())  # `max_jump` in metres
+        self.scale = np.repeat([robot.characteristic_length, 1.0], 3)  # from a screw to metres
+        # The trims when a low tension last gained, and the last setpoint's lengths.
+        self._mark, self._followed = np.zeros((2, len(max_jump)))
+        self._since: dict[str, float] = {}
+        self._oscillations: dict[str, Oscillation] = {}
+        # The setpoints' acceleration and their step, when each last turned round.
+        self._trends = np.zeros(6), np.zeros(len(max_jump))
+
+    def restart(self) -> None:
+        self._since.clear()
+        self._oscillations.clear()
+
+    def follow(self, state: State, plan: Command) -> None:
+        """Setpoints that turn round excuse the swings so far."""
+        trends = state.acceleration.array * self.scale, plan.lengths - self._followed
+        for trend, last in zip(trends, self._trends, strict=True):
+            if trend.any() and trend @ last <= 0:
+                last[:] = trend
+                for each in self._oscillations.values():
+                    each.excuse()
+        self._followed = plan.lengths
+
+    def judge_correction(self, law: PoseFeedback, now: float) -> Failure | None:
+        if self._swings("pose", law.correction * self.scale, _SWING * self.reach, now):
+            return Failure("the pose loop oscillates; lower pose_gain, and check the stamps")
+        return None
+
+    def judge_measurement(self, law: PoseFeedback, patience: float, now: float) -> Failure | None:
+        if self._lasts("pose", law.saturated, now, patience):
+            distance, angle = map(np.linalg.norm, (law.error[3:], law.error[:3]))
+            return Failure(
+                f"the trim of the pose is at its bound: measured_pose is {distance:.3g} m and "
+                f"{angle:.3g} rad off; check its frame and stamps, and the homing"
+            )
+        return None
+
+    def judge_trims(
+        self, law: TensionFeedback, springs: Array, forces: Array, planned: Array, now: float
+    ) -> Failure | None:
+        names, largest = self._robot.names, np.abs(planned).max()
+        if self._swings("tension", law.trims * springs, _FORCE_SWING * largest, now):
+            return Failure("the tension loop oscillates; lower tension_gain")
+        # A low tension is no fault while its cable is being taken in.
+        aims = -forces - law.errors
+        low = self._robot.is_cable & is_slack(-forces, aims, largest)
+        taken = (self._mark - law.trims) * springs > _PROGRESS * aims
+        stuck = bool(low.any() and not taken[low].any())
+        self._mark = self._mark if stuck else law.trims.copy()
+        if self._lasts("slack", stuck, now, _PATIENCE / law.gain):
+            name = names[int(low.argmax())]
+            text = f"{name} is slack, and trimming does not help; check it and its force sensor"
+            return Failure(text, supervisor.SLACK)
+        if self._lasts("tension", law.saturated, now):
+            return Failure(
+                f"the trim of {names[int(np.abs(law.trims).argmax())]} is at its bound of "
+                f"{law.max_trim:.3g} m; check the cables, their force sensors and the homing"
+            )
+        return None
+
+    def judge_age(self, age: float, loop_delay: float, now: float) -> Failure | None:
+        if self._lasts("delay", age > _LATENESS * loop_delay, now):
+            late = f"force control ended: the samples are {age:.3g} s old; raise loop_delay"
+            return Failure(late, supervisor.HALTED)
+        return None
+
+    def judge_efforts(self, law: ComputedTorque, efforts: Array, now: float) -> Failure | None:
+        astray = not law.error + law.overshoot <= MOST_ERROR * self.reach
+        if self._swings("force", law.feedback * self.scale, _ACCELERATION_SWING, now, astray):
+            return Failure("the force loop oscillates; raise loop_delay")
+        if law.misfits.max() > _MOST_MISFIT * self.reach:
+            name = self._robot.names[int(law.misfits.argmax())]
+            return Failure(f"the lengths fit no pose; {name} or another may have snapped")
+        if astray or not np.isfinite(efforts).all():
+            return Failure(f"under force control the platform strayed by {law.error:.3g} m")
+        return None
+
+    def judge_travel(self, readings: Array, plan: Command) -> Failure | None:
+        low, high = self._robot.length_limits.T
+        room = _OVERTRAVEL * self._max_jump + np.abs(plan.stretch)
+        if (beyond := (readings < low - room) | (readings > high + room)).any():
+            name = self._robot.names[int(beyond.argmax())]
+            return Failure(f"feedback has taken {name} beyond its length_limits")
+        return None
+
+    def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _LASTING) -> bool:
+        if not wrong:
+            self._since.pop(subject, None)
+        return wrong and now - self._since.setdefault(subject, now) > seconds
+
+    def _swings(
+        self, loop: str, value: Array, least: float, now: float, hasty: bool = False
+    ) -> bool:
+        """Whether the loop oscillates. If `hasty`, one swing is enough."""
+        if (watch := self._oscillations.get(loop)) is None:
+            watch = self._oscillations[loop] = Oscillation(least)
+        return watch.see(value, now) or (hasty and watch.has_swung)
