@@ -17,16 +17,6 @@ def _is_a_node() -> bool:
     return ours and os.path.exists(f"{os.path.dirname(__file__)}/nodes/{name}.py")
 
 
-def _import_numba() -> None:
-    """It fails beside a `coverage` older than 7.6.1, and needs that only for JIT coverage."""
-    if "coverage" not in sys.modules and not os.environ.get("NUMBA_JIT_COVERAGE"):
-        sys.modules["coverage"] = None  # type: ignore[assignment]
-        try:
-            import numba
-        finally:
-            del sys.modules["coverage"]
-
-
 if _is_a_node():
     # An exception would be swallowed inside the compiler, and nothing needs tidying yet.
     for _number in signal.SIGINT, signal.SIGTERM:
@@ -34,4 +24,3 @@ if _is_a_node():
     # A node's matrices are small, and each BLAS thread spins as it starts.
     os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
     gc.disable()  # imports leave next to no garbage; ros/runner.py turns it on again
-_import_numba()

@@ -8,6 +8,7 @@ import sys
 import pytest
 
 SLOW_IMPORT = "import time; print('importing', flush=True); time.sleep(600)"
+PRODUCT = "import dq_kinematics as dq; (r := dq.load_robot('stewart')).home * r.home"
 
 
 def beside(folder, **modules):
@@ -24,7 +25,7 @@ def test_ctrl_c_during_a_node_s_imports_is_quiet(tmp_path, how):
     words = ["-m", "dq_kinematics.nodes.dynamics"] if how == "module" else [script]
     process = subprocess.Popen(
         [sys.executable, *words, "--ros-args", "-p", "a:=1"],
-        env=beside(tmp_path, numba=SLOW_IMPORT),
+        env=beside(tmp_path, numpy=SLOW_IMPORT),
         stdout=subprocess.PIPE,
         stderr=subprocess.PIPE,
         text=True,
@@ -39,10 +40,17 @@ def test_ctrl_c_during_a_node_s_imports_is_quiet(tmp_path, how):
         assert (process.returncode, err) == (0, "")
 
 
-def test_it_imports_beside_an_old_coverage_and_leaves_that_importable(tmp_path):
+def test_it_compiles_beside_an_old_coverage_and_leaves_that_importable(tmp_path):
     env = beside(tmp_path, coverage="import types; __version__ = '7.4.4'")
-    code = "import dq_kinematics, coverage; print(coverage.__version__)"
+    env["NUMBA_CACHE_DIR"] = str(tmp_path)
+    code = f"{PRODUCT}; import coverage; print(coverage.__version__)"
     assert subprocess.check_output([sys.executable, "-c", code], env=env, text=True) == "7.4.4\n"
+
+
+def test_a_cached_kernel_runs_without_numba(tmp_path):
+    code = f"{PRODUCT}; print(dq.forward_kinematics(r, dq.inverse_kinematics(r, r.home)).converged)"
+    for env in os.environ, beside(tmp_path, numba="raise ImportError"):
+        assert subprocess.check_output([sys.executable, "-c", code], env=env) == b"True\n"
 
 
 def test_a_user_s_own_loops_are_vectorized_as_without_us(tmp_path):
@@ -54,10 +62,9 @@ def double(a):
 compiled = numba.njit("void(float64[::1])")(double)
 print(compiled.inspect_llvm(compiled.signatures[0]).count(" x double>"))
 """
-    ours = "import dq_kinematics as dq; (r := dq.load_robot('stewart')).home * r.home"
     env = {**os.environ, "NUMBA_CACHE_DIR": str(tmp_path)}
     alone, after = (
         int(subprocess.check_output([sys.executable, "-c", first + theirs], env=env))
-        for first in ("", ours + "; dq.inverse_kinematics(r, r.home)")
+        for first in ("", PRODUCT + "; dq.inverse_kinematics(r, r.home)")
     )
     assert after == alone > 0

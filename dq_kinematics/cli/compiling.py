@@ -28,7 +28,7 @@ def kernels() -> Iterator[tuple[str, str]]:
         if b"\n@kernel(" in file.read_bytes():
             module = ".".join(file.relative_to(_ROOT).with_suffix("").parts)
             for name, value in vars(importlib.import_module(module)).items():
-                if isinstance(value, Kernel) and value._function.__module__ == module:
+                if isinstance(value, Kernel) and value.function.__module__ == module:
                     yield module, name
 
 

@@ -29,9 +29,9 @@ _IMPORT = re.compile(rb"^(?:from ([\w.]+) import (\([^)]*\)|.*)|import ([\w.]+))
 @functools.cache
 def _source(module: str) -> bytes:
     package, *parts = module.split(".")
-    root = Path(sys.modules[package].__path__[0])
-    file = root.joinpath(*parts).with_suffix(".py")
-    return file.read_bytes() if parts and file.is_file() else b""
+    top = sys.modules[package]
+    file = Path(top.__path__[0], *parts).with_suffix(".py") if parts else Path(top.__file__ or "")
+    return file.read_bytes() if file.is_file() and file.stem != "__init__" else b""
 
 
 @functools.cache

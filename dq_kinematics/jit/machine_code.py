@@ -9,27 +9,21 @@ A function is `void f(double *row, T *inputs, T *outputs)`, where T is a double 
 import ctypes
 import functools
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import llvmlite.binding as llvm
 import numpy as np
-from llvmlite import ir
-from numba import types
-from numba.core import cgutils
-from numba.core.compiler_lock import global_compiler_lock
-from numba.core.registry import cpu_target
-from numba.extending import lower_builtin, type_callable
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.jit.lanes import WIDTH
+from dq_kinematics.jit.loader import address_in, target_machine
 
 OUTPUTS = 7
 _COMPARISONS = ("olt", "ole", "oeq", "ogt", "oge", "une")
 _INTRINSICS = ("sqrt", "fabs", "floor")
 _SAME = ("copy", "arctan2")  # as their first operand
 _SIGNATURE = ctypes.CFUNCTYPE(None, *[ctypes.c_void_p] * 3)
-_engines: list[Any] = []  # tables hold addresses into them, so they are never freed
 
 
 class _Writer:
@@ -128,12 +122,7 @@ def assemble(steps: Sequence[Any], results: Sequence[Any], lanes: bool = False) 
 
 @functools.cache
 def _compiled(text: str) -> int:
-    with global_compiler_lock:
-        triple, processor, features = cpu_target.target_context.codegen().magic_tuple()
-        machine = llvm.Target.from_triple(triple).create_target_machine(processor, features, 2)
-        _engines.append(engine := llvm.create_mcjit_compiler(llvm.parse_assembly(text), machine))
-        engine.finalize_object()
-        return engine.get_function_address("f")
+    return address_in(target_machine().emit_object(llvm.parse_assembly(text)), "f")
 
 
 def call(row: Array, column: int, inputs: tuple[Any, ...]) -> tuple[Any, ...]:
@@ -141,23 +130,3 @@ def call(row: Array, column: int, inputs: tuple[Any, ...]) -> tuple[Any, ...]:
     row, given, out = np.ascontiguousarray(row), np.array(inputs, dtype=float), np.empty(OUTPUTS)
     _SIGNATURE(int(row[column]))(row.ctypes.data, given.ctypes.data, out.ctypes.data)
     return tuple(out)
-
-
-@type_callable(call)
-def _type_call(_: Any) -> Callable[..., Any]:
-    return lambda row, column, inputs: types.UniTuple(inputs.dtype, OUTPUTS)
-
-
-@lower_builtin(call, types.Array, types.Integer, types.UniTuple)
-def _emit_call(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-    row = context.make_array(signature.args[0])(context, builder, values[0]).data
-    is_lanes = signature.return_type.dtype != types.float64
-    column = builder.add(values[1], values[1].type(int(is_lanes)))
-    address = builder.fptoui(builder.load(builder.gep(row, [column])), ir.IntType(64))
-    inputs = cgutils.alloca_once(builder, values[2].type)
-    outputs = cgutils.alloca_once(builder, context.get_value_type(signature.return_type))
-    builder.store(values[2], inputs)
-    kind = ir.FunctionType(ir.VoidType(), [row.type] * 3)
-    pointers = [row, *(builder.bitcast(each, row.type) for each in (inputs, outputs))]
-    builder.call(builder.inttoptr(address, kind.as_pointer()), pointers)
-    return builder.load(outputs)
