@@ -48,7 +48,11 @@ def test_it_compiles_beside_an_old_coverage_and_leaves_that_importable(tmp_path)
 
 
 def test_a_cached_kernel_runs_without_numba(tmp_path):
-    code = f"{PRODUCT}; print(dq.forward_kinematics(r, dq.inverse_kinematics(r, r.home)).converged)"
+    code = f"""{PRODUCT}
+lengths = dq.inverse_kinematics(r, r.home)
+# The list makes the machine code raise an exception.
+print(all(dq.forward_kinematics(r, each, r.home).converged for each in (lengths, list(lengths))))
+"""
     for env in os.environ, beside(tmp_path, numba="raise ImportError"):
         assert subprocess.check_output([sys.executable, "-c", code], env=env) == b"True\n"
 

@@ -9,11 +9,11 @@ from numba.core.compiler_lock import global_compiler_lock
 
 from dq_kinematics.jit.entry import numba_type, write_entry
 from dq_kinematics.jit.kernel import Kernel
-from dq_kinematics.jit.loader import ENTRY, target_machine
+from dq_kinematics.jit.loader import ENTRY, OBJECTS, target_machine
 from dq_kinematics.jit.translation import CONTEXT, Fragment, translate
 
 # What np.empty needs of Numba's runtime: a block that starts with its count of references, and has
-# the address of its data in the fourth word.
+# the address of its data in the fourth word. No other thread sees it, so the count is not atomic.
 _ALLOCATOR = """
 declare i8* @aligned_alloc(i64, i64)
 declare void @free(i8*)
@@ -34,8 +34,28 @@ fill:
 done:
   ret i8* %block
 }
-define void @NRT_MemInfo_call_dtor(i8* %block) {
+define void @NRT_incref(i8* %block) {
+  call void @recount(i8* %block, i64 1)
+  ret void
+}
+define void @NRT_decref(i8* %block) {
+  call void @recount(i8* %block, i64 -1)
+  ret void
+}
+define void @recount(i8* %block, i64 %change) {
+  %is_argument = icmp eq i8* %block, null
+  br i1 %is_argument, label %done, label %count
+count:
+  %place = bitcast i8* %block to i64*
+  %before = load i64, i64* %place
+  %after = add i64 %before, %change
+  store i64 %after, i64* %place
+  %unused = icmp eq i64 %after, 0
+  br i1 %unused, label %release, label %done
+release:
   call void @free(i8* %block)
+  br label %done
+done:
   ret void
 }
 """
@@ -77,7 +97,7 @@ def _optimize(module: Any, machine: Any) -> None:
 def _require_symbols(module: Any, kernel: Kernel) -> None:
     """LLVM would abort the process for one that it cannot find."""
     for symbol in *module.functions, *module.global_variables:
-        outside = symbol.is_declaration and not symbol.name.startswith("llvm.")
+        outside = symbol.is_declaration and not symbol.name.startswith(("llvm.", *OBJECTS))
         if outside and not hasattr(ctypes.pythonapi, symbol.name):
             raise NotImplementedError(f"{kernel.function.__name__} needs Numba's {symbol.name}")
 

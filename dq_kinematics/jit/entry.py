@@ -41,12 +41,12 @@ class _Entry:
     def __init__(self, context: Any, module: Any, usage: str) -> None:
         kind = ir.FunctionType(_POINTER, [_POINTER, _POINTER.as_pointer(), _SIZE])
         function = ir.Function(module, kind, ENTRY)
-        self._ndarray, self._given, self.count = function.args
+        _, self._given, self.count = function.args
         self._context, self.builder = context, ir.IRBuilder(function.append_basic_block())
         self.python = context.get_python_api(self.builder)
         self._refusal = function.append_basic_block()
         with self.builder.goto_block(self._refusal):
-            self.fail("PyExc_TypeError", usage)
+            self.fail("dq_TypeError", usage)
 
     def fail(self, exception: str, message: str) -> None:
         self.python.err_set_string(exception, message)
@@ -65,7 +65,8 @@ class _Entry:
 
     def argument(self, index: int, kind: Kind) -> Any:
         item = self.builder.load(cgutils.gep(self.builder, self._given, index))
-        self.require(self._field(item, _ARRAY, "type"), "==" if kind.ndim else "!=", self._ndarray)
+        ndarray = self.python.get_c_object("dq_ndarray")
+        self.require(self._field(item, _ARRAY, "type"), "==" if kind.ndim else "!=", ndarray)
         if kind.ndim:
             return self._array(item, kind)
         if kind == BOOL:
@@ -108,5 +109,5 @@ def write_entry(context: Any, module: Any, kernel: Kernel, compiled: Any) -> Non
         entry.python.restore_thread(thread)
     with cgutils.if_unlikely(entry.builder, status.is_error):
         hint = "for lack of memory, or for a cause that NUMBA_DISABLE_JIT=1 will show"
-        entry.fail("PyExc_RuntimeError", f"{kernel.function.__name__} failed {hint}")
+        entry.fail("dq_RuntimeError", f"{kernel.function.__name__} failed {hint}")
     entry.builder.ret(entry.python.from_native_value(compiled.signature.return_type, result))

@@ -13,6 +13,8 @@ import llvmlite.binding as llvm
 import numpy as np
 
 ENTRY = "entry"  # the symbol of a kernel's function for Python
+# By names of our own: Numba, once imported, changes what those of Python's exceptions mean.
+OBJECTS = {f"dq_{each.__name__}": each for each in (np.ndarray, TypeError, RuntimeError)}
 _METH_FASTCALL = 0x80
 _kept: list[Any] = []  # tables and functions hold addresses into these, so they are never freed
 
@@ -60,13 +62,10 @@ def address_in(code: bytes, symbol: str) -> int:
 
 
 def python_function(code: bytes, name: str) -> Callable[..., Any]:
-    """A built-in function, whose `self` is the type that its arrays must have. See entry.py."""
-    _kept.append(
-        method := _MethodDefinition(name.encode(), address_in(code, ENTRY), _METH_FASTCALL)
-    )
-    prototype = ctypes.PYFUNCTYPE(
-        ctypes.py_object, ctypes.c_void_p, ctypes.py_object, ctypes.c_void_p
-    )
-    return prototype(("PyCFunction_NewEx", ctypes.pythonapi))(
-        ctypes.byref(method), np.ndarray, None
-    )
+    """A built-in function that runs ENTRY."""
+    for symbol, value in OBJECTS.items():
+        llvm.add_symbol(symbol, id(value))
+    method = _MethodDefinition(name.encode(), address_in(code, ENTRY), _METH_FASTCALL)
+    _kept.append(method)
+    prototype = ctypes.PYFUNCTYPE(ctypes.py_object, *[ctypes.c_void_p] * 3)
+    return prototype(("PyCFunction_NewEx", ctypes.pythonapi))(ctypes.byref(method), None, None)

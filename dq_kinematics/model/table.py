@@ -1,6 +1,6 @@
 """A robot as kernels see it: one matrix, with a row per actuator and a last row for the whole.
 
-One array costs less per call than any structure that Numba can take from Python.
+One array costs less per call than any structure that a kernel could take from Python.
 """
 
 from dq_kinematics.algebra.quaternions import Dual, read_dual
