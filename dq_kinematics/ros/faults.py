@@ -56,7 +56,10 @@ def listen_to_faults(node: RobotNode, observe: Observer) -> None:
 
 
 def listen_to_emergency_stop(node: RobotNode, observe: Observer) -> None:
-    """Twice: one subscription hears every kind of publisher, and one a state that was kept."""
+    """Best effort hears every kind of publisher, but may lose a message that is sent once.
+
+    So it also listens reliably: for what is sent from now on, and for a state that was kept.
+    """
 
     def on_state(message: Bool) -> None:
         pressed = {supervisor.EMERGENCY_STOP: "the emergency stop was pressed"}
@@ -64,7 +67,8 @@ def listen_to_emergency_stop(node: RobotNode, observe: Observer) -> None:
 
     quiet = SubscriptionEventCallbacks(use_default_callbacks=False)
     node.listen(Bool, "emergency_stop", on_state, sensor=True)
-    node.create_subscription(Bool, "emergency_stop", on_state, _kept(1), event_callbacks=quiet)
+    for qos in QoSProfile(depth=1), _kept(1):
+        node.create_subscription(Bool, "emergency_stop", on_state, qos, event_callbacks=quiet)
 
 
 class Publishers:

@@ -73,9 +73,13 @@ def test_a_lone_wrench_waits_for_its_frame(graph):
     static.publish(links(("ceiling", "base_link", at(1, 2, 3, np.pi))))
     graph.start("mock_hardware", model="physics")
     states, push = graph.record(JointState, "joint_states", 1), WrenchStamped()
+    pushes = graph.publisher(WrenchStamped, "disturbance")
     before = np.sum(graph.until(lambda: states)[-1].effort)
+    # Best effort drops what comes before the node has found the publisher in its turn.
+    push.wrench.force.z = np.nan
+    graph.diagnostic("mock_hardware", "must be finite", lambda: pushes.publish(push))
     push.header.frame_id, push.wrench.force.z = "ceiling", 200.0
-    graph.publisher(WrenchStamped, "disturbance").publish(push)
+    pushes.publish(push)
     graph.until(lambda: np.sum(states[-1].effort) < 1.05 * before, "the cables bear more")
 
 
