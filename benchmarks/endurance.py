@@ -11,8 +11,8 @@ import dq_kinematics as dq
 from dq_kinematics.control import status, supervisor
 from dq_kinematics.control.commander import Commander, Settings
 from dq_kinematics.control.commands import default_preload
-from dq_kinematics.control.inputs import default_reach
 from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.reach import default_reach
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.tracker import PoseTracker
 from dq_kinematics.simulation.mishaps import Mishaps

@@ -7,7 +7,7 @@ from collections.abc import Iterator
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis import collisions, feasibility
 from dq_kinematics.analysis.hanging import check_statics, note_unknown_sag
 from dq_kinematics.analysis.interference import cable_clearance
@@ -18,6 +18,7 @@ from dq_kinematics.analysis.wording import describe_range, listed, number
 from dq_kinematics.analysis.wrench_box import WrenchBox
 from dq_kinematics.arrays import one_or_each, require_type
 from dq_kinematics.errors import GeometryError, InputError
+from dq_kinematics.estimation.inputs import one_pose
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.kinematics.newton import SINGULAR
 from dq_kinematics.kinematics.singularity import condition_number, singular_actuator
@@ -40,8 +41,7 @@ def check_robot(
     """
     require_type(robot, Robot, "robot")
     pose = robot.home if pose is None else pose
-    if pose_array(pose).ndim > 1:
-        raise InputError(f"pose must be one pose, got a batch of shape {pose.shape}")
+    one_pose(pose)
     if max(pose.distance(constrain_pose(robot, pose))) > 1e-6:
         raise InputError(
             f"robot '{robot.name}' cannot take that pose: its motion is {robot.motion_text}"

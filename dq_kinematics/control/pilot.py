@@ -103,6 +103,11 @@ class Pilot:
         return self.supervisor.refusal or latest.reason * latest.fault
 
     @property
+    def is_busy(self) -> bool:
+        """Otherwise `tick` has only to notice a silent pose, and may be called seldom."""
+        return bool(self._motion or self._job or self._waiting)
+
+    @property
     def time_left(self) -> float:
         motion = self._motion
         return max(0.0, motion.began + motion.trajectory.duration - self._clock) if motion else 0.0

@@ -21,9 +21,9 @@ def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> A
     return np.ascontiguousarray(array)
 
 
-def one_pose(pose: DualQuaternion) -> Array:
-    if (array := pose_array(pose)).ndim > 1:
-        raise InputError(f"pose must be a single pose, got a batch of shape {pose.shape}")
+def one_pose(pose: DualQuaternion, name: str = "pose") -> Array:
+    if (array := pose_array(pose, name)).ndim > 1:
+        raise InputError(f"{name} must be one pose, got a batch of shape {pose.shape}")
     return array
 
 

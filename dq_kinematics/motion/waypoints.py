@@ -9,6 +9,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.estimation.inputs import one_pose
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State, from_base_axes, in_base_axes
@@ -69,8 +70,7 @@ def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuatern
 
 
 def checked_pose(robot: Robot, pose: DualQuaternion, name: str) -> DualQuaternion:
-    if pose_array(pose, name).ndim != 1:
-        raise InputError(f"{name} must be one pose, got a batch of shape {pose.shape}")
+    one_pose(pose, name)
     return checked_poses(robot, pose, name)[0]
 
 

@@ -55,7 +55,7 @@ class HardwareBridgeNode(RobotNode):
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
-        self._pacer = Pacer(self, self._bridge, self._tick)
+        self._pacer = Pacer(self, self._tick)
         self._send(None)
 
     def _topic(self, parameter: str, ours: str) -> str:
@@ -118,7 +118,7 @@ class HardwareBridgeNode(RobotNode):
         elif command:
             self._to_driver.publish(Float64MultiArray(data=messages.doubles(command.lengths)))
         self._report.send(self._bridge.causes(self.time()))
-        self._pacer.update()
+        self._pacer.update(self._bridge.is_active)
 
     def wind_down(self) -> bool:
         self._closing = True

@@ -52,7 +52,7 @@ class InverseKinematicsNode(RobotNode):
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)
         self._jacobians = self.create_publisher(Float64MultiArray, "jacobian", 10)
         self._applied, self._report = AppliedWrench(self), faults.FaultReport(self)
-        self._pacer = Pacer(self, self._commander, self._tick)
+        self._pacer = Pacer(self, self._tick)
         self._take("setpoint", MultiDOFJointTrajectory)
         self._take("setpoint_pose", PoseStamped)
         self.listen(JointState, "recovery_rates", self._on_recovery_rates, depth=1)
@@ -62,7 +62,8 @@ class InverseKinematicsNode(RobotNode):
         self.listen(Empty, faults.RESETS, lambda _: self._reset())
         self.create_service(Trigger, "~/reset", self._on_reset)
         faults.listen_to_emergency_stop(self, self._observe)
-        if (loops := self._commander.loops) and (wanted := self._settings.loops):
+        if wanted := self._settings.loops:
+            loops = self._commander.loops
             faults.listen_to_faults(self, self._on_faults)
             if loops.pose:
                 OutsideSensor(self, loops)
@@ -142,7 +143,7 @@ class InverseKinematicsNode(RobotNode):
         if command:
             self._commands.publish(messages.joint_message(self.robot.names, command))
         self._report.send(self._commander.causes(self.time()))
-        self._pacer.update()
+        self._pacer.update(self._commander.is_active)
 
     def _tick(self) -> None:
         self._send(self._commander.tick(self.time(), self.now()))
@@ -212,13 +213,13 @@ class InverseKinematicsNode(RobotNode):
         self.health.warn_while(turn > _NOTABLE_TURN, "orientation", turn_remark(turn))
         if cause := self._commander.halted(self.time()):
             self.health.event("halt", ERROR, f"halted: {cause}")
-        if loops := self._commander.loops:
-            for kind, cause in loops.causes(self.time()).items():
-                self.health.event(kind, ERROR, cause)
-            if silence := loops.silence(self.time()):
-                self.health.wait_for("sensor", silence)
-            else:
-                self.health.clear("sensor")
+        loops = self._commander.loops
+        for kind, cause in loops.causes(self.time()).items():
+            self.health.event(kind, ERROR, cause)
+        if silence := loops.silence(self.time()):
+            self.health.wait_for("sensor", silence)
+        else:
+            self.health.clear("sensor")
 
     def diagnostic_values(self) -> dict[str, Any]:
         values = {"state": self._commander.supervisor.state, **self._joints.values()}
@@ -227,7 +228,7 @@ class InverseKinematicsNode(RobotNode):
             values["solve time (s)"], values["condition number"] = self._solve_time, plan.condition
             if plan.distribution:
                 values["tension margin (N)"] = float(plan.distribution.margins.min())
-        return values | (self._commander.loops.values() if self._commander.loops else {})
+        return values | self._commander.loops.values()
 
 
 def main() -> None:

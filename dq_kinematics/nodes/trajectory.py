@@ -25,6 +25,7 @@ from dq_kinematics.ros.goal_marker import GoalMarker
 from dq_kinematics.ros.health import ERROR, WARN, InputMeter
 from dq_kinematics.ros.jog_input import listen_to_jog
 from dq_kinematics.ros.orders import Orders
+from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
 from dq_kinematics.ros.wire import read_stamped_pose
@@ -50,7 +51,8 @@ class TrajectoryNode(RobotNode):
         self._statuses = self.create_publisher(DiagnosticStatus, "motion_status", kept)
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1, raw=True)
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
-        self._orders = Orders(self, self._pilot)
+        self._pacer = Pacer(self, self._tick, period)
+        self._orders = Orders(self, self._pilot, self._pacer)
         self._jog = listen_to_jog(self, self._pilot, self._orders)
         self._marker = GoalMarker(self, self._pilot, self._orders)
         self._action: Any = None
@@ -63,7 +65,6 @@ class TrajectoryNode(RobotNode):
         self._resets = self.create_publisher(Empty, faults.RESETS, 10)
         faults.listen_to_faults(self, self._pilot.observe)
         faults.listen_to_emergency_stop(self, self._pilot.observe)
-        self.every(period, self._tick)
 
     def _on_pose(self, data: bytes) -> None:
         stamp, frame, pose = read_stamped_pose(data)
@@ -105,6 +106,7 @@ class TrajectoryNode(RobotNode):
         self._jog.tick(now)
         if self._action:
             self._action.tick(now)
+        self._pacer.update(self._pilot.is_busy or bool(self._action and self._action.runs))
         if self._pilot.lost_time - lost > _NOTICEABLE:
             self.health.event(
                 "late", WARN, "setpoints are late, which slows the motion; free a core"
@@ -129,6 +131,8 @@ class TrajectoryNode(RobotNode):
             in_thread(lambda: self._paths.publish(convert.path_message(trajectory, stamp, frame)))
 
     def check_inputs(self) -> None:
+        if not self._pacer.runs:
+            self._tick()  # often enough for a robot at rest
         self._marker.update()
         ignored = "cmd_vel is ignored after a stop, until it is zero or pauses"
         self.health.warn_while(self._jog.is_ignoring, "jog", ignored)

@@ -28,6 +28,7 @@ from dq_kinematics.ros import trajectory_messages as convert
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.frames import patiently
+from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.statics.inverse import turn_remark
 
 _LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
@@ -38,8 +39,9 @@ _BURST = 100  # requests that may come at once
 class Orders:
     """Requests are unpacked in the planning thread, since a long path is slow."""
 
-    def __init__(self, node: RobotNode, pilot: Pilot) -> None:
+    def __init__(self, node: RobotNode, pilot: Pilot, pacer: Pacer) -> None:
         self._node, self._pilot, self._frames = node, pilot, node.frames
+        self._pacer = pacer
         self._shape = node.text("shape", "line", "The way to a single goal", SHAPES)
         self._velocity_frame = node.text(
             "velocity_frame", "platform", "The axes of the velocities on `trajectory`", FRAMES
@@ -84,6 +86,7 @@ class Orders:
             self._repeats.end(label)
         pilot.planner = self.planner
         not_before = node.time() + wait if wait > 0 else -math.inf
+        self._pacer.update(True)
         return pilot.submit(
             lambda *both: patiently(lambda: order(*both)), label, not_before, refusal
         )

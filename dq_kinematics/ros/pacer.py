@@ -1,11 +1,8 @@
 """The timer of a node that sends commands."""
 
 from collections.abc import Callable
-from typing import Protocol
 
 from dq_kinematics.ros.base import RobotNode
-
-_PERIOD = 0.01
 
 
 def declare_max_acceleration(node: RobotNode) -> float:
@@ -13,19 +10,13 @@ def declare_max_acceleration(node: RobotNode) -> float:
     return node.number("max_acceleration", 2.0, about, 1e-3, 1000)
 
 
-class Sender(Protocol):
-    @property
-    def is_active(self) -> bool: ...
-
-
 class Pacer:
-    """Calls `tick` while `sender` is active, and costs nothing while it is not."""
+    """Calls `tick` while it runs, and costs nothing while it does not."""
 
-    def __init__(self, node: RobotNode, sender: Sender, tick: Callable[[], None]) -> None:
-        self._sender, self._timer = sender, node.every(_PERIOD, tick)
-        self._running = True
+    def __init__(self, node: RobotNode, tick: Callable[[], None], period: float = 0.01) -> None:
+        self._timer, self.runs = node.every(period, tick), True
 
-    def update(self) -> None:
-        if self._sender.is_active != self._running:
-            self._running = self._sender.is_active
-            self._timer.reset() if self._running else self._timer.cancel()
+    def update(self, wanted: bool) -> None:
+        if wanted != self.runs:
+            self.runs = wanted
+            self._timer.reset() if wanted else self._timer.cancel()

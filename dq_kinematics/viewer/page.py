@@ -21,6 +21,7 @@ from dq_kinematics.viewer.readout import Inspector, Readout, as_html
 from dq_kinematics.viewer.replay import Replay
 from dq_kinematics.viewer.stage import Stage
 
+_LARGEST = 1e9  # of a typed number; far larger ones overflow
 _FRAME = 1 / 30  # seconds
 _POSITIONS = 12_000
 _WORKSPACE_COLOR = 80, 190, 140
@@ -99,7 +100,7 @@ class Page:
 
     def _on_numbers(self, event: Any) -> None:
         numbers = np.array([self._position.value, np.radians(self._angles.value)])
-        if event.client and np.isfinite(numbers).all():
+        if event.client and (np.abs(numbers) < _LARGEST).all():
             self._want(DualQuaternion.from_xyz_rpy(*numbers))
 
     def _on_time(self, event: Any) -> None:
