@@ -21,8 +21,8 @@ from dq_kinematics.formats.text.records import Records, Row, split
 # A header with a path and a time in it, and its first delimiter.
 _SERIES_HEADER = re.compile(r'(?=.*/)(?=(?:.*[,;\t|])?[ "#_]*time\b).*?([,;\t|])', re.I)
 _POSE_SERIES = re.compile(r"(.*)/(position|translation|point|orientation|rotation)/(\w+)", re.I)
-_PRECISE = re.compile(r"\d+[.,]\d{6,}")
-_ECHOED = re.compile(r'\s*"?\d+(?:\.0+)?"? *([,;\t|])[ "]*\d{1,9}(?:\.0+)?"? *\1')
+_WHOLE = r'"?(?:\d{1,3}(?:[,.\'’\s]\d{3})+|\d+(?:\.0+)?)"?'
+_ECHOED = re.compile(rf"\s*{_WHOLE} *([,;\t|]) *(?!\"?\d{{10}}){_WHOLE} *\1")
 _CHATTER = re.compile("^[#`]|:")  # a comment, or what the command says besides
 # How many numbers a message has: a point, a pose, a pose with covariance, and odometry.
 _POSE_SIZES = (3, 7, 43, 85)
@@ -32,8 +32,8 @@ Cells = list[str] | Unreadable | None  # of a message; None if it is about somet
 Columns = dict[int, str]  # our titles, by place
 
 
-def _stamp(seconds: str, nanoseconds: str) -> str:
-    whole, part = number_or_nan(seconds), number_or_nan(nanoseconds)
+def _stamp(seconds: str, nanoseconds: str, row: list[str]) -> str:
+    whole, part = number_or_nan(seconds, row), number_or_nan(nanoseconds, row)
     return f"{whole:.0f}.{part:09.0f}" if whole + part >= 0 else Unreadable("has no stamp")
 
 
@@ -44,20 +44,31 @@ def _series_sheet(records: Records, header: Header, topic: str, columns: Columns
     whole, seconds, *fractions = (
         places.get(loose(f"{topic}/header/stamp{end}")) for end in ("", "/sec", "/nanosec", "/nsec")
     )
-    nanoseconds = fractions[0] or fractions[1]
+
+    def cell(row: list[str], place: int | None) -> str:
+        return row[place].strip() if place is not None and place < len(row) else ""
+
+    def stamp(row: list[str]) -> str:
+        if seconds is None:
+            return cell(row, whole)
+        return _stamp(cell(row, seconds), cell(row, fractions[0] or fractions[1]), row)
 
     def timed(row: list[str]) -> list[str]:
-        def cell(place: int | None) -> str:
-            return row[place].strip() if place is not None and place < len(row) else ""
+        time = stamp(row)
+        return [*row[:clock], time, *row[clock + 1 :]] if number_or_nan(time) > 0 else row
 
-        stamp = cell(whole) if _PRECISE.fullmatch(cell(whole)) else ""
-        if cell(seconds) and "e" not in cell(seconds).lower():
-            stamp = _stamp(cell(seconds), cell(nanoseconds))
-        return [*row[:clock], stamp, *row[clock + 1 :]] if number_or_nan(stamp) > 0 else row
-
-    cells = [(columns | {clock: "time"}).get(place, "") for place in range(len(header.cells))]
     rows = rows_with(rows_below(records, header), columns)
-    return Sheet(header._replace(cells=cells), ((line, timed(row)) for line, row in rows), True)
+    first = list(itertools.islice(rows, MAX_TITLE_LINES))
+    rows = itertools.chain(first, rows)
+    # Decided once for all rows, since a mixture of the two times would jitter.
+    stamps = [each for _, row in first if (each := number_or_nan(stamp(row))) > 0]
+    shortened = any("e" in cell(row, seconds).lower() for _, row in first)
+    if stamps and (shortened or not any(each % 1 for each in stamps)):
+        records.notes.append(f"the stamps of {topic} look rounded, so the rows' times are used")
+    else:
+        rows = ((line, timed(row)) for line, row in rows)
+    cells = [(columns | {clock: "time"}).get(place, "") for place in range(len(header.cells))]
+    return Sheet(header._replace(cells=cells), rows, True)
 
 
 def plotjuggler_joints(
@@ -125,7 +136,7 @@ def _echo_sheet(
             elif first[:1].isdigit() or (started and not _CHATTER.search(first)):
                 started, cut = True, [cell for cell in row if isinstance(cell, Unreadable)]
                 if isinstance(found := cut[0] if cut else read(row), Unreadable):
-                    time = _stamp(*row[:2]) if row[2:] else found
+                    time = _stamp(row[0], row[1], row) if row[2:] else found
                     yield line, [time, *[found] * (len(cells) - 1)]
                 elif found:
                     yield line, found
@@ -152,7 +163,7 @@ def echoed_joints(
             return None
         positions, _, efforts = (dict(zip(joints, each, strict=False)) for each in arrays)
         values = (each.get(name, "") for each in (positions, efforts) for name in names)
-        return [_stamp(*row[:2]), *values]
+        return [_stamp(row[0], row[1], row), *values]
 
     ours = set(names)
     delimiter, first = _echoed(records, titles)
@@ -173,7 +184,7 @@ def _echoed_poses(row: list[str]) -> dict[str, list[str]]:
         size = 7 if size == 9 and start == 4 else size  # the next transform's stamp follows
         if size not in _POSE_SIZES:
             return {}
-        poses[child] = [_stamp(*cells[:2]), *cells[start : start + min(size, 7)]]
+        poses[child] = [_stamp(cells[0], cells[1], cells), *cells[start : start + min(size, 7)]]
         cells = cells[start + size :]
     return poses
 

@@ -6,14 +6,23 @@ Each gives its columns our titles, and leaves the rest of the reading to `Table`
 import itertools
 import math
 import re
-from collections import deque
-from collections.abc import Iterator
+from collections import Counter
+from collections.abc import Iterable, Iterator
 
 from dq_kinematics.errors import FileError
 from dq_kinematics.formats.logs.orientations import EULER, HELICAL, POSITION, QUATERNION
 from dq_kinematics.formats.logs.source import Source
-from dq_kinematics.formats.text.cells import Titles, Unreadable, bare_unit, loose, number_or_nan
+from dq_kinematics.formats.text.cells import (
+    UNIT_WORDS,
+    Titles,
+    Unreadable,
+    bare_unit,
+    is_number,
+    loose,
+    number_or_nan,
+)
 from dq_kinematics.formats.text.columns import header_by_place
+from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.header import (
     MAX_TITLE_LINES,
     Header,
@@ -28,17 +37,10 @@ _MOTIVE_HEADER = re.compile(r'\W*frame"? *([,;\t|])[ "]*time', re.IGNORECASE)
 _MOTIVE_TYPES = {"rigidbody", "marker", "bone"}
 _VICON_HEADER = re.compile(r'\W*frame"? *([,;\t|])[ "]*sub[ _]?frame', re.IGNORECASE)
 _VICON_PREFIX = re.compile(r"^global angle\s*(\(.*?\))?", re.IGNORECASE)
+_THOUSANDS = re.compile(r"(?<=^\d)[.,](?=\d{3}$)")  # in a rate, since none is as slow as 1.000
 _VICON_SECTIONS = ("objects", "segments", "trajectories", "joints", "modeloutputs", "devices")
 
 Body = dict[str, int]  # the places of its columns, such as "rx"
-
-
-def _find(records: Records, pattern: re.Pattern[str]) -> tuple[Header, list[list[str]]] | None:
-    """The first line that matches, and the rows above it that are not empty."""
-    if (header := find_line(records, pattern)) is None:
-        return None
-    rows = (split(line, header.delimiter) for line in records.peek(header.line - 1))
-    return header, list(filter(any, ([cell.strip() for cell in row] for row in rows)))
 
 
 def _spread(row: list[str], width: int) -> list[str]:
@@ -49,20 +51,20 @@ def _spread(row: list[str], width: int) -> list[str]:
     return cells
 
 
-def _counted(records: Records, rows: Iterator[Row], promised: float = 0) -> Iterator[Row]:
-    """The rows, whose first cell numbers the frame. Frames that have no row are noted."""
-    count = skipped = 0
-    last, step = math.nan, math.inf
-    for row in rows:
-        yield row
-        frame = number_or_nan(row[1][0])
+def _frames(
+    records: Records, rows: Iterable[Row], promised: float = 0
+) -> Iterator[tuple[int, list[str], float]]:
+    """Each row with the frame number in its first cell. Frames that have no row are noted."""
+    count, last, steps = 0, math.nan, Counter[float]()
+    for line, row in rows:
+        yield line, row, (frame := number_or_nan(row[0], row))
         if frame > last:
-            step = min(step, frame - last)
-            skipped += round((frame - last) / step) - 1
+            steps[frame - last] += 1
         count, last = count + 1, frame
+    least = min(steps, default=1)
     if count < promised:
         records.notes.append(f"has {count:,} of the {promised:,.0f} frames that its header counts")
-    elif skipped:
+    elif skipped := sum(times * (round(step / least) - 1) for step, times in steps.items()):
         records.notes.append(f"{skipped:,} frames have no row")
 
 
@@ -82,8 +84,11 @@ def _motive_bodies(axes: list[str], above: list[list[str]]) -> dict[tuple[str, s
 
 
 def motive_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
-    header, above = _find(records, _MOTIVE_HEADER) or (None, [])
-    if header is None or len(above) < 3 or "position" not in map(loose, above[-1]):
+    if (header := find_line(records, _MOTIVE_HEADER)) is None:
+        return None
+    lines = (split(line, header.delimiter) for line in records.peek(header.line - 1))
+    above = list(filter(any, ([cell.strip() for cell in row] for row in lines)))
+    if len(above) < 3 or "position" not in map(loose, above[-1]):
         return None
     if not (bodies := _motive_bodies(header.cells, above)):
         return None
@@ -106,19 +111,17 @@ def motive_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
         records.notes.append("its axes are taken as written; if y is up, as by default, see --y-up")
     by_place = {place: titles.get(key, "") for key, place in columns.items()} | {1: "time"}
     cells = [by_place.get(place, "") for place in range(len(header.cells))]
-    promised = number_or_nan(settings.get("totalexportedframes", ""))
+    promised = number_or_nan(settings.get("totalexportedframes", ""), pairs)
     rate = number_or_nan(settings.get("exportframerate", ""))
-    rows = _counted(records, rows_below(records, header), promised)
-    return Sheet(header._replace(cells=cells), (_unrounded(row, rate) for row in rows), True)
+    frames = _frames(records, rows_below(records, header), promised)
+    rows = ((line, _unrounded(row, frame, rate)) for line, row, frame in frames)
+    return Sheet(header._replace(cells=cells), rows, True)
 
 
-def _unrounded(row: Row, rate: float) -> Row:
+def _unrounded(row: list[str], frame: float, rate: float) -> list[str]:
     """Motive may round its times to milliseconds, in which a platform moves by a millimetre."""
-    cells = row[1]
-    if rate > 0 and len(cells) > 1:
-        time = number_or_nan(cells[0]) / rate
-        if 1e-6 < abs(time - number_or_nan(cells[1])) < 6e-4:
-            cells[1] = f"{time:.9f}"
+    if rate > 0 and len(row) > 1 and 1e-6 < abs(frame / rate - number_or_nan(row[1])) < 6e-4:
+        row[1] = f"{frame / rate:.9f}"
     return row
 
 
@@ -130,31 +133,36 @@ def _turns(order: str) -> str:
     return f"turns about the body's own {order[0]}, {order[1]} and {order[2]}, in that order"
 
 
-def _vicon_section(
-    rows: Iterator[Row], above: list[list[str]], top: Row
-) -> tuple[Row, list[list[str]]]:
-    """The first header of poses or markers and the three rows above it. Nexus has several."""
-    recent = deque([[""], [""], [""], *above], maxlen=3)
-    for line, row in itertools.chain([top], rows):
-        if row[0].strip().lower() == "frame" and (
-            ("tx" in map(loose, row) and loose(recent[0][0]) not in _VICON_SECTIONS[3:])
-            or loose(recent[0][0]) == "trajectories"
-        ):
-            return (line, row), list(recent)
-        recent.append(row)
-    return top, []
+def _vicon_section(path: PathLike, rows: Iterable[Row]) -> tuple[str, float, list[str], Row]:
+    """The title, rate, names and header of the first section of poses or markers. Nexus has more.
+
+    The rows above a header are known by their shape, since people add notes among them.
+    """
+    title, rate, names, before = "", math.nan, [""], ""
+    for line, row in rows:
+        first = row[0].strip()
+        if first.lower() == "frame":
+            posed = "tx" in map(loose, row) and title not in _VICON_SECTIONS[3:]
+            if posed or title == "trajectories":
+                return title, rate, names, (line, row)
+        elif not first:
+            names = [each.strip() for each in row]
+        elif not any(map(str.strip, row[1:])):
+            if is_number(first):
+                title, rate = before, number_or_nan(_THOUSANDS.sub("", first))
+            elif (before := loose(first)) in _VICON_SECTIONS:
+                title, rate = before, math.nan
+    raise FileError(f"{path}: is a Vicon export with no objects, segments or markers")
 
 
 def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
-    header, above = _find(records, _VICON_HEADER) or (None, [])
-    if header is None:
+    if (header := find_line(records, _VICON_HEADER)) is None:
         return None
-    records.skip(header.line)
     rows = records.rows(header.delimiter)
-    (line, old), above = _vicon_section(rows, above, (header.line, header.cells))
-    if not above:
-        raise FileError(f"{records.path}: is a Vicon export with no objects, segments or markers")
-    names, rate = _spread([each.strip() for each in above[2]], len(old)), number_or_nan(above[1][0])
+    section, rate, names, (line, old) = _vicon_section(records.path, rows)
+    if not rate > 0:
+        records.notes.append("has no frame rate above its header, so its rows have no times")
+    names = _spread(names, len(old))
     bodies: dict[str, Body] = {}
     for place, axis in enumerate(map(loose, old)):
         if axis and place > 1:
@@ -171,27 +179,31 @@ def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
         titles |= _turn_titles(EULER["xyz"] if euler else HELICAL)
         meaning = _turns("xyz") if euler else "helical, Vicon's default, and not as Euler angles"
         records.notes.append(f"RX, RY and RZ are taken as {meaning}; quaternions leave no doubt")
-    first = list(itertools.islice(rows, 1))
-    units = first.pop()[1] if first and math.isnan(number_or_nan(first[0][1][0])) else []
+    units: list[str] = []
+    for row in rows:
+        if any(map(is_number, row[1])):
+            rows = itertools.chain([row], rows)
+            break
+        units = row[1] if UNIT_WORDS & {*map(bare_unit, row[1])} - {"-"} else units
     cells = ["time" if rate > 0 else "", *[""] * (len(old) - 1)]
     for axis, place in columns.items():
         if axis in titles:
             unit = bare_unit("".join(units[place : place + 1])) * (titles[axis] not in QUATERNION)
             cells[place] = f"{titles[axis]} [{unit}]"
-    others = {*_VICON_SECTIONS} - {loose(above[0][0])}
-    section = itertools.takewhile(
+    others = {*_VICON_SECTIONS} - {section}
+    own = itertools.takewhile(
         lambda row: row[1][0][:1].isdigit() or loose(row[1][0]) not in others,
-        (row for row in itertools.chain(first, rows) if not is_remark(row[1], old)),
+        (row for row in rows if not is_remark(row[1], old)),
     )
-    timed = ((at, [_seconds(row[0], rate), *row[1:]]) for at, row in _counted(records, section))
+    timed = ((at, [_time(frame, rate), *row[1:]]) for at, row, frame in _frames(records, own))
     return Sheet(Header(line, header.delimiter, cells), timed, True)
 
 
-def _seconds(frame: str, rate: float) -> str:
+def _time(frame: float, rate: float) -> str:
     """Vicon counts frames from 1."""
-    if math.isnan(number := number_or_nan(frame)):
+    if math.isnan(frame):
         return Unreadable("has no frame number")
-    return f"{(number - 1) / rate:.9f}" if rate > 0 else ""
+    return f"{(frame - 1) / rate:.9f}" if rate > 0 else ""
 
 
 def tum_sheet(_: Source, records: Records, titles: Titles) -> Sheet | None:

@@ -142,13 +142,18 @@ def is_number(cell: str) -> bool:
     return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text)) or text.lower() == "nan"
 
 
-def number_or_nan(cell: str) -> float:
-    """For a count, a rate or a stamp, whose mark is a decimal one."""
+def number_or_nan(cell: str, row: Iterable[str] = ()) -> float:
+    """For a count, a rate or a stamp. 1,234 has decimals, unless its `row` shows the other mark."""
+    text = cell.strip()
+    if text.isdecimal() and len(text) < 20:
+        return float(text)
+    mark = None
+    if _EITHER_WAY.fullmatch(text):
+        mark = next(filter(None, (decimal_mark(each, True) for each in row)), text[-4])
     try:
-        number = float(cell.replace(",", "."))
+        return parse_number(text, mark, True)
     except ValueError:
         return math.nan
-    return number if math.isfinite(number) else math.nan
 
 
 def decimal_mark(cell: str, thousands_likely: bool) -> str | None:

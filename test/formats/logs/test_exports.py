@@ -1,4 +1,6 @@
+import re
 import zipfile
+from decimal import Decimal
 
 import numpy as np
 import pytest
@@ -77,10 +79,56 @@ def test_nexus_with_other_sections_and_short_rows(check):
     assert "helical" in check("ik", devices + segments + markers, lost=[3])
 
 
-def test_frames_that_have_no_row_are_counted(tmp_path, capsys):
+@pytest.mark.parametrize("kept", [6, 8])
+def test_frames_that_have_no_row_are_counted(tmp_path, capsys, kept):
     rows = logs.vicon(50, {"box": POSES}).splitlines(True)
-    path = saved(tmp_path, "a.csv", "".join(rows[:8] + rows[10:]))
+    path = saved(tmp_path, "a.csv", "".join(rows[:kept] + rows[kept + 2 :]))
     assert "2 frames have no row" in command(capsys, "ik", "cogiro", path)[2]
+
+
+@pytest.mark.parametrize("place", range(6))
+@pytest.mark.parametrize("note", ["Run 3,,,\n,,,\n", "# by Ann\n"])
+def test_notes_within_vicons_header(check, place, note):
+    rows = logs.vicon(50, {"wand": OTHER, "box": POSES}).splitlines(True)
+    check("ik", "".join([*rows[:place], note, *rows[place:]]), "--body", "box")
+
+
+def test_vicon_without_its_rate_says_so(tmp_path, capsys):
+    path = saved(tmp_path, "a.csv", logs.vicon(50, {"box": POSES}).removeprefix("Objects\n50\n"))
+    status, columns, err = command(capsys, "ik", "cogiro", path)
+    assert status == 0 and "time" not in columns and "has no frame rate" in err
+
+
+@pytest.mark.parametrize(("group", "mark"), [(",", "."), (".", ","), ("\xa0", ",")])
+def test_counts_and_stamps_with_thousands_separators(check, tmp_path, capsys, group, mark):
+    def respelt(text):
+        def cell(old):
+            if not re.fullmatch(r"-?\d+(\.\d+)?", old):
+                return old
+            return f"{Decimal(old):,f}".translate({ord(","): group, ord("."): mark})
+
+        return "".join(";".join(map(cell, row.split(","))) + "\n" for row in text.splitlines())
+
+    check("ik", respelt(logs.echo(TIMES, [["map", *row] for row in VALUES])))
+    check("ik", respelt(stamped_series(logs.EPOCH + TIMES)))
+    later = re.sub(r"(?m)^\d+(?=,)", lambda n: str(int(n[0]) + 995), logs.vicon(1000, {"a": POSES}))
+    columns = command(capsys, "ik", "cogiro", saved(tmp_path, "a.csv", respelt(later)))[1]
+    np.testing.assert_allclose(numbers(columns, ["time"])[:, 0], 0.995 + np.arange(COUNT) / 1000)
+
+
+def stamped_series(stamps, delay=0.004):
+    titles = [*logs.pose_series("/seen/pose"), "/seen/header/stamp"]
+    return logs.plotjuggler((TIMES + delay, titles, np.column_stack([VALUES, stamps])))
+
+
+def test_plotjugglers_stamps_are_used_unless_they_are_rounded(check):
+    def shortened(found):  # as pandas and spreadsheets save them
+        return f"{found[1]},{float(found[2])},"
+
+    short = re.sub(r"(?m)^(\d[^,]*),([^,]*),", shortened, stamped_series(logs.EPOCH + TIMES))
+    assert not check("ik", short)
+    assert "look rounded" in check("ik", stamped_series(0 * TIMES + logs.EPOCH, 0))
+    assert not check("ik", stamped_series(0 * TIMES, 0))
 
 
 def series(topic, names=NAMES):
