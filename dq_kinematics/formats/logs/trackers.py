@@ -158,8 +158,7 @@ def _vicon_section(path: PathLike, rows: Iterable[Row]) -> tuple[str, float, lis
 def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
     if (header := find_line(records, _VICON_HEADER)) is None:
         return None
-    rows = records.rows(header.delimiter)
-    section, rate, names, (line, old) = _vicon_section(records.path, rows)
+    section, rate, names, (line, old) = _vicon_section(records.path, records.rows(header.delimiter))
     if not rate > 0:
         records.notes.append("has no frame rate above its header, so its rows have no times")
     names = _spread(names, len(old))
@@ -180,6 +179,7 @@ def vicon_sheet(source: Source, records: Records, _: Titles) -> Sheet | None:
         meaning = _turns("xyz") if euler else "helical, Vicon's default, and not as Euler angles"
         records.notes.append(f"RX, RY and RZ are taken as {meaning}; quaternions leave no doubt")
     units: list[str] = []
+    rows = records.rows(header.delimiter)  # afresh, so that only these show what a whole row is
     for row in rows:
         if any(map(is_number, row[1])):
             rows = itertools.chain([row], rows)
