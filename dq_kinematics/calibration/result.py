@@ -60,28 +60,53 @@ class Calibration:
 
     Arrays (n, width) have a row per actuator: base anchor x, y, z, platform anchor x, y, z and
     offset. If `fit` goes beyond those, they go on with `length_scale`, `spool_buildup` and 1/EA.
+
+    robot: the calibrated Robot, or the old one unless `converged`.
+    converged: whether the fit explains the measurements. If not, `warnings` says why.
+    poses: (rows,) the platform's, with the coordinates that were not measured fitted.
+    residuals_before: (rows, n) each reading less the old robot's, in metres of travel.
+    residuals_after: (rows, n) the same for the new robot.
+    rejected: (rows, n) true for each reading that was left out as an outlier.
+    length_stddev: (n,) the readings' noise, in metres of travel.
+    changes: (n, width) new less old. An angle's offset is in radians, `length_scale` has no unit,
+        `spool_buildup` is in 1/m and 1/EA in 1/N.
+    covariance: (n·width, n·width) of the flattened `changes`, given that `held` is right.
+    determined: (n, width) true where a value was fitted, and hardly depends on `held`.
+    held: (count, n, width) orthonormal changes that the measurements cannot determine.
+    undetermined: `held`, as sentences.
+    warnings: sentences on what to look into.
+    terms: the keys of `fit` that were fitted.
+    left_out: the RMS errors `.length` and `.position` (NaN if none was measured) on rows left out
+        of the fit, which are the accuracy to expect. None if the rows are too few.
+    delay: the seconds by which the readings lag the poses.
+    delay_stddev: its standard deviation in seconds; inf if it was not fitted.
+    pose_stddev: the measured poses' noise along an axis, as (metres, radians); 0 if none shows.
+    mechanisms: (2, n, 4) for cranks and sliders, the changes and then their standard deviations:
+        two tilts of the axis (radians times the robot's span), the arm and the rod. None unless
+        `converged`.
+    weights: sentences on the mass, centre of mass and cable weight, if those were fitted.
     """
 
     robot: Robot
-    converged: bool  # if not, `robot` is the old one, and `warnings` says why
-    poses: DualQuaternion  # (rows,): the platform's, with what was not measured fitted
-    residuals_before: Array  # (rows, n): reading less model
+    converged: bool
+    poses: DualQuaternion
+    residuals_before: Array
     residuals_after: Array
-    rejected: Array  # (rows, n): the readings that were left out as outliers
-    length_stddev: Array  # (n,): the readings' noise
-    changes: Array  # (n, width): new less old
-    covariance: Array  # of the flattened parameters, given that `held` is right
-    determined: Array  # (n, width): fitted, and next to independent of `held`
-    held: Array  # (count, n, width): orthonormal changes that the measurements cannot determine
-    undetermined: tuple[str, ...]  # `held`, in words
+    rejected: Array
+    length_stddev: Array
+    changes: Array
+    covariance: Array
+    determined: Array
+    held: Array
+    undetermined: tuple[str, ...]
     warnings: tuple[str, ...]
-    terms: tuple[str, ...] = ()  # the keys of `fit` that were fitted
-    left_out: LeftOut | None = None  # None if the rows are too few
-    delay: float = 0.0  # seconds by which the readings lag the poses
+    terms: tuple[str, ...] = ()
+    left_out: LeftOut | None = None
+    delay: float = 0.0
     delay_stddev: float = math.inf
-    pose_stddev: tuple[float, ...] = (0.0, 0.0)  # the measured poses' noise: metres, radians
-    mechanisms: Array | None = None  # (2, n, 4): changes in mechanisms.py's terms; their stddevs
-    weights: tuple[str, ...] = ()  # those that the balance of forces gave, in words
+    pose_stddev: tuple[float, ...] = (0.0, 0.0)
+    mechanisms: Array | None = None
+    weights: tuple[str, ...] = ()
 
     @property
     def stddev(self) -> Array:
@@ -101,6 +126,7 @@ class Calibration:
 
     @property
     def rms_after(self) -> float:
+        """The RMS residual with the new robot, outliers aside."""
         return self._rms(self.residuals_after)
 
     def _rms(self, residuals: Array, column: int | slice = slice(None)) -> float:
