@@ -1,8 +1,8 @@
-"""Finding from the motion how the clock of measured poses relates to that of the readings.
+"""Searching the motion for the offset between the readings' clock and that of measured poses.
 
 Readings are a smooth function of the pose, in whatever frame that was measured and however wrong
-the robot's file is. So the clocks agree where a regression on the pose explains the readings best.
-What delay is left, the fit finds with the true geometry: see delay.py.
+the robot's file is. So the clocks may agree where a regression on the pose explains the readings.
+That is quick but rough, so it only proposes offsets, which clock_fit.py judges.
 """
 
 import math
@@ -22,10 +22,8 @@ _MOST_ACTUATORS = 12
 _FINEST, _MOST_STEPS = 0.04, 20_000  # of the coarse search: seconds, and their number
 _LEAST_OVERLAP = 0.2  # of the shorter log, in time and in variance
 _CANDIDATES, _NEAR = 8, 0.3  # from each score, and the seconds by which one may be off
-_MOST_GAIN = 2e-3  # 30 frames a second for 29.97 is 1e-3; a crystal is within 1e-4
 _OWN_FRAME = 3.0  # the factor by which another frame must fit better than the file's
-_CLEARLY = 0.1  # in a misfit, which is a logarithm
-_UNEXPLAINED = 0.3  # the share of the readings' variance at which the logs have nothing in common
+_UNEXPLAINED = math.log(0.3)  # of the readings' variance: beyond it, the logs share nothing
 
 
 def _components(values: Array, most: int) -> Array:
@@ -125,13 +123,6 @@ def _candidates(
     return [readings.times[0] - poses.times[0] + step * lag for lag in sorted(set(found))]
 
 
-def _least(misfit: Callable[[float], float], reach: float, precision: float) -> float:
-    from scipy.optimize import minimize_scalar
-
-    bounds, options = (-reach, reach), {"xatol": precision}
-    return float(minimize_scalar(misfit, bounds=bounds, method="bounded", options=options).x)
-
-
 class ClockSearch:
     """`poses` has x y z and a quaternion in each row."""
 
@@ -183,60 +174,35 @@ class ClockSearch:
         """The file's lengths settle what the regression cannot, such as the phase on a circle."""
         return math.log(math.prod(self._shares(clock, rows)))
 
-    def _best(self, clocks: list[Clock]) -> tuple[Clock, Clock | None]:
-        """The likeliest, and another that fits as well with other poses."""
+    def _refined(self, offset: float, reach: float) -> Clock:
+        from scipy.optimize import minimize_scalar
+
+        def misfit(shift: float) -> float:
+            return self.misfit(Clock(offset + shift), 200)
+
+        best = minimize_scalar(misfit, bounds=(-reach, reach), options={"xatol": 1e-3})
+        return Clock(offset + float(best.x))
+
+    def _ranked(self, clocks: list[Clock]) -> dict[Clock, float]:
         free, filed = np.log([self._shares(each, 600) for each in clocks]).T
         shared = np.array([paired(self._readings, self._poses, each, 1).shared for each in clocks])
         # A short stretch fits more easily by chance, above all in the regression.
         shared /= shared[np.argmin((free / 2 + filed) * shared**0.75)] or 1.0
         # Of offsets at which a motion repeats, the longest overlap uses the most.
         misfits = np.where(shared > 0.5, free + filed - shared, np.inf)
-        best, *others = (clocks[k] for k in np.argsort(misfits) if misfits[k] <= misfits.min() + 1)
-        times = paired(self._readings, self._poses, best, 200).times
-        ours, _, known = self._poses.at(best.back(times))
-        for other in others:
-            theirs, _, both = self._poses.at(other.back(times))
-            apart = np.abs(ours - theirs)[known & both, :3]
-            if apart.size and apart.mean() > 0.3 * ours[:, :3].std(axis=0).mean():
-                return best, other
-        return best, None
+        related = np.minimum(free, filed) <= _UNEXPLAINED
+        return {clocks[k]: misfits[k] for k in np.argsort(misfits) if related[k]}
 
-    def _shifted(self, clock: Clock, reach: float, rows: int, precision: float) -> Clock:
-        def moved(shift: float) -> Clock:
-            return clock._replace(offset=clock.offset + shift)
-
-        return moved(_least(lambda shift: self.misfit(moved(shift), rows), reach, precision))
-
-    def _with_gain(self, clock: Clock, rows: int) -> Clock:
-        times = clock.back(paired(self._readings, self._poses, clock, rows).times)
-        pivoted = clock if clock.gain else clock._replace(pivot=float(times.mean()))
-        gain = _least(lambda g: self.misfit(pivoted._replace(gain=g), rows), _MOST_GAIN, 1e-7)
-        return pivoted._replace(gain=gain)
-
-    def find(self) -> tuple[Clock, Clock | None] | None:
-        """The clock and any rival. None if at no offset the two show the same motion."""
+    def find(self) -> dict[Clock, float]:
+        """The clocks at which the logs may show the same motion, and their misfits, least first."""
         readings, poses = self._readings, self._poses
         lengths = [np.ptp(each.times) for each in (readings, poses)]
         step = max(_FINEST, max(lengths) / _MOST_STEPS)
         if min(lengths) < 10 * step or np.ptp(poses.values, axis=0).max() < 1e-9:
-            return None
-        reach = max(_NEAR, 2 * step)
-        found = [
-            self._shifted(Clock(each), reach, 200, 1e-3)
-            for each in _candidates(readings, poses, step, self._lengths)
-        ]
-        if not found:
-            return None
-        clock, rival = self._best(found)
-        if min(self._shares(clock, 600)) > _UNEXPLAINED:
-            return None
-        clock = self._shifted(clock, 0.01, 1500, 1e-5)
-        for _ in range(3):  # a drift also misleads the offset, so each improves the other
-            drifting = self._shifted(self._with_gain(clock, 1500), reach / 5, 1500, 1e-5)
-            if self.misfit(drifting, 1500) > self.misfit(clock, 1500) - _CLEARLY:
-                break
-            clock = drifting
-        return clock, rival
+            return {}
+        offsets = _candidates(readings, poses, step, self._lengths)
+        clocks = [self._refined(each, max(_NEAR, 2 * step)) for each in offsets]
+        return self._ranked(clocks) if clocks else {}
 
 
 def row_misfit(robot: Robot, readings: Array, poses: Array) -> float:

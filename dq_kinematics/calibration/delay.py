@@ -63,7 +63,8 @@ class Drift:
             for rows, times, spline, now in self._pieces:
                 within = np.clip(times - delay, 0, times[-1])
                 rates[rows] = spline(within, 1)
-                beyond = (times - delay - within)[:, None]
+                # A trial step may ask for any delay, and must still get poses.
+                beyond = (times - delay - within).clip(-_SLOWEST, _SLOWEST)[:, None]
                 values[rows] += spline(within) + beyond * rates[rows] - now
             turn, rate = values[:, 3:], rates[:, 3:]
             spin = turn[:, 3:] * rate[:, :3] - rate[:, 3:] * turn[:, :3]

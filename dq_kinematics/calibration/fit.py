@@ -112,12 +112,16 @@ def restarted(model: Model) -> Model | None:
 
 
 class Fitter:
-    """Fits the `chosen` parameters (n, width)."""
+    """Fits the `chosen` parameters (n, width), in at most `steps` for each phase."""
 
     def __init__(
-        self, chosen: Array, length_stddev: float | None, max_stddev: float | None
+        self,
+        chosen: Array,
+        length_stddev: float | None = None,
+        max_stddev: float | None = None,
+        steps: int = MAX_STEPS,
     ) -> None:
-        self.chosen, self._max_stddev = chosen, max_stddev
+        self.chosen, self._max_stddev, self._steps = chosen, max_stddev, steps
         self.estimator = NoiseEstimator(length_stddev)
 
     def fits(self, column: int) -> bool:
@@ -172,7 +176,7 @@ class Fitter:
 
     def _descend(self, model: Model, prior: Prior) -> Model:
         history: list[float] = []
-        for count in range(MAX_STEPS):
+        for count in range(self._steps):
             noise = self.estimator.robust(model, len(prior.keys))
             history.append(noise.variance.sum())
             creeping = count >= CREEP and history[-1] > CREEPING * history[-1 - CREEP]
@@ -194,7 +198,7 @@ class Fitter:
         """Fit the terms of `prior` to the kept groups, and learn its widths and the noise too."""
         model = _within(fit.model, prior.basis)
         fit = replace(fit, free=prior.basis, pulled=True)
-        for _ in range(MAX_STEPS):
+        for _ in range(self._steps):
             weights = fit.weights
             prior = prior.learned(model.information(weights), model.descent(weights), model.change)
             prior = prior.limited(self._max_stddev)
@@ -217,7 +221,7 @@ class Fitter:
             fit = replace(fit, kept=verdict)
             free = determined(fit.information, fit.prior, offsets_first)
             model, weights, settled = _within(fit.model, free), fit.weights, False
-            for _ in range(MAX_STEPS):
+            for _ in range(self._steps):
                 if settled := (better := _step(model, free, weights, fit.pull, FINAL_GAIN)) is None:
                     break
                 model = better or model

@@ -60,6 +60,11 @@ def _placed(fitter: Fitter, robot: Robot, start: Robot, found: Fit) -> Fit:
     return found
 
 
+def rough_search(fitter: Fitter, robot: Robot, log: Log) -> Fit:
+    """Only from the frame that looks likeliest, which the anchors then correct."""
+    return _search(fitter, _starts(robot, log, True)[-1], log)
+
+
 def search_in_frame(fitter: Fitter, robot: Robot, log: Log, movable: bool = True) -> Fit:
     posed = log.seen is not None and len(ordinary_rows(log)) >= _ROWS_FOR_A_FRAME
     movable, tries = movable and posed and bool(fitter.chosen[:, BASE].all()), []

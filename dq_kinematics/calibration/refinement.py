@@ -47,7 +47,7 @@ def _as_exact(fitter: Fitter, fit: Fit) -> Fit:
     return _on(fitter, fit, Measurements.of(data.robot, data.log)[data.rows])
 
 
-def _with_pose_noise(fitter: Fitter, exact: Fit) -> tuple[Fit, PoseNoise | None]:
+def with_pose_noise(fitter: Fitter, exact: Fit) -> tuple[Fit, PoseNoise | None]:
     fit, noise = exact, None
     if exact.model.data.log.seen is not None and exact.noise.is_estimated:
         for _ in range(_NOISE_ROUNDS):
@@ -86,7 +86,7 @@ def refined(fitter: Fitter, found: Fit, auto: bool) -> Refined:
         return rows_per_sample(fit.model, fit.kept) if auto or data.log.drift else 1.0
 
     alike = counted(found)
-    fit, noise = _with_pose_noise(fitter, replace(found, rows_per_sample=alike))
+    fit, noise = with_pose_noise(fitter, replace(found, rows_per_sample=alike))
     if auto and found.noise.is_estimated:
         fit = select(fitter, fitter.learn(fit, fit.prior))
     else:  # with too few rows, auto cannot tell whether a further term helps

@@ -1,9 +1,11 @@
 """dq-kinematics calibrate: a new robot file, fitted to measurements, and a report on the fit."""
 
 import argparse
+import math
 import os
 import sys
 from contextlib import nullcontext
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -33,11 +35,12 @@ from dq_kinematics.cli.streaming import (
 )
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.logs.calibration_table import CalibrationTable, read_calibration_table
-from dq_kinematics.formats.logs.recording import bag_files
+from dq_kinematics.formats.logs.recording import bag_files, is_bag
 from dq_kinematics.formats.logs.source import Source
 from dq_kinematics.formats.logs.unit_doubts import doubt_readings
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.robot_text import robot_text
+from dq_kinematics.formats.text.cells import UNITS
 from dq_kinematics.formats.text.files import open_atomically
 from dq_kinematics.model.actuators.transmission import metres_per_unit
 from dq_kinematics.model.robot import Robot
@@ -60,7 +63,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     )
     add_file_arguments(parser, readings=True)
     add_columns_argument(parser, "--pose-columns", "the columns of the poses' own table")
-    parser.add_argument("--topic", help="the JointState topic, of several; default: joint_states")
     add_tracker_arguments(parser)
     parser.add_argument(
         "--clock-offset",
@@ -126,10 +128,15 @@ def _picture_path(arguments: argparse.Namespace) -> str | None:
 
 def _read(robot: Robot, arguments: argparse.Namespace) -> CalibrationTable:
     """Warns of what was skipped at once, since that may explain a refusal."""
-    shared = arguments.unit or "m", arguments.encoding
-    source = Source(arguments.measurements, *shared, arguments.columns, arguments.topic)
-    path = arguments.poses or source.path
-    tracker = Source(path, *shared, arguments.pose_columns, arguments.body, arguments.y_up)
+    lengths, poses = arguments.measurements, arguments.poses or arguments.measurements
+    unit, encoding = arguments.unit or "m", arguments.encoding
+    # Beside a table, a recording keeps its metres. Only readings can be angles.
+    for_poses = is_bag(lengths) and not is_bag(poses) and unit in UNITS["m"]
+    source = Source(
+        lengths, "m" if for_poses else unit, encoding, arguments.columns, arguments.topic
+    )
+    unit = "m" if is_bag(poses) else unit
+    tracker = Source(poses, unit, encoding, arguments.pose_columns, arguments.body, arguments.y_up)
     if (offset := arguments.clock_offset) is not None:
         as_floats(offset, "--clock-offset")
     try:
@@ -154,12 +161,14 @@ def run(arguments: argparse.Namespace) -> None:
     if picture and os.path.realpath(picture) == os.path.realpath(arguments.output or "-"):
         raise InputError(f"the robot file and the picture would both be '{picture}'")
     table = _read(robot, arguments)
-    lengths, warnings = table.lengths, []
+    lengths, pairing = table.lengths, table.pairing
+    doubts = [pairing.doubt] if pairing and pairing.doubt else []
+    warnings = doubts[:]
     if table.uncounted.any():
         log = checked_log(robot, lengths, table.poses, None, None, arguments.marker)
         robot = with_rough_drums(robot, log, table.uncounted)
         lengths = lengths * np.where(table.uncounted, metres_per_unit(robot), 1.0)
-        warnings = ["the log holds angles, so drum_radius was added: drivers must count radians"]
+        warnings += ["the log holds angles, so drum_radius was added: drivers must count radians"]
     with open_output(arguments.output, inputs) as output:
         with open_atomically(picture, inputs, True) if picture else nullcontext() as image:
             result = calibrate(
@@ -176,11 +185,17 @@ def run(arguments: argparse.Namespace) -> None:
             if image:  # also for a refusal, whose cause it may show
                 plot_residuals(result, lengths, table.times).savefig(image, format=kind)
         if not result.converged:
-            hints = [doubt_readings(robot, lengths), table.pairing]
+            hints = [doubt_readings(robot, lengths), pairing and pairing.describe(), *doubts]
             raise InputError(
                 "; ".join([f"{arguments.measurements}: {result.warnings[0]}", *filter(None, hints)])
             )
-        source = "\n".join(filter(None, [f"Calibrated from {_source(table)}.", table.pairing]))
+        source = f"Calibrated from {_source(table)}."
+        if pairing and arguments.clock_offset is None:  # a delay is then part of the offset
+            source += f"\n{pairing.describe(result.delay)}"
+            terms = tuple(each for each in result.terms if each != "delay")
+            result = replace(result, terms=terms, delay_stddev=math.inf)
+        elif pairing:
+            source += f"\n{pairing.describe()}"
         notes = [f"warning: {each}" for each in (*warnings, *result.warnings)]
         comment = "\n".join([source, result.headline, *result.summary, *notes])
         output.write(_file_text(result, comment))

@@ -35,7 +35,6 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument(
         "--tolerance", type=float, metavar="METRES", help="the largest RMS length error to accept"
     )
-    parser.add_argument("--topic", help="the JointState topic, of several; default: joint_states")
 
 
 def run(arguments: argparse.Namespace) -> int:

@@ -19,8 +19,12 @@ from dq_kinematics.model.robot import Robot
 
 
 def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) -> None:
-    """`readings` says that the table holds the actuators' readings, which may be angles."""
     parser.add_argument("-o", "--output", metavar="FILE", help="default: standard output")
+    add_log_arguments(parser, readings)
+
+
+def add_log_arguments(parser: argparse.ArgumentParser, readings: bool) -> None:
+    """`readings` says that the log holds the actuators' readings, which may be angles."""
     parser.add_argument(
         "--unit",
         choices=["m", "cm", "mm", "in"] + ["rad", "deg"] * readings,
@@ -28,6 +32,10 @@ def add_file_arguments(parser: argparse.ArgumentParser, readings: bool = False) 
     )
     parser.add_argument("--encoding", help="of input that is not Unicode, such as cp1251")
     add_columns_argument(parser, "--columns", "the table's columns")
+    if readings:
+        parser.add_argument(
+            "--topic", help="the JointState topic, of several; default: joint_states"
+        )
 
 
 def add_columns_argument(parser: argparse.ArgumentParser, flag: str, subject: str) -> None:

@@ -5,7 +5,7 @@ import contextlib
 import importlib.util
 import sys
 
-from dq_kinematics.cli.streaming import add_columns_argument, add_tracker_arguments
+from dq_kinematics.cli.streaming import add_log_arguments, add_tracker_arguments
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.formats.logs.source import Source
 from dq_kinematics.formats.robot_file import load_robot
@@ -16,8 +16,7 @@ def add_arguments(parser: argparse.ArgumentParser) -> None:
     parser.add_argument("robot", metavar="ROBOT", help="a robot file, or an example's name")
     parser.add_argument("log", nargs="?", metavar="LOG", help="lengths or poses to replay")
     parser.add_argument("--port", type=int, default=8080, help="or the next that is free")
-    parser.add_argument("--topic", help="of a log's lengths, of several")
-    add_columns_argument(parser, "--columns", "the log's columns")
+    add_log_arguments(parser, readings=True)
     add_tracker_arguments(parser)
 
 
@@ -29,7 +28,8 @@ def run(arguments: argparse.Namespace) -> None:
         raise DQKinematicsError("the view needs viser; run: pip install 'dq_kinematics[view]'")
     if arguments.log:
         part = arguments.topic or arguments.body
-        source = Source(arguments.log, columns=arguments.columns, part=part, y_up=arguments.y_up)
+        table = arguments.unit or "m", arguments.encoding, arguments.columns
+        source = Source(arguments.log, *table, part, arguments.y_up)
         replay = read_replay(robot, source)
         for note in source.notes:
             print(f"{arguments.log}: {note}", file=sys.stderr)

@@ -4,6 +4,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
+from dq_kinematics.calibration.delay import Drift
 from dq_kinematics.calibration.parameters import GEOMETRY
 from support.calibration import NOISE, Survey, rms
 from support.machines import FLAWS, Machine
@@ -104,6 +105,12 @@ def test_a_slow_drift_in_a_timed_log_is_not_taken_for_a_flaw_of_the_winches():
         kept += len(set(result.terms) - set(GEOMETRY))
         assert result.left_out.length > rms(5e-4 * drift)
     assert kept <= 3  # of 18
+
+
+def test_a_wild_trial_of_the_delay_still_has_poses():
+    times = np.arange(40) / 10
+    poses = Machine("cogiro").path(times)
+    assert Drift(times, poses).earlier(-1e13)[0].distance(poses)[0].max() < 20
 
 
 def test_a_delay_is_found_across_gaps_and_wrong_poses():

@@ -8,12 +8,14 @@ import pytest
 import dq_kinematics as dq
 from dq_kinematics.cli.main import execute
 from dq_kinematics.formats.logs.calibration_table import read_calibration_table
+from dq_kinematics.formats.logs.pairing import Rows, pair_up
 from dq_kinematics.formats.logs.source import Source
 from support.foreign import saved
 from support.machines import Machine
 
 logs = pytest.importorskip("support.logs")
 
+ROOM = dq.DualQuaternion.from_xyz_rpy((3, 1, 0.5), (-np.pi / 2, 0, 1))
 Y_UP = dq.DualQuaternion.from_xyz_rpy((0, 0, 0), (-np.pi / 2, 0, 0))
 
 
@@ -51,7 +53,8 @@ def test_a_bag_and_a_motive_export_give_the_true_robot(tmp_path, capsys):
     assert execute(["calibrate", *map(str, words)]) == 0
     out, err = capsys.readouterr()
     offset = float(re.search(r"clock is ([\d.]+) s ahead", out)[1])
-    assert offset == pytest.approx(logs.EPOCH + 3.21, abs=5e-4)
+    assert offset == pytest.approx(logs.EPOCH + 3.21, abs=1e-4)
+    assert "delay" not in out and "The lengths l" not in out and "in doubt" not in err
     assert "skipped 61 of 1,800 rows, first line 15: has no pose" in err
     assert machine.trial(dq.load_robot(tmp_path / "new.yaml")).position < 1.5
 
@@ -67,17 +70,18 @@ def test_a_pose_topic_whose_clock_drifts_and_whose_tracker_freezes(tmp_path):
     }
     table, _ = read(machine, logs.record(tmp_path / "bag", topics))
     assert_paired(machine, table)
-    assert float(re.search(r"gains (\d+)", table.pairing)[1]) == pytest.approx(500, abs=20)
+    assert float(re.search(r"gains (\d+)", table.pairing.describe())[1]) == pytest.approx(
+        500, abs=20
+    )
 
 
 def test_as_many_rows_on_another_clock_and_in_another_frame(tmp_path):
     machine, times = Machine("stewart"), np.arange(500) / 20
-    room = dq.DualQuaternion.from_xyz_rpy((3, 1, 0.5), (-np.pi / 2, 0, 1))
     bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, times)})
-    export = saved(tmp_path, "a.csv", logs.vicon(20, {"box": room * machine.path(times + 2.02)}))
+    export = saved(tmp_path, "a.csv", logs.vicon(20, {"box": ROOM * machine.path(times + 2.02)}))
     for offset in None, logs.EPOCH + 2.02:
         table, _ = read(machine, bag, export, offset)
-        assert_paired(machine, table._replace(poses=room.conjugate() * table.poses))
+        assert_paired(machine, table._replace(poses=ROOM.conjugate() * table.poses))
 
 
 def test_tables_that_go_row_for_row_do_so_whatever_their_times(tmp_path):
@@ -121,3 +125,40 @@ def test_a_robot_at_rest_shows_no_offset(tmp_path):
     bag = logs.record(tmp_path / "bag", {"/joint_states": messages})
     with pytest.raises(dq.FileError, match=r"at no offset.*--clock-offset"):
         read(machine, bag, saved(tmp_path, "a.csv", logs.vicon(30, {"box": still[:150]})))
+
+
+def pairing_of(machine, path, seconds, offset):
+    """For a noisy tracker in another frame, whose clock starts at `offset` on the lengths'."""
+    ours, theirs = np.arange(0, seconds, 0.1), np.arange(0, seconds, 1 / 30)
+    lengths, seen = machine.readings(path(ours), 0.0), ROOM * path(theirs + offset)
+    values = np.hstack([seen.xyz + machine.rng.normal(0, 2e-4, seen.xyz.shape), seen.xyzw])
+    readings = Rows(np.arange(len(ours)), ours, np.hstack([lengths, np.nan * lengths]))
+    return pair_up(machine.robot, readings, Rows(np.arange(len(theirs)), theirs, values), None)[2]
+
+
+def test_the_offset_of_a_slow_motion_is_not_misled_by_a_wrong_file():
+    machine = Machine("hangprinter", "far anchors", "scale")
+    pairing = pairing_of(machine, lambda times: machine.path(times / 4), 60, 12.7)
+    assert pairing.clock.offset == pytest.approx(12.7, abs=3e-3) and not pairing.doubt
+
+
+@pytest.mark.parametrize(
+    ("rates", "seconds"),
+    [([1, 1, 0], 30), ([1, 2, 3], 30), ([0.05, 0.07, 0.08], 15)],
+    ids=["circle", "repeating", "short and slow"],
+)
+def test_an_offset_that_the_motion_leaves_open_is_warned_of(rates, seconds):
+    machine = Machine("hangprinter", "scale")
+
+    def path(times):
+        waves = np.sin(np.outer(times, rates) + np.array([0, np.pi / 2, 1]))
+        return dq.DualQuaternion.from_xyz_xyzw(machine.robot.home.xyz + 0.3 * waves)
+
+    assert "--clock-offset" in pairing_of(machine, path, seconds, 3.3).doubt
+
+
+def test_a_unit_that_a_recording_cannot_have_is_refused(tmp_path, capsys):
+    machine = Machine("cogiro")
+    bag = logs.record(tmp_path / "bag", {"/joint_states": lengths_at(machine, np.arange(5))})
+    assert execute(["calibrate", "cogiro", str(bag), "--unit", "rad"]) == 2
+    assert "whose lengths are in metres" in capsys.readouterr().err

@@ -3,8 +3,7 @@
 import math
 import os
 from collections.abc import Iterable
-from datetime import datetime
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -14,8 +13,8 @@ from dq_kinematics.calibration.tracks import as_poses
 from dq_kinematics.errors import FileError, InputError
 from dq_kinematics.formats.logs.bags import bag_samples
 from dq_kinematics.formats.logs.merging import Samples
-from dq_kinematics.formats.logs.pairing import Rows, pair_up
-from dq_kinematics.formats.logs.pose_table import DROPPED, POSE_ALIASES, POSE_UNITS, TIME_ALIASES
+from dq_kinematics.formats.logs.pairing import Pairing, Rows, pair_up
+from dq_kinematics.formats.logs.pose_table import DROPPED, POSE_ALIASES, POSE_UNITS
 from dq_kinematics.formats.logs.poses import PoseReader, Poses
 from dq_kinematics.formats.logs.recording import is_bag
 from dq_kinematics.formats.logs.samples import (
@@ -26,6 +25,7 @@ from dq_kinematics.formats.logs.samples import (
     table_samples,
 )
 from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.times import TIME_ALIASES, seconds_of
 from dq_kinematics.formats.text.tables import Table
 from dq_kinematics.model.robot import Robot
 
@@ -43,19 +43,7 @@ class CalibrationTable(NamedTuple):
     ignored: list[str]  # the titles of columns that were not used
     times: Array | None
     uncounted: Array  # (n,): the columns that hold radians, since they have no drum_radius
-    pairing: str | None  # how the poses were paired with the lengths, if by time
-
-
-def _seconds(times: list[Any] | None) -> Array | None:
-    """Text may be a date, or nanoseconds: whole numbers that are too long for seconds."""
-    if not times or not isinstance(times[0], str):
-        return None if times is None else np.array(times, dtype=float)
-    try:
-        if all(map(str.isdecimal, times)):
-            return 1e-9 * np.array(times, dtype=float)
-        return np.array([datetime.fromisoformat(each).timestamp() for each in times])
-    except ValueError:
-        return None
+    pairing: Pairing | None  # if the poses were paired with the lengths by time
 
 
 def _gather(source: Source, blocks: Iterable[tuple[Samples | Poses, Array]]) -> Rows | None:
@@ -69,8 +57,7 @@ def _gather(source: Source, blocks: Iterable[tuple[Samples | Poses, Array]]) -> 
             first.setdefault(problem == DROPPED, f"{source.place} {block.places[index]}: {problem}")
             lost[problem == DROPPED] += 1
         places.append(block.places)
-        if (seconds := _seconds(block.times)) is not None:
-            times.append(seconds)
+        times.append(seconds_of(block.times, len(numbers)))
         values.append(numbers)
         if (count := count + len(numbers)) > MAX_SAMPLES:
             raise FileError(f"{source.path}: more rows than the limit of {MAX_SAMPLES:,}")
@@ -80,8 +67,8 @@ def _gather(source: Source, blocks: Iterable[tuple[Samples | Poses, Array]]) -> 
         source.note(f"skipped {lost[kind]:,} of {count:,} rows, first {example}")
     if not count:
         return None
-    clock = np.concatenate(times) if len(times) == len(places) else None
-    return Rows(np.concatenate(places), clock, np.concatenate(values))
+    rows = Rows(np.concatenate(places), clock := np.concatenate(times), np.concatenate(values))
+    return rows._replace(times=None) if np.isnan(clock[rows.known(1)]).any() else rows
 
 
 def _readings(robot: Robot, source: Source, blocks: Iterable[Samples]) -> Rows:
@@ -119,17 +106,19 @@ def _plain_table(
     block = table.read([*names, *robot.names, *extras], texts, names + extras, MAX_ROWS)
     ends = np.cumsum([len(names), count, len(loads.names)])
     seen, lengths, loaded, clock = np.hsplit(block.values, ends)
-    times = clock[:, 0] if timed else _seconds([row[0] for row in block.texts if row] or None)
-    if np.isnan(clock).any():
-        times = None
-        table.ignored.append(f"time (blank in line {block.lines[int(np.isnan(clock).argmax())]})")
+    times = (
+        clock[:, 0] if timed else seconds_of([t for row in block.texts for t in row], len(clock))
+    )
+    if (unknown := np.isnan(times)).any() and has_time:
+        cause = f"blank in line {block.lines[int(unknown.argmax())]}" if timed else "not understood"
+        table.ignored.append(f"time ({cause})")
     forces = loads.forces(loaded)
     values = np.hstack([lengths, np.full_like(lengths, math.nan) if forces is None else forces])
     poses = None
     if names:
         found = reader.poses(block._replace(values=seen), None, None)
         poses = _gather(reader.source, [_pose_values(_strict(reader, found))])
-    return Rows(np.array(block.lines), times, values), poses
+    return Rows(np.array(block.lines), None if unknown.any() else times, values), poses
 
 
 def _strict(reader: PoseReader, block: Poses) -> Poses:
@@ -175,7 +164,7 @@ def read_calibration_table(
         readings, seen, pairing = readings.take(readings.known(count)), None, None
     else:
         try:
-            readings, seen, pairing = pair_up(robot, readings, poses, clock_offset, tracker.note)
+            readings, seen, pairing = pair_up(robot, readings, poses, clock_offset)
         except InputError as error:
             sizes = f"{len(readings.places):,} rows, but {tracker.path} has {len(poses.places):,}"
             raise FileError(f"{source.path} has {sizes}: {error}") from None

@@ -11,16 +11,16 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, require_type
-from dq_kinematics.errors import FileError, GeometryError
+from dq_kinematics.errors import GeometryError
 from dq_kinematics.estimation.misfit import Misfit, fit_by_chance
 from dq_kinematics.formats.logs.merging import Samples
 from dq_kinematics.formats.logs.orientations import POSITION, QUATERNION
 from dq_kinematics.formats.logs.poses import PoseReader
-from dq_kinematics.formats.logs.recording import is_bag
 from dq_kinematics.formats.logs.row_report import Listener, RowCounts, RowReport
 from dq_kinematics.formats.logs.row_solver import RowSolver
 from dq_kinematics.formats.logs.samples import read_samples
 from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.times import seconds_of
 from dq_kinematics.formats.logs.unit_doubts import doubt_readings
 from dq_kinematics.formats.text.files import PathLike
 from dq_kinematics.formats.text.tables import TableWriter
@@ -52,12 +52,6 @@ class _Output:
         self._writer.write_columns([times, *columns] if times else columns)
 
 
-def _checked(source: Source) -> Source:
-    if source.length_unit != "m" and is_bag(source.path):
-        raise FileError(f"{source.path}: is a recording, whose lengths are in metres")
-    return source
-
-
 def inverse_kinematics_table(
     robot: Robot,
     source: PathLike,
@@ -77,7 +71,7 @@ def inverse_kinematics_table(
     """
     written = _Output(output, require_type(robot, Robot, "robot").names)
     robot.frames.find(frame)
-    log = _checked(Source(source, length_unit, encoding, columns, body, y_up))
+    log = Source(source, length_unit, encoding, columns, body, y_up)
     reader = PoseReader(robot, log, frame=frame)
     with RowReport(log, listener) as report:
         for block in reader.blocks():
@@ -146,14 +140,15 @@ def forward_kinematics_table(
     if frame and initial_pose is not None:
         initial_pose = initial_pose * offset.conjugate()
     solver = RowSolver(robot, rows, tolerance, initial_pose)
-    log = _checked(Source(source, length_unit, encoding, columns, topic))
+    log = Source(source, length_unit, encoding, columns, topic)
     allowed, written = tolerance or robot.tolerance, _Output(output, FK_COLUMNS)
     misfit = Misfit(robot, allowed)
     with RowReport(log, listener) as report:
         for block in read_samples(robot, log):
             block.lengths[list(block.problems)] = math.nan
             log.note(doubt_readings(robot, block.lengths))
-            found = solver.solve(block.lengths, _seconds(block), block.forces)
+            times = np.nan_to_num(seconds_of(block.times, len(block.places))).tolist()
+            found = solver.solve(block.lengths, times, block.forces)
             converged, residual = found.converged, found.residual
             residual[list(block.problems)] = math.nan
             misfit.add(residual)
@@ -178,12 +173,6 @@ def forward_kinematics_table(
             )
     report.counts.advice = misfit.advice("--tolerance")
     return report.counts
-
-
-def _seconds(block: Samples) -> list[float]:
-    if not block.times or isinstance(block.times[0], str):
-        return [0.0] * len(block.places)
-    return np.nan_to_num(np.array(block.times, dtype=float)).tolist()
 
 
 def _slack(robot: Robot, block: Samples, found: Solution) -> dict[int, str]:

@@ -1,11 +1,13 @@
 """Putting a log of poses beside a log of readings: row for row, or by their times."""
 
-from collections.abc import Callable
+import contextlib
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.calibration.clock_fit import best_clock
 from dq_kinematics.calibration.clocks import FEWEST_ROWS, ClockSearch, row_misfit
 from dq_kinematics.calibration.tracks import Clock, Track, as_poses, continuous, paired
 from dq_kinematics.errors import InputError
@@ -30,6 +32,24 @@ class Rows(NamedTuple):
         return np.isfinite(self.values[:, :width].sum(axis=1))
 
 
+class Pairing(NamedTuple):
+    """How two logs were paired by time."""
+
+    times: Array  # of the pairs, on the readings' clock
+    clock: Clock
+    doubt: str | None
+
+    def describe(self, delay: float = 0.0) -> str:
+        """`delay` is what a fit adds to the offset."""
+        start = self.times[:1]
+        offset = float((start - self.clock.back(start))[0]) + delay
+        gain = f", and gains {1e6 * self.clock.gain:.0f} µs a second" * bool(self.clock.gain)
+        return (
+            f"Paired {len(self.times):,} rows over {np.ptp(self.times):.1f} s by time: "
+            f"the lengths' clock is {offset:.4f} s ahead of the poses'{gain}."
+        )
+
+
 def _frozen(poses: Array) -> Array:
     """Rows that repeat the last pose until it jumps, as some trackers do while they see nothing."""
     steps = np.linalg.norm(np.diff(poses[:, :3], axis=0, prepend=np.inf), axis=1)
@@ -39,67 +59,51 @@ def _frozen(poses: Array) -> Array:
 
 
 def _by_time(
-    robot: Robot, readings: Rows, poses: Rows, offset: float | None
-) -> tuple[Rows, Array, Clock, Clock | None]:
-    count = len(robot.names)
-    readings, poses = readings.take(readings.known(count)), poses.take(poses.known(7))
+    robot: Robot, readings: Rows, poses: Rows, offset: float | None, beside: float
+) -> tuple[Rows, Array, Pairing] | None:
+    """None unless that is clearly better than the misfit `beside`."""
+    readings, poses = readings.take(readings.known(len(robot.names))), poses.take(poses.known(7))
     poses = poses.take(~_frozen(poses.values))
     if readings.times is None or poses.times is None:
         raise InputError("they can be paired by time only if both have a column of seconds")
     ours = Track.of(readings.times, readings.values)
     theirs = Track.of(poses.times, continuous(as_poses(poses.values)))
-    if min(len(ours.times), len(theirs.times)) < 4:
+    if (fewest := min(len(ours.times), len(theirs.times))) < 4:
         raise InputError("too few rows have times of their own to pair them by those")
-    found: tuple[Clock, Clock | None] | None = None if offset is None else (Clock(offset), None)
-    if not found and min(len(ours.times), len(theirs.times)) >= FEWEST_ROWS:
-        found = ClockSearch(robot, ours, theirs).find()
-    if not found:
-        raise InputError(
-            "at no offset between their clocks do they show the same motion. Are they of one run, "
-            "in which the robot moves? --clock-offset gives an offset that is known"
-        )
-    clock, rival = found
+    clock, doubt = Clock(offset or 0.0), None
+    if offset is None:
+        search = ClockSearch(robot, ours, theirs) if fewest >= FEWEST_ROWS else None
+        if not search or not (found := search.find()):
+            raise InputError(
+                "at no offset between their clocks do they show the same motion. Are they of one "
+                "run, in which the robot moves? --clock-offset gives an offset that is known"
+            )
+        if beside < search.misfit(next(iter(found)), 600) + _CLEARLY:
+            return None
+        clock, doubt = best_clock(robot, ours, theirs, found)
     pairs = paired(ours, theirs, clock, MOST_PAIRS)
     if not len(pairs.times):
         raise InputError(f"they share no time at an offset of {clock.offset:g} s")
-    return Rows(readings.places[pairs.rows], pairs.times, pairs.readings), pairs.poses, clock, rival
+    rows = Rows(readings.places[pairs.rows], pairs.times, pairs.readings)
+    return rows, pairs.poses, Pairing(pairs.times, clock, doubt)
 
 
 def pair_up(
-    robot: Robot, readings: Rows, poses: Rows, offset: float | None, note: Callable[[str], None]
-) -> tuple[Rows, Array, str | None]:
+    robot: Robot, readings: Rows, poses: Rows, offset: float | None
+) -> tuple[Rows, Array, Pairing | None]:
     """Rows that have both, and how they were paired if by time. `offset` is as in `Clock`.
 
     Logs of equal length go row for row, unless they fit clearly better by time.
     """
-    beside = None
-    if len(readings.places) == len(poses.places) and offset is None:
-        both = readings.known(len(robot.names)) & poses.known(7)
-        beside = readings.take(both), poses.values[both]
-    try:
-        rows, seen, clock, rival = _by_time(robot, readings, poses, offset)
-    except InputError:
-        if beside is None:
-            raise
-        return *beside, None
-    if beside and len(beside[1]) >= FEWEST_ROWS:
-        misfit = row_misfit(robot, beside[0].values, beside[1])
-        if misfit < row_misfit(robot, rows.values, seen) + _CLEARLY:
-            return *beside, None
-    if rival:
-        note(
-            f"the motion is symmetric, and fits a clock offset of {rival.offset:.4f} s as well, "
-            "in a frame that is turned; check the new anchors, or give --clock-offset"
-        )
-    return rows, seen, _describe(rows, clock)
-
-
-def _describe(rows: Rows, clock: Clock) -> str:
-    assert rows.times is not None
-    start = rows.times[:1]
-    offset = float((start - clock.back(start))[0])
-    gain = f", and gains {1e6 * clock.gain:.0f} µs a second" * bool(clock.gain)
-    return (
-        f"Paired {len(rows.places):,} rows over {np.ptp(rows.times):.1f} s by time: "
-        f"the lengths' clock is {offset:.4f} s ahead of the poses'{gain}."
-    )
+    if len(readings.places) != len(poses.places) or offset is not None:
+        timed = _by_time(robot, readings, poses, offset, math.inf)
+        assert timed
+        return timed
+    both = readings.known(len(robot.names)) & poses.known(7)
+    rows, seen = readings.take(both), poses.values[both]
+    if readings.times is not None and poses.times is not None:
+        misfit = row_misfit(robot, rows.values, seen) if len(seen) >= FEWEST_ROWS else math.inf
+        with contextlib.suppress(InputError):
+            if timed := _by_time(robot, readings, poses, None, misfit):
+                return timed
+    return rows, seen, None

@@ -1,8 +1,6 @@
-"""The columns that hold a pose, and the one that holds the time."""
+"""The columns that hold a pose."""
 
 import math
-from collections.abc import Iterator, Sequence
-from typing import Any
 
 import numpy as np
 
@@ -30,28 +28,12 @@ POSE_ALIASES = {
     for part, names in (("position", POSITION), ("orientation", QUATERNION))
     for name in names
 }
-TIME_ALIASES = dict.fromkeys(["t", "stamp", "timestamp"], "time")
 
 DROPPED = "has no pose, as when a tracker loses sight of the body"
 
 _Y_TO_Z = DualQuaternion.from_xyz_rpy((0, 0, 0), (math.pi / 2, 0, 0))
 _UNIT_NORM = 0.01  # admits a quaternion that was printed with two decimals
 _OFF_MOTION = 1e-4  # radians, and metres per metre of the platform's size
-
-
-def timed_blocks(
-    table: Table, names: Sequence[str], optional: Sequence[str] = ()
-) -> Iterator[tuple[Block, list[Any] | None]]:
-    """Blocks of the columns `names`, with their times if any: seconds, or else text as it is."""
-    if "time" in names or not table.has("time"):
-        return ((block, None) for block in table.blocks(names, optional=optional))
-    if not table.holds_numbers("time"):
-        blocks = table.blocks(names, ["time"], optional)
-        return ((block, [text for (text,) in block.texts]) for block in blocks)
-    return (
-        (block._replace(values=block.values[:, :-1]), block.values[:, -1].tolist())
-        for block in table.blocks([*names, "time"], optional=optional)
-    )
 
 
 def pose_columns(robot: Robot, table: Table, measured: bool, y_up: bool) -> list[str]:

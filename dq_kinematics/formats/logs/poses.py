@@ -12,15 +12,14 @@ from dq_kinematics.formats.logs.orientations import ANGLES, POSITION, QUATERNION
 from dq_kinematics.formats.logs.pose_table import (
     POSE_ALIASES,
     POSE_UNITS,
-    TIME_ALIASES,
     doubtful_yaws,
     pose_columns,
     poses_of,
-    timed_blocks,
 )
 from dq_kinematics.formats.logs.recording import is_bag
 from dq_kinematics.formats.logs.ros_exports import echoed_poses, plotjuggler_poses
 from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.times import TIME_ALIASES, timed_blocks
 from dq_kinematics.formats.logs.trackers import motive_sheet, tum_sheet, vicon_sheet
 from dq_kinematics.formats.logs.unit_doubts import doubt_angles, doubt_positions
 from dq_kinematics.formats.text.tables import Block, Table

@@ -10,10 +10,10 @@ import numpy as np
 from dq_kinematics.arrays import Array
 from dq_kinematics.formats.logs.bags import bag_samples
 from dq_kinematics.formats.logs.merging import JointMessage, Samples, merged_samples
-from dq_kinematics.formats.logs.pose_table import TIME_ALIASES, timed_blocks
 from dq_kinematics.formats.logs.recording import is_bag
 from dq_kinematics.formats.logs.ros_exports import echoed_joints, plotjuggler_joints
 from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.times import TIME_ALIASES, timed_blocks
 from dq_kinematics.formats.text.header import Layout
 from dq_kinematics.formats.text.tables import Table
 from dq_kinematics.model.robot import Robot

@@ -29,6 +29,8 @@ class Source:
     def __post_init__(self) -> None:
         if self.columns and is_bag(self.path):
             raise FileError(f"{self.path}: is a recording, which has no columns")
+        if self.length_unit != "m" and is_bag(self.path):
+            raise FileError(f"{self.path}: is a recording, whose lengths are in metres")
 
     def note(self, *notes: str | None) -> None:
         self.notes[:] = dict.fromkeys(filter(None, [*self.notes, *notes]))

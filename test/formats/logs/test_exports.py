@@ -7,6 +7,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 import dq_kinematics as dq
+from dq_kinematics.formats.logs.times import seconds_of
 from support.foreign import anchor_table, assert_anchors, command, numbers, saved, saved_table
 from support.robots import saved_robot, scaled
 
@@ -258,3 +259,10 @@ def test_units_are_doubted_at_any_size_and_only_if_wrong(tmp_path, capsys, name,
     ):
         err = command(capsys, action, file, saved_table(tmp_path, header, rows))[2]
         assert err.count("are they in") == bool(unit) and f"in {unit}?" * bool(unit) in err
+
+
+def test_dates_and_nanoseconds_give_seconds():
+    dates = ["2023-11-14T22:13:20.250Z", "2023-11-14 23:13:21.500+01:00"]
+    for times in dates, ["1700000000250000000", "1700000001500000000"]:
+        np.testing.assert_allclose(seconds_of(times, 2) - logs.EPOCH, [0.25, 1.5], atol=1e-6)
+    assert np.isnan(seconds_of(["noon"], 1)).all()
