@@ -40,6 +40,7 @@ PARAMETERS = {
 }
 _SHORTEST = 6  # letters; shorter names are a slip away from ordinary words
 _LIKENESS = 0.8
+_FORM = "/**/NODE: {ros__parameters: {NAME: VALUE}}"
 
 
 def _slip(name: str, ours: Iterable[str]) -> str | None:
@@ -68,6 +69,8 @@ def check_parameter_file(
         document = yaml.safe_load(decode(file, read_bytes(file))[0])
     except yaml.YAMLError as error:
         raise FileError(f"{file}: is not YAML: {' '.join(str(error).split())}") from None
+    if document is None:
+        raise FileError(f"{file}: is empty or all comments; write {_FORM}, or omit params_file:=")
     known = set().union(*PARAMETERS.values())
     for pattern, values in _node_entries(file, document, ""):
         if namespace and pattern.lstrip("/") in started:
@@ -83,6 +86,8 @@ def check_parameter_file(
         # A wildcard reaches foreign nodes too, whose names may well resemble ours.
         guess = _likely if last in PARAMETERS else _slip
         for name in map(str, values):
+            if name in ours and values[name] is None:
+                raise FileError(f"{file}: '{pattern}' gives no value for '{name}'")
             if name not in known and (meant := guess(name, ours)):
                 cause = f"'{pattern}' has no parameter '{name}'"
                 raise FileError(f"{file}: {cause}; did you mean '{meant}'?")
@@ -94,8 +99,11 @@ def check_parameter_file(
 
 def _node_entries(file: str, entry: Any, node: str) -> list[tuple[str, dict[str, Any]]]:
     """The node patterns of a parameter file, whose keys may nest, each with its values."""
+    if entry is None:  # as when its lines are commented out; ROS cannot read that
+        raise FileError(f"{file}: there is nothing under '{node}'; fill it in or remove it")
     if not isinstance(entry, dict):
-        raise FileError(f"{file}: expected NODE: {{ros__parameters: {{NAME: VALUE}}}} at '{node}'")
+        cause = f"'{node}' is not under a node's ros__parameters" if node else "names no node"
+        raise FileError(f"{file}: {cause}; write {_FORM}")
     if node and isinstance(values := entry.get("ros__parameters"), dict):
         return [(node, values)]
     return [
