@@ -17,7 +17,7 @@ from rclpy.node import Node
 from rclpy.signals import SignalHandlerOptions
 from rclpy.task import Future
 
-from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.errors import DQKinematicsError, InputError
 
 _STOP_SIGNALS = (signal.SIGINT, signal.SIGTERM)
 _LONGEST_WIND_DOWN = 3.0  # seconds; launch sends SIGTERM after five
@@ -47,6 +47,14 @@ def _on_stop_signal(handler: Any) -> None:
         signal.signal(number, handler)
 
 
+def _start_ros() -> None:
+    try:
+        # rclpy's own handler would shut the context down under a callback that is publishing.
+        rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
+    except RuntimeError as error:  # a parameter file or an argument that rcl cannot parse
+        raise InputError(f"ROS could not start: {error}") from None
+
+
 def run(*factories: Callable[[], Node]) -> None:
     """Spin the nodes in this process until Ctrl-C. Bad configuration exits with status 2."""
     # As in _startup.py, which does not know of a user's own executable.
@@ -56,10 +64,9 @@ def run(*factories: Callable[[], Node]) -> None:
     library_log = logging.getLogger("dq_kinematics")
     library_log.addHandler(_ToRosLog())
     library_log.setLevel(logging.INFO)
-    # rclpy's own handler would shut the context down under a callback that is publishing.
-    rclpy.init(signal_handler_options=SignalHandlerOptions.NO)
     nodes, stopping = [], []
     try:
+        _start_ros()
         executor = make_executor()
         for factory in factories:
             nodes.append(factory())

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterator
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from dq_kinematics.formats.logs.poses import PoseReader
 from dq_kinematics.formats.logs.row_solver import RowSolver
 from dq_kinematics.formats.logs.samples import read_samples
 from dq_kinematics.formats.logs.source import Source
+from dq_kinematics.formats.logs.times import seconds_of
 from dq_kinematics.model.robot import Robot
 
 _ROWS_A_SECOND = 20  # for a log with no usable times
@@ -32,16 +33,11 @@ class Replay(NamedTuple):
         return None if math.isnan(self.poses[row, 0]) else DualQuaternion.wrap(self.poses[row])
 
 
-def _seconds(times: list[Any] | None, count: int) -> Array:
-    usable = times and not isinstance(times[0], str)
-    return np.array(times, dtype=float) if usable else np.full(count, math.nan)
-
-
 def _of_lengths(robot: Robot, source: Source) -> Iterator[Replay]:
     solver = RowSolver(robot)
     for block in read_samples(robot, source):
         block.lengths[list(block.problems)] = math.nan
-        times = _seconds(block.times, len(block.places))
+        times = seconds_of(block.times, len(block.places))
         found = solver.solve(block.lengths, np.nan_to_num(times).tolist(), block.forces)
         poses = np.where(found.converged[:, None], found.pose.array, math.nan)
         forces = math.nan * block.lengths if block.forces is None else block.forces
@@ -53,7 +49,7 @@ def _of_poses(robot: Robot, source: Source) -> Iterator[Replay]:
         poses, count = block.poses.array.copy(), len(block.places)
         poses[list(block.problems)] = math.nan
         unknown = np.full((count, len(robot.names)), math.nan)
-        yield Replay(_seconds(block.times, count), poses, np.zeros(count, bool), unknown, unknown)
+        yield Replay(seconds_of(block.times, count), poses, np.zeros(count, bool), unknown, unknown)
 
 
 def read_replay(robot: Robot, source: Source) -> Replay:

@@ -24,3 +24,13 @@ def test_one_process_moves_the_robot(graph):
 def test_an_unknown_node_is_named():
     result = subprocess.run([*COMMAND, "visualiser"], capture_output=True, text=True)
     assert result.returncode == 2 and "invalid choice: 'visualiser'" in result.stderr
+
+
+def test_a_broken_parameter_file_ends_it_with_one_message(tmp_path):
+    (file := tmp_path / "broken.yaml").write_text("/**: {ros__parameters: {robot: ]}}")
+    command = [sys.executable, "-m", "dq_kinematics.nodes.combined", "dynamics"]
+    result = subprocess.run(
+        [*command, "--ros-args", "--params-file", file], capture_output=True, text=True
+    )
+    assert result.returncode == 2 and "broken.yaml" in result.stderr
+    assert "Traceback" not in result.stderr
