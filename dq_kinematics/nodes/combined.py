@@ -27,7 +27,10 @@ def _node_class(name: str) -> type:
 def main() -> None:
     parser = argparse.ArgumentParser(prog="combined", description="Run nodes in one process.")
     parser.add_argument("nodes", nargs="+", choices=NODES, metavar="NODE", help=", ".join(NODES))
-    names = parser.parse_args(remove_ros_args(sys.argv)[1:]).nodes
+    try:
+        names = parser.parse_args(remove_ros_args(sys.argv)[1:]).nodes
+    except RuntimeError as error:  # rcl reads the parameter files here already
+        parser.error(str(error))
     if "visualizer" in names:  # it would do so for its first subscriber, and stall the others
         importlib.import_module("scipy.spatial")
     run(*map(_node_class, dict.fromkeys(names)))

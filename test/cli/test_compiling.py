@@ -20,8 +20,10 @@ def test_it_finds_every_kernel():
     for name in dq.__all__:
         getattr(dq, name)
     found = sorted(compiling.kernels())
-    made = (each._function for each in gc.get_objects() if type(each) is Kernel)
-    names = {(each.__module__, each.__name__) for each in made}
+    made = (each.function for each in gc.get_objects() if type(each) is Kernel)
+    names = {
+        (each.__module__, each.__name__) for each in made if "dq_kinematics." in each.__module__
+    }
     assert found == sorted(each for each in names if each[0].startswith("dq_kinematics."))
 
 

@@ -335,7 +335,10 @@ def test_the_laws_name_what_is_wrong_with_their_input():
         (lambda: torque.step(lengths[:7], 0.01), "readings"),
         (lambda: tension.step(home, lengths * np.nan, lengths, 0.01), "measured"),
         (lambda: dq.PoseFeedback(CABLE8).measure(home, np.nan), "finite"),
-        (lambda: dq.PoseFeedback(CABLE8).correct(dq.DualQuaternion.stack([home] * 2), 0), "single"),
+        (
+            lambda: dq.PoseFeedback(CABLE8).correct(dq.DualQuaternion.stack([home] * 2), 0),
+            "one pose",
+        ),
     ]:
         with pytest.raises(dq.InputError, match=cause):
             call()

@@ -2,6 +2,8 @@ import signal
 import subprocess
 import sys
 
+import pytest
+
 from dq_kinematics.nodes.combined import NODES
 from support.goals import fly_to
 
@@ -26,9 +28,10 @@ def test_an_unknown_node_is_named():
     assert result.returncode == 2 and "invalid choice: 'visualiser'" in result.stderr
 
 
-def test_a_broken_parameter_file_ends_it_with_one_message(tmp_path):
+@pytest.mark.parametrize("node", ["combined", "dynamics"])
+def test_a_broken_parameter_file_ends_a_node_with_one_message(tmp_path, node):
     (file := tmp_path / "broken.yaml").write_text("/**: {ros__parameters: {robot: ]}}")
-    command = [sys.executable, "-m", "dq_kinematics.nodes.combined", "dynamics"]
+    command = [sys.executable, "-m", f"dq_kinematics.nodes.{node}", "dynamics"]
     result = subprocess.run(
         [*command, "--ros-args", "--params-file", file], capture_output=True, text=True
     )
