@@ -60,14 +60,14 @@ class JointMonitor:
         self._robot, self._timeout, self._max_jump = robot, timeout, max_jump
         self._tolerance, self._speeds, count = force_tolerance, top_speeds(robot), len(robot.names)
         self._low, high = overload_limits(robot, force_tolerance or 0.0)
-        self._cables = robot.is_cable
+        self._cables, self._least_jump = robot.is_cable, float(np.min(max_jump))
         self._high = np.where(self._cables, math.inf, high)
         self.sample: JointSample | None = None
         self._heard = -math.inf
         self._intervals: deque[float] = deque(maxlen=5)
         self._jump: tuple[int, float, float] | None = None  # whose, from what and by how much
         self._plans: deque[tuple[float, Array]] = deque(maxlen=2)  # the least tensions, by period
-        self._own_forces, self._judged = np.zeros(count), np.zeros(count, dtype=bool)
+        self._bounds, self._judged = (self._low, self._high), np.zeros(count, dtype=bool)
         self._overloaded, self._slack = np.full((2, count), math.inf)  # since when
         self._spreads, self._recent = _tension_spreads(robot), np.zeros(count)
         self._found: dict[str, str] = {}
@@ -93,7 +93,7 @@ class JointMonitor:
             self._plans.append((then, np.minimum(earlier, least)))
         else:
             self._plans.append((now, least))
-        self._own_forces = np.abs(own_forces)
+        self._bounds = self._low - np.abs(own_forces), self._high + np.abs(own_forces)
         self._judged |= settled
 
     def expect_nothing(self) -> None:
@@ -122,9 +122,11 @@ class JointMonitor:
         if self._tolerance != math.inf:
             forces = np.full(len(self._low), math.nan) if sample.forces is None else sample.forces
             self._watch_overload(forces, now)
-            self._watch_slack(-forces, now)
-            share = -math.expm1(-abs(waited) / _MEMORY) * np.isinf(self._slack)
-            self._recent += share * np.where(np.isfinite(forces), -forces - self._recent, 0.0)
+            self._watch_slack(tensions := -forces, now)
+            changes = tensions - self._recent
+            if self._plans or not math.isfinite(changes.dot(changes)):
+                changes = np.where(np.isfinite(changes) & np.isinf(self._slack), changes, 0.0)
+            self._recent -= math.expm1(-abs(waited) / _MEMORY) * changes
 
     def _watch_counts(
         self, before: Array, lengths: Array, commanded: Array | None, elapsed: float
@@ -134,12 +136,11 @@ class JointMonitor:
             if abs(lengths[k] - origin) < abs(size) / 2:
                 self.trust_counts()
             return
+        if math.dist(lengths.tolist(), before.tolist()) <= self._least_jump:  # as nearly always
+            return
         with np.errstate(invalid="ignore"):
             steps = lengths - before
-        jumped = np.abs(steps) > self._max_jump + self._speeds * elapsed
-        if not np.count_nonzero(jumped):
-            return
-        jumped &= np.isfinite(steps)
+        jumped = (np.abs(steps) > self._max_jump + self._speeds * elapsed) & np.isfinite(steps)
         if commanded is not None:
             jumped &= np.abs(lengths - commanded) > self._max_jump
         if jumped.any():
@@ -172,7 +173,7 @@ class JointMonitor:
         return kind not in self._found
 
     def _watch_overload(self, forces: Array, now: float) -> None:
-        wrong = (forces < self._low - self._own_forces) | (forces > self._high + self._own_forces)
+        wrong = (forces < self._bounds[0]) | (forces > self._bounds[1])
         if self._lasting(supervisor.OVERLOAD, self._overloaded, wrong, now, _OVERLOAD_TIME):
             k = int(self._overloaded.argmin())
             limit = self._robot.force_limits[k, int(forces[k] > self._high[k])]

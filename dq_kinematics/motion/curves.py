@@ -20,6 +20,7 @@ from dq_kinematics.motion.coordinates import (
     coordinates_of,
     points_of,
 )
+from dq_kinematics.motion.polynomials import cubic_spline
 from dq_kinematics.motion.trajectory import Trajectory
 
 SHAPES = ("line", "screw")
@@ -60,15 +61,6 @@ def on_line(start: DualQuaternion, turns: State, times: Array, rate: Array, pivo
     return coordinates
 
 
-def _cubic(knots: Array, points: Array, first: Array | None, last: Array | None) -> Array:
-    """A cubic spline's coordinates at its knots. An end has the rate given, or no curvature."""
-    from scipy.interpolate import CubicSpline
-
-    ends = [(2, np.zeros(7)) if rate is None else (1, rate) for rate in (first, last)]
-    spline = CubicSpline(knots, points, bc_type=ends)
-    return np.stack([points, spline(knots, 1), spline(knots, 2)], axis=1)
-
-
 def spline(robot: Robot, poses: DualQuaternion) -> Trajectory | None:
     """A smooth curve through the poses, or None if they are all the same."""
     steps = separation(robot, poses[:-1], poses[1:])
@@ -79,7 +71,7 @@ def spline(robot: Robot, poses: DualQuaternion) -> Trajectory | None:
     # With the square roots of the chords, a short one does not make its long neighbour bulge.
     knots = np.r_[0.0, np.cumsum(np.sqrt(steps[moves]))]
     points = aligned(at_rest(points_of(poses)))[:, 0]
-    return Trajectory.through(knots, _cubic(knots, points, None, None))
+    return Trajectory.through(knots, cubic_spline(knots, points, None, None))
 
 
 def _fill_rates(times: Array, coordinates: Array, given: Array) -> None:
@@ -89,7 +81,7 @@ def _fill_rates(times: Array, coordinates: Array, given: Array) -> None:
         run = slice(first, last + 1)
         if not given[run].all():
             ends = (coordinates[i, 1] if given[i] else None for i in (first, last))
-            rates = _cubic(times[run], coordinates[run, 0], *ends)[:, 1]
+            rates = cubic_spline(times[run], coordinates[run, 0], *ends)[:, 1]
             coordinates[run, 1] = np.where(given[run, None], coordinates[run, 1], rates)
 
 

@@ -14,6 +14,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import chained
 from dq_kinematics.motion.limits import MotionLimits, acceleration_shares, speed_shares
+from dq_kinematics.motion.polynomials import antiderivative
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 
 LONGEST = 86_400.0  # seconds
@@ -76,15 +77,13 @@ def _smoothed(
     grid: Array, rates: Array, ramp: float, delays: Array
 ) -> tuple[Callable[..., Array], Array]:
     """The parameter's derivative of an order at given times; and about when it passes the grid."""
-    from scipy.interpolate import PPoly
-
     spans = 2 * np.diff(grid) / (rates[:-1] + rates[1:])
     if not spans.sum() <= LONGEST:
         raise InputError("the motion would take more than a day")
     times = np.r_[0.0, np.cumsum(spans)]
     pieces = np.array([np.diff(rates) / spans / 2, rates[:-1], grid[:-1]])
     padded = np.c_[np.zeros(3), pieces, (0, 0, grid[-1])]
-    integral = PPoly(padded, np.r_[-ramp, times, times[-1] + ramp]).antiderivative()
+    integral = antiderivative(padded, np.r_[-ramp, times, times[-1] + ramp])
 
     def average(at: Array, order: int) -> Array:
         at = at[..., None] - delays

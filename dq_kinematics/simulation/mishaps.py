@@ -37,7 +37,7 @@ class Mishaps:
         count = len(self._robot.names)
         self._forces, self._shifts = np.full(count, math.nan), np.zeros(count)
         self._silent_until, self._latency = -math.inf, 0.0
-        self.ignores_commands = False
+        self.ignores_commands = self._altered = False
 
     def _parsed(self, text: str) -> tuple[str, int, float]:
         kind, _, rest = text.strip().partition(" ")
@@ -61,6 +61,7 @@ class Mishaps:
     def inject(self, text: str, stamp: int) -> None:
         """Take an order such as "jump cable_3 0.5". All but a silence last until "none"."""
         kind, k, number = self._parsed(text)
+        self._altered = True
         if kind == "overload":
             if (limit := self._robot.force_limits[k, 0]) == -math.inf:
                 raise InputError(f"{self._robot.names[k]} has no limit to exceed")
@@ -83,6 +84,8 @@ class Mishaps:
     def reports(self, sample: JointSample) -> list[JointSample]:
         """What the driver publishes when the robot is in this state."""
         self._latest, due = sample, []
+        if not (self._altered or self._queue):
+            return [sample]
         forces: Array | None = sample.forces
         if forces is not None:
             forces = np.where(np.isnan(self._forces), forces, self._forces)
