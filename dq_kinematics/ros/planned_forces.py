@@ -24,7 +24,7 @@ class PlannedForces:
 
     def fill_in(self, measured: Array | None) -> Array | None:
         """`measured`, with the latest planned force wherever it is unmeasured."""
-        if measured is not None and math.isfinite(measured.sum()):
+        if measured is not None and math.isfinite(measured.dot(measured)):
             return measured
         if self._unread:
             command, self._unread = deserialize_message(self._unread, JointState), None
