@@ -120,7 +120,10 @@ def percent_at_rest(*sides: Checkout) -> np.ndarray:
 def compare(*sides: Checkout) -> None:
     for side in sides:
         compileall.compile_dir(side.folder / PACKAGE, quiet=1)  # as an install does
-    examples = example_seconds(*sides)
+    cold = (
+        example_seconds(*(s._replace(cache=s.cache / str(n)) for s in sides)) for n in range(ROUNDS)
+    )
+    examples = np.median(list(cold), axis=0)
     for side in sides:
         with launched(side):  # fills the cache
             pass

@@ -72,9 +72,8 @@ class _Entry:
         if kind == BOOL:
             number = cgutils.is_not_null(self.builder, self.python.object_istrue(item))
         else:
-            number = (self.python.long_as_longlong if kind == INT else self.python.float_as_double)(
-                item
-            )
+            convert = self.python.long_as_longlong if kind == INT else self.python.float_as_double
+            number = convert(item)
         self.require(self.python.err_occurred(), "==", None)
         return number
 

@@ -85,8 +85,8 @@ def _typing_context() -> Any:
 
     def resolve(function: Any, kinds: Any, keywords: Any) -> Any:
         # A constant index comes as itself, and a slice has no hash.
-        key = function, *(each if isinstance(each, types.Type) else repr(each) for each in kinds)
-        if keywords or key not in known:
+        parts = (each if isinstance(each, types.Type) else repr(each) for each in kinds)
+        if (key := (function, *parts, *dict(keywords).items())) not in known:
             known[key] = cpu_target.typing_context.resolve_function_type(function, kinds, keywords)
         return known[key]
 
