@@ -76,7 +76,8 @@ class Publishers:
 
     def __init__(self, topic: str) -> None:
         self._topic, self._count = topic, 0
-        self._numbers: dict[int, int] = {}
+        self._numbers: dict[int, int] = {}  # the last of each, the latest heard at the end
+        self._is_alone = False  # the last two messages came from one publisher
 
     def __call__(self, info: Any) -> tuple[str, Any]:
         if gid := info.get("publisher_gid"):
@@ -86,7 +87,10 @@ class Publishers:
         steps = {key: number - last for key, last in self._numbers.items()}
         near = [key for key, step in steps.items() if 0 < step < 50 or not number]
         self._count += not near
+        # Of two at the same number, it is the one that has waited, unless that has missed a turn.
+        near = near[::-1] if self._is_alone else near
         key = min(near, key=steps.__getitem__) if near else self._count
+        self._is_alone = key == next(reversed(self._numbers), None)
         self._numbers.pop(key, None)
         self._numbers = dict([*self._numbers.items(), (key, number)][-8:])
         return self._topic, key
