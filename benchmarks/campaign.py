@@ -1,0 +1,305 @@
+"""Random goals, stops, faults, deaths and resets, judged by what the simulated robot does.
+
+An episode plays on any machine with the methods of `benchmarks.machine.Machine`. The tests also
+play it on the real nodes.
+"""
+
+import argparse
+import math
+import multiprocessing
+import sys
+from collections import Counter
+from typing import NamedTuple
+
+import numpy as np
+
+import dq_kinematics as dq
+from benchmarks.rig import TICK, elastic
+
+MODES = {
+    "position": {},
+    "tension": {"tension_feedback": True},
+    "pose": {"pose_feedback": True},
+    "effort": {"command_mode": "effort"},
+}
+ACCELERATION = 2.0
+SETTLING = 1.5  # seconds after which a robot that has braked counts as at rest
+
+
+class Setup(NamedTuple):
+    name: str
+    mode: str
+    bridged: bool
+    speed: float
+
+    @property
+    def robot(self):
+        """Trims and force control need a stiffness."""
+        robot = dq.load_robot(self.name)
+        return elastic(robot) if self.mode in ("tension", "effort") else robot
+
+    @property
+    def processes(self):
+        """The last one commands the drives."""
+        chain = ["forward_kinematics", "trajectory", "inverse_kinematics"]
+        return [*chain, "hardware_bridge"] if self.bridged else chain
+
+
+def setups():
+    """Each example that has a mass, in each mode that it can use."""
+    robots = [dq.load_robot(name) for name in dq.example_robots()]
+    return [
+        Setup(robot.name, mode, bridged, speed)
+        for speed in (1.8, 0.5)
+        for bridged in (True, False)
+        for mode in MODES
+        for robot in robots
+        if robot.platform and (mode != "tension" or len(robot.names) > robot.degrees_of_freedom)
+    ]
+
+
+class Finding(AssertionError):
+    pass
+
+
+class Observer:
+    """Watches the simulated robot, and knows nothing of the nodes but whether a request is open.
+
+    Drives that are left alone in mid-motion each brake by themselves. What comes of that is not our
+    doing, so `abandon` suspends the checks until they have come to rest.
+    """
+
+    def __init__(self, robot, plant):
+        self.robot, self.plant, self.time = robot, plant, 0.0
+        self.reach = min(0.05, 0.01 * robot.span)
+        self.is_abandoned = self.was_abandoned = False
+        self._moved_at = 0.0
+        low, high = robot.force_limits.T
+        self._limits = np.where(low < 0, 1.1, 0.5) * low, np.where(high > 0, 1.1, 0.5) * high
+        self._inherited = np.zeros(len(low))
+        self._expect_rest()
+
+    def abandon(self):
+        self.is_abandoned = self.was_abandoned = True
+        self._moved_at = self.time
+
+    def _expect_rest(self):
+        """From here on it may brake, and catch up with commands that it has lagged behind."""
+        speed = np.linalg.norm(self.plant.twist.linear)
+        self._place = self.plant.pose.xyz
+        self._room = 3 * self.reach + speed * (0.3 + speed / ACCELERATION)
+        self._rests_at = self.time + SETTLING + 2 * speed / ACCELERATION
+
+    def look(self, elapsed, is_asked):
+        self.time += elapsed
+        if self.plant.fault and not self.was_abandoned:
+            raise Finding(self.plant.fault)
+        forces = self.plant.forces
+        excess = np.maximum(self._limits[0] - forces, forces - self._limits[1])
+        if self.is_abandoned:
+            if np.abs(self.plant.reading.rates * self.robot.travels).max() > 0.02 * self.reach:
+                self._moved_at = self.time
+            self.is_abandoned = self.time - self._moved_at < SETTLING
+            self._inherited = np.where(excess > 0, math.inf, 0.0)
+        elif (excess > self._inherited).any():
+            k = int((excess - self._inherited).argmax())
+            raise Finding(f"{self.robot.names[k]} has a force of {forces[k]:.4g}")
+        if is_asked or self.is_abandoned:
+            self._expect_rest()
+        elif (way := math.dist(self.plant.pose.xyz, self._place)) > self._room:
+            raise Finding(f"it moved by {way:.3g} m, unasked")
+        elif self.time > self._rests_at:
+            swing = self.reach if self.robot.hangs else 0.0
+            self._place, self._room = self.plant.pose.xyz, 0.3 * self.reach + swing
+            self._rests_at = math.inf
+
+
+class Episode:
+    def __init__(self, setup, machine, seed):
+        self.setup, self.machine, self.robot = setup, machine, machine.robot
+        self.random = np.random.default_rng(seed)
+        self.observer = Observer(machine.robot, machine.plant)
+        self.log, self._is_creeping = [], False
+        self._abandoning = set()  # the causes that last
+
+    def run(self, seconds):
+        for _ in range(math.ceil(seconds / TICK / 2)):
+            self.machine.run(2 * TICK)
+            if self._abandoning:
+                self.observer.abandon()
+            self.observer.look(2 * TICK, self.machine.has_request or self._is_creeping)
+
+    def _note(self, *words):
+        self.log.append(" ".join([f"{self.observer.time:.2f}", *map(str, words)]))
+
+    def _pick(self, choices):
+        return choices[self.random.integers(len(choices))]
+
+    def go(self):
+        robot, share = self.robot, self._pick([0.004, 0.01, 0.1, 0.2, 0.2, 0.2])
+        start = self.machine.plant.pose if share < 0.1 else robot.home
+        shift = self.random.uniform(-1, 1, 3) * share * robot.span * (1, 1, 0.4) * robot.free[3:]
+        turn = self.random.uniform(-0.05, 0.05, 3) * robot.free[:3]
+        place = np.where(robot.free[3:], start.xyz + shift, robot.home.xyz)
+        self._note("go", place.round(3))
+        self.machine.go(dq.DualQuaternion.from_xyz_rpy(place, robot.home.rpy + turn))
+        self.run(self._pick([0.3, 0.6, 1.0]))
+
+    def stop(self):
+        self._note("stop")
+        self.machine.stop()
+
+    def _lasting(self, seconds, abandons):
+        self._abandoning = {"fault"} if abandons else set()
+        self.run(seconds)
+        self._abandoning = set()
+
+    def _absence(self, name):
+        """Whether the drives get nothing while this process is away."""
+        return name == self.setup.processes[-1]
+
+    def stall(self):
+        name, seconds = self._pick(self.setup.processes), self._pick([0.04, 0.08, 0.15, 0.6])
+        self._note("stall", name, seconds)
+        self.machine.suspended.add(name)
+        self._lasting(seconds, self._absence(name))
+        self.machine.suspended.clear()
+
+    def kill(self):
+        name, seconds = self._pick(self.setup.processes), self._pick([0.3, 1.0, 2.5])
+        self._note("kill", name, seconds)
+        self.machine.kill(name)
+        self._lasting(seconds, self._absence(name))
+        self.machine.restart(name)
+
+    def fault(self):
+        name = self._pick(self.robot.names)
+        orders = [f"silence {self._pick([0.05, 0.13, 0.3, 0.8])}", "latency 0.02", "latency 0.06"]
+        orders += [f"snap {name}", "floor", f"jump {name} {0.1 * self.robot.span + 0.5:.2f}"]
+        if np.isfinite(self.robot.force_limits[:, 0]).all():
+            orders.append(f"overload {name}")
+        order, seconds = self._pick(orders), self._pick([0.2, 1.0, 2.0])
+        self._note("inject", order, seconds)
+        self.machine.inject(order)
+        # Force control cannot brake without good samples.
+        self._lasting(seconds, self.setup.mode == "effort" and order != "latency 0.02")
+        self.machine.inject("none")
+        self.mend()
+
+    def ignore(self):
+        """The drives stop listening, perhaps before a goal comes, and later listen again."""
+        seconds = self._pick([0.3, 2.0, 5.0])
+        self._note("inject ignore", seconds)
+        moving = self.machine.has_request or np.abs(self.machine.plant.reading.rates).max() > 1e-3
+        self.machine.inject("ignore")
+        if moving:
+            self.observer.abandon()
+        if self.random.random() < 0.7:
+            self.go()
+        if self.random.random() < 0.3:
+            self.stop()
+        self.run(seconds)
+        self.machine.inject("none")
+        self.run(self._pick([0.3, 2.0]))
+
+    def emergency_stop(self):
+        self._note("emergency stop")
+        self.machine.press(True)
+        self.run(self._pick([0.1, 1.5]))
+        self.machine.press(False)
+        self.mend()
+
+    def mend(self):
+        if self.random.random() < 0.8:
+            self.run(self._pick([0.1, 1.0]))
+            self._note("reset")
+            self.machine.reset()
+
+    def _take_up_slack(self):
+        """As an operator would, who sees the platform: creep to the lengths that hold it."""
+        robot, plant = self.robot, self.machine.plant
+        pose = dq.holdable_pose(robot, plant.pose)
+        forces = dq.distribute_forces(robot, pose, dq.holding_wrench(robot, pose), 0.0).forces
+        lengths, self._is_creeping = dq.inverse_kinematics(robot, pose, forces), True
+        for _ in range(200):
+            self.machine.creep(2 * (lengths - plant.reading.lengths))
+            self._lasting(0.04, True)
+        self._is_creeping = False
+
+    def _goes_home(self):
+        self.run(2.0)
+        self.machine.locate(self.machine.plant.pose)
+        self.run(0.2)
+        self.machine.reset()
+        self.run(0.1)
+        pose, truth = self.machine.pose, self.machine.plant.pose
+        if pose is None:
+            return "there is no pose"
+        if (error := pose.distance(truth)[0]) > self.observer.reach * (
+            1 if self.robot.hangs else 0.1
+        ):
+            return f"the pose is {error:.3g} m wrong"
+        self._note("go home")
+        self.machine.go(self.robot.home)
+        for _ in range(400):
+            self.run(0.1)
+            if not self.machine.has_request:
+                break
+        return "" if self.machine.ending == "reached" else f"no way out: {self.machine.ending}"
+
+    def play(self, events=12):
+        """Raises the first Finding."""
+        upsets = [self.stop, self.stall, self.stall, self.kill, self.kill, self.fault, self.fault]
+        upsets += [self.ignore, self.emergency_stop]
+        self.run(0.2)
+        for _ in range(events):
+            if self.random.random() < 0.85:
+                self.go()
+            self._pick(upsets)()
+            self.run(self._pick([0.05, 0.5, 2.0]))
+        self.stop()
+        trouble = self._goes_home()
+        if trouble and self.observer.was_abandoned:
+            self._note("recover, since", trouble)
+            self._take_up_slack()
+            trouble = self._goes_home()
+        if trouble:
+            raise Finding(trouble)
+
+
+def play(seed):
+    """The seconds that were simulated, the requests' endings, and what was found."""
+    from benchmarks.machine import Machine
+
+    setup = (choices := setups())[seed % len(choices)]
+    episode = Episode(setup, machine := Machine(setup), seed)
+    try:
+        episode.play()
+    except Finding as finding:
+        report = f"seed {seed}, {setup}: {finding}, after {'; '.join(episode.log[-4:])}"
+        return episode.observer.time, machine.endings, f"{report}; at {episode.observer.time:.2f}"
+    return episode.observer.time, machine.endings, None
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--hours", type=float, default=20, help="of simulated time")
+    parser.add_argument("--first-seed", type=int, default=0)
+    parser.add_argument("--jobs", type=int, default=multiprocessing.cpu_count())
+    arguments = parser.parse_args()
+    seconds, episodes, endings, findings = 0.0, 0, Counter(), 0
+    with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
+        seeds = range(arguments.first_seed, arguments.first_seed + 100_000)
+        for duration, ended, finding in pool.imap(play, seeds):
+            seconds, episodes, endings = seconds + duration, episodes + 1, endings + ended
+            if finding:
+                findings += 1
+                print(finding, flush=True)
+            if seconds >= 3600 * arguments.hours:
+                break
+    print(f"{seconds / 3600:.2f} h, {episodes} episodes, {findings} findings; {dict(endings)}")
+    sys.exit(bool(findings))
+
+
+if __name__ == "__main__":
+    main()
