@@ -8,10 +8,11 @@ from concurrent.futures import Future
 import numpy as np
 
 import dq_kinematics as dq
-from dq_kinematics.control import status, supervisor
-from dq_kinematics.control.commander import Commander, Settings
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.commanding.commander import Commander, Settings
 from dq_kinematics.control.commands import default_preload
-from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.tracker import PoseTracker
@@ -39,7 +40,7 @@ class Loop:
         self.news, self.errors, self.commands, self.stalled = [], [], [], set()
         self.plant, self.mishaps, self.tracker = plant(robot), Mishaps(robot), PoseTracker(robot)
         planner = dq.Planner(robot, dq.MotionLimits(speed=0.5, acceleration=2.0))
-        self.pilot = Pilot(planner, self.news.append, run=at_once)
+        self.executor = TrajectoryExecutor(planner, self.news.append, run=at_once)
         jump = default_reach(robot) / robot.travels
         self.commander = Commander(robot, Settings(jump, default_preload(robot)))
 
@@ -60,8 +61,8 @@ class Loop:
                 self.commander.sense(each, self.now)
             found = self.tracker.update(each.lengths, each.stamp * 1e-9, each.rates, each.forces)
             if found.converged:
-                self.pilot.see(found.pose, self.now)
-                self.pilot.observe(
+                self.executor.see(found.pose, self.now)
+                self.executor.observe(
                     "tracker", {supervisor.AMBIGUOUS: "?"} if found.ambiguous else {}
                 )
             else:
@@ -71,33 +72,33 @@ class Loop:
         self.ticks += 1
         self.plant.advance(TICK)
         self._sense()
-        state = None if "pilot" in self.stalled else self.pilot.tick(self.now)
+        state = None if "executor" in self.stalled else self.executor.tick(self.now)
         if "commander" in self.stalled:
             return
         command = None
         try:
-            command = state and self.commander.follow("pilot", state, self.stamp, self.now)
+            command = state and self.commander.follow("executor", state, self.stamp, self.now)
         except dq.DQKinematicsError as error:
             self.errors.append(str(error))
         if command := command or self.commander.tick(self.now):
             self.commands.append((self.now, command))
             if not self.mishaps.ignores_commands:
                 self.plant.command(*command[1:])
-        self.pilot.observe("commander", self.commander.causes(self.now))
+        self.executor.observe("commander", self.commander.causes(self.now))
 
     def run(self, seconds):
         for _ in range(round(seconds / TICK)):
             self.step()
 
     def go(self, goal):
-        return self.pilot.submit(lambda planner, start: planner.move(start, goal))
+        return self.executor.submit(lambda planner, start: planner.move(start, goal))
 
     def wander(self, reach):
         """Ask for a random goal around home that can be reached from there."""
         while True:
             shift, turn = self.random.uniform(-1, 1, (2, 3)) * [[reach], [0.1]]
             goal = self.robot.home * dq.DualQuaternion.from_xyz_rpy(shift, turn)
-            if self.pilot.planner.move(self.robot.home, goal).feasible:
+            if self.executor.planner.move(self.robot.home, goal).feasible:
                 return self.go(goal)
 
 

@@ -7,9 +7,9 @@ from typing import NamedTuple
 import numpy as np
 
 import dq_kinematics as dq
-from dq_kinematics.control.commander import Commander, Settings
+from dq_kinematics.control.commanding.commander import Commander, Settings
 from dq_kinematics.control.commands import default_preload
-from dq_kinematics.control.loops import LoopSettings
+from dq_kinematics.control.feedback.loops import LoopSettings
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.simulation.tuning import Tuning

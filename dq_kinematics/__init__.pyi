@@ -21,9 +21,9 @@ from dq_kinematics.analysis.workspace import Workspace as Workspace
 from dq_kinematics.analysis.wrench_box import WrenchBox as WrenchBox
 from dq_kinematics.calibration.calibrate import calibrate as calibrate
 from dq_kinematics.calibration.result import Calibration as Calibration
-from dq_kinematics.control.computed_torque import ComputedTorque as ComputedTorque
-from dq_kinematics.control.pose_feedback import PoseFeedback as PoseFeedback
-from dq_kinematics.control.tension_feedback import TensionFeedback as TensionFeedback
+from dq_kinematics.control.feedback.computed_torque import ComputedTorque as ComputedTorque
+from dq_kinematics.control.feedback.pose_feedback import PoseFeedback as PoseFeedback
+from dq_kinematics.control.feedback.tension_feedback import TensionFeedback as TensionFeedback
 from dq_kinematics.dynamics.distribution import Distribution as Distribution
 from dq_kinematics.dynamics.equations import actuator_wrench as actuator_wrench
 from dq_kinematics.dynamics.equations import bias_wrench as bias_wrench

@@ -17,7 +17,7 @@ from rclpy.signals import SignalHandlerOptions
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.bringup.observer import TICK, Flight, Observer
 from dq_kinematics.bringup.processes import isolate, node_process
-from dq_kinematics.control import status
+from dq_kinematics.control.execution import status
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot

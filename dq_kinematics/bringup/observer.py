@@ -16,7 +16,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.control import status
+from dq_kinematics.control.execution import status
 from dq_kinematics.ros.messages import nanoseconds, read_pose, time_message
 
 TICK = 10_000_000  # nanoseconds

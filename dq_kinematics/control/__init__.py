@@ -1,1 +1,1 @@
-"""What decides at run time: the pilot, the command gate and the bridge."""
+"""What decides at run time, in trajectory, inverse_kinematics and hardware_bridge."""

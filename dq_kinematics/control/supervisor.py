@@ -53,7 +53,7 @@ class Supervisor:
         return self.refusal or self._first()
 
     @property
-    def blindness(self) -> str:
+    def why_recovery_is_refused(self) -> str:
         """Why not even a recovery may move the robot, if so."""
         return self._first(EMERGENCY_STOP, SILENT)
 
@@ -68,8 +68,8 @@ class Supervisor:
         if self.latch:
             self._fire("danger", self.latch)
         self._fire("fault" if self._causes else "clear", self._first())
-        if self.blindness:
-            self._fire("blind", self.blindness)
+        if self.why_recovery_is_refused:
+            self._fire("blind", self.why_recovery_is_refused)
 
     def observe(self, source: str, causes: Causes) -> None:
         """Replace what `source` last reported."""
@@ -87,7 +87,9 @@ class Supervisor:
 
     def recover(self) -> bool:
         """Ask to creep, whatever else is wrong."""
-        return not self.blindness and (self.state == RECOVERING or self._fire("recover"))
+        return not self.why_recovery_is_refused and (
+            self.state == RECOVERING or self._fire("recover")
+        )
 
     def halt(self, reason: str) -> None:
         self._fire("halt", reason)

@@ -9,7 +9,7 @@ from std_msgs.msg import Float64MultiArray
 from std_srvs.srv import Trigger
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control.bridge import Bridge, default_max_jump
+from dq_kinematics.control.drives.bridge import Bridge, default_max_jump
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics

@@ -14,9 +14,9 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.bridge import default_max_jump
-from dq_kinematics.control.commander import Commander, Settings
+from dq_kinematics.control.commanding.commander import Commander, Settings
 from dq_kinematics.control.commands import SetpointError, default_preload
+from dq_kinematics.control.drives.bridge import default_max_jump
 from dq_kinematics.control.supervisor import Causes
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample

@@ -14,8 +14,9 @@ from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status, supervisor
-from dq_kinematics.control.pilot import Pilot, in_thread
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor, in_thread
 from dq_kinematics.motion.goals import warm_up
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.ros import faults, messages
@@ -38,7 +39,9 @@ class TrajectoryNode(RobotNode):
         super().__init__("trajectory", **options)
         period = 1 / self.number("rate", 100.0, "Setpoints a second", 10, 2000)
         planner = Planner(self.robot, declare_limits(self))
-        self._pilot = Pilot(planner, self._report, declare_tolerances(self, period))
+        self._trajectories = TrajectoryExecutor(
+            planner, self._report, declare_tolerances(self, period)
+        )
         warm_up(planner)
         # The planning thread must not hold up the setpoints.
         sys.setswitchinterval(5e-4)
@@ -52,19 +55,19 @@ class TrajectoryNode(RobotNode):
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1, raw=True)
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._pacer = Pacer(self, self._tick, period)
-        self._orders = Orders(self, self._pilot, self._pacer)
-        self._jog = listen_to_jog(self, self._pilot, self._orders)
-        self._marker = GoalMarker(self, self._pilot, self._orders)
+        self._orders = Orders(self, self._trajectories, self._pacer)
+        self._jog = listen_to_jog(self, self._trajectories, self._orders)
+        self._marker = GoalMarker(self, self._trajectories, self._orders)
         self._action: Any = None
         if importlib.util.find_spec("control_msgs"):
             from dq_kinematics.ros.follow_action import FollowAction
 
-            self._action = FollowAction(self, self._pilot, self._orders)
+            self._action = FollowAction(self, self._trajectories, self._orders)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_service(Trigger, "reset", self._on_reset)
         self._resets = self.create_publisher(Empty, faults.RESETS, 10)
-        faults.listen_to_faults(self, self._pilot.observe)
-        faults.listen_to_emergency_stop(self, self._pilot.observe)
+        faults.listen_to_faults(self, self._trajectories.observe)
+        faults.listen_to_emergency_stop(self, self._trajectories.observe)
 
     def _on_pose(self, data: bytes) -> None:
         stamp, frame, pose = read_stamped_pose(data)
@@ -76,38 +79,40 @@ class TrajectoryNode(RobotNode):
         if stamp and stamp < (previous or 0):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
         self._pose_meter.tick()
-        self._pilot.see(pose * self._offset if self._offset else pose, self.time())
+        self._trajectories.see(pose * self._offset if self._offset else pose, self.time())
 
     def _on_offset(self, message: PoseStamped) -> None:
         self._offset = messages.read_pose(message.pose)
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._jog.interrupt()
-        self._pilot.stop()
-        left = self._pilot.time_left
+        self._trajectories.stop()
+        left = self._trajectories.time_left
         response.success, response.message = True, f"at rest in {left:.2f} s" if left else "at rest"
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if not (refusal := self._pilot.reset()):
+        if not (refusal := self._trajectories.reset()):
             self._resets.publish(Empty())
         response.success, response.message = not refusal, refusal or "reset"
         return response
 
     def wind_down(self) -> bool:
-        self._pilot.observe("shutdown", {supervisor.SILENT: "trajectory is shutting down"})
-        return self._pilot.state != status.STOPPING and not (self._action and self._action.runs)
+        self._trajectories.observe("shutdown", {supervisor.SILENT: "trajectory is shutting down"})
+        return self._trajectories.state != status.STOPPING and not (
+            self._action and self._action.runs
+        )
 
     def _tick(self) -> None:
-        lost, now = self._pilot.lost_time, self.time()
-        if state := self._pilot.tick(now):
+        lost, now = self._trajectories.lost_time, self.time()
+        if state := self._trajectories.tick(now):
             header = messages.header(self.now(), self.base_frame)
             self._setpoints.publish(convert.setpoint_message(header, self.platform_frame, state))
         self._jog.tick(now)
         if self._action:
             self._action.tick(now)
-        self._pacer.update(self._pilot.is_busy or bool(self._action and self._action.runs))
-        if self._pilot.lost_time - lost > _NOTICEABLE:
+        self._pacer.update(self._trajectories.is_busy or bool(self._action and self._action.runs))
+        if self._trajectories.lost_time - lost > _NOTICEABLE:
             self.health.event(
                 "late", WARN, "setpoints are late, which slows the motion; free a core"
             )
@@ -136,7 +141,10 @@ class TrajectoryNode(RobotNode):
         self._marker.update()
         ignored = "cmd_vel is ignored after a stop, until it is zero or pauses"
         self.health.warn_while(self._jog.is_ignoring, "jog", ignored)
-        silent, boss = not self._pilot.feedback.fresh(self.time()), self._pilot.supervisor
+        silent, boss = (
+            not self._trajectories.tracking.fresh(self.time()),
+            self._trajectories.supervisor,
+        )
         if boss.latch:
             self.health.set("latch", ERROR, boss.refusal)
         else:
@@ -148,14 +156,14 @@ class TrajectoryNode(RobotNode):
             self.health.warn_while(silent, "driver", f"pose is stale or silent; {advice}")
 
     def diagnostic_values(self) -> dict[str, Any]:
-        pilot = self._pilot
-        distance, angle = map(float, pilot.feedback.error)
+        executor = self._trajectories
+        distance, angle = map(float, executor.tracking.error)
         return {
-            "state": pilot.state,
-            "supervisor": pilot.supervisor.state,
+            "state": executor.state,
+            "supervisor": executor.supervisor.state,
             **self._pose_meter.values("pose"),
-            "time left (s)": pilot.time_left,
-            "time lost (s)": pilot.lost_time,
+            "time left (s)": executor.time_left,
+            "time lost (s)": executor.lost_time,
             "tracking error (m)": distance,
             "tracking error (rad)": angle,
             "forces checked": self.robot.platform is not None,

@@ -11,10 +11,10 @@ from rclpy.action.server import GoalEvent
 from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status
-from dq_kinematics.control.allowances import Allowance
-from dq_kinematics.control.pilot import Pilot
-from dq_kinematics.control.repeats import Label
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.execution.pose_tolerance import PoseTolerance
+from dq_kinematics.control.execution.repeats import Label
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters.moveit import ACTION
 from dq_kinematics.model.scene import floating_joint
@@ -26,7 +26,7 @@ from dq_kinematics.ros.orders import Orders
 
 Result = FollowJointTrajectory.Result
 _FEEDBACK_PERIOD = 0.05
-_ANY = Allowance()
+_ANY = PoseTolerance()
 
 
 class _Refusal(InputError):
@@ -38,8 +38,8 @@ class _Refusal(InputError):
 @dataclass(eq=False)
 class _Run:
     handle: Any
-    on_path: Allowance = _ANY
-    at_goal: Allowance = _ANY
+    on_path: PoseTolerance = _ANY
+    at_goal: PoseTolerance = _ANY
     grace: float = 0.0  # seconds by which it may end late; 0 if none are given
     result: Any = None
     number: int = 0
@@ -55,8 +55,8 @@ class _Run:
 class FollowAction:
     """Every goal is accepted, so that one which cannot run can be aborted with its cause."""
 
-    def __init__(self, node: RobotNode, pilot: Pilot, orders: Orders) -> None:
-        self._node, self._pilot, self._orders = node, pilot, orders
+    def __init__(self, node: RobotNode, executor: TrajectoryExecutor, orders: Orders) -> None:
+        self._node, self._executor, self._orders = node, executor, orders
         self._joints = floating_joint(node.platform_frame), node.platform_frame
         self.runs: list[_Run] = []
         self._server = ActionServer(
@@ -104,8 +104,8 @@ class FollowAction:
             raise _Refusal(Result.OLD_HEADER_TIMESTAMP, f"it was to start {age:.3g} s ago")
         run = _Run(
             handle,
-            self._allowance(goal.path_tolerance, goal.component_path_tolerance),
-            self._allowance(goal.goal_tolerance, goal.component_goal_tolerance),
+            self._tolerance(goal.path_tolerance, goal.component_path_tolerance),
+            self._tolerance(goal.goal_tolerance, goal.component_goal_tolerance),
             max(_seconds(goal.goal_time_tolerance), 0.0),
         )
 
@@ -120,16 +120,18 @@ class FollowAction:
         self.runs.append(run)
         run.number = self._orders.submit(order, Label(ACTION, stamp, lambda: goal), timed=True)
 
-    def _allowance(self, whole: list[Any], components: list[Any]) -> Allowance:
+    def _tolerance(self, whole: list[Any], components: list[Any]) -> PoseTolerance:
         """Zero and less leave only the node's own tolerances."""
         given = [(each.name, "translation", each.position) for each in whole]
         for each in components:
-            if not 1 <= each.component <= len(Allowance._fields):
+            if not 1 <= each.component <= len(PoseTolerance._fields):
                 raise _Refusal(Result.INVALID_GOAL, f"a tolerance has component {each.component}")
-            given.append((each.joint_name, Allowance._fields[each.component - 1], each.position))
+            given.append(
+                (each.joint_name, PoseTolerance._fields[each.component - 1], each.position)
+            )
         if foreign := [name for name, _, _ in given if name not in self._joints]:
             raise _Refusal(Result.INVALID_JOINTS, f"there is a tolerance for '{foreign[0]}'")
-        return Allowance(**{part: size for _, part, size in given if size > 0})
+        return PoseTolerance(**{part: size for _, part, size in given if size > 0})
 
     def hear(self, news: status.Status) -> None:
         label = news.request.label if news.request else None
@@ -140,9 +142,9 @@ class FollowAction:
                 run.end = news.trajectory.end
             elif news.state == status.MOVING:
                 run.began = self._node.time()
-                patience = run.grace or self._pilot.tolerances.settle_time
+                patience = run.grace or self._executor.tolerances.settle_time
                 run.deadline = (
-                    run.began + max(run.due, self._pilot.time_left * (not run.grace)) + patience
+                    run.began + max(run.due, self._executor.time_left * (not run.grace)) + patience
                 )
             elif news.state == status.REACHED:
                 run.reached = True
@@ -158,24 +160,24 @@ class FollowAction:
                 self._watch(run, now)
 
     def _watch(self, run: _Run, now: float) -> None:
-        pilot, feedback = self._pilot, self._pilot.feedback
+        executor, tracking = self._executor, self._executor.tracking
         if run.handle.is_cancel_requested and not run.reached:
-            pilot.withdraw(run.number, "it was cancelled")
+            executor.withdraw(run.number, "it was cancelled")
         if run.end is None or now < run.began or now < run.told_at + _FEEDBACK_PERIOD:
             return
         run.told_at = now
-        setpoints = DualQuaternion.stack(feedback.recent or [run.end])
+        setpoints = DualQuaternion.stack(tracking.recent or [run.end])
         self._tell(run, now, setpoints[-1])
-        off_goal = run.at_goal.breach(feedback.pose, run.end[None])
+        off_goal = run.at_goal.breach(tracking.pose, run.end[None])
         if run.reached:
             if not off_goal or now > run.deadline or run.handle.is_cancel_requested:
                 self._end(run, Result.GOAL_TOLERANCE_VIOLATED * bool(off_goal), off_goal)
-        elif run.failure is None and (off_path := run.on_path.breach(feedback.pose, setpoints)):
+        elif run.failure is None and (off_path := run.on_path.breach(tracking.pose, setpoints)):
             run.failure = Result.PATH_TOLERANCE_VIOLATED
-            pilot.withdraw(run.number, off_path, fault=True)
-        elif run.grace and now > run.deadline and (off_goal or not feedback.is_on_target):
+            executor.withdraw(run.number, off_path, fault=True)
+        elif run.grace and now > run.deadline and (off_goal or not tracking.is_on_target):
             run.failure = run.failure or Result.GOAL_TOLERANCE_VIOLATED
-            pilot.withdraw(run.number, off_goal or "it is not at the goal in time", fault=True)
+            executor.withdraw(run.number, off_goal or "it is not at the goal in time", fault=True)
 
     def _tell(self, run: _Run, now: float, desired: DualQuaternion) -> None:
         def point(pose: DualQuaternion) -> MultiDOFJointTrajectoryPoint:
@@ -186,7 +188,7 @@ class FollowAction:
             elapsed.sec, elapsed.nanosec = divmod(round((now - run.began) * 1e9), 10**9)
             return result
 
-        actual = self._pilot.feedback.pose
+        actual = self._executor.tracking.pose
         turn = (desired * actual.conjugate()).xyzw
         run.handle.publish_feedback(
             FollowJointTrajectory.Feedback(

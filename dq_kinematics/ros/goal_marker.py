@@ -15,8 +15,8 @@ from visualization_msgs.msg import (
 from visualization_msgs.srv import GetInteractiveMarkers
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status
-from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.ros import messages
@@ -44,8 +44,8 @@ def _controls(free: Any) -> list[InteractiveMarkerControl]:
 class GoalMarker:
     """It rests where the platform is bound for. The node calls `update` ten times a second."""
 
-    def __init__(self, node: RobotNode, pilot: Pilot, orders: Orders) -> None:
-        self._node, self._pilot, self._orders = node, pilot, orders
+    def __init__(self, node: RobotNode, executor: TrajectoryExecutor, orders: Orders) -> None:
+        self._node, self._executor, self._orders = node, executor, orders
         robot = node.robot
         self._marker = InteractiveMarker(name=NAME, controls=_controls(robot.free))
         self._marker.header.frame_id, self._marker.scale = node.base_frame, robot.span / 8
@@ -88,7 +88,7 @@ class GoalMarker:
         if self._dragged:
             self._judge(self._dragged)
         elif self._dragged_at == -math.inf:
-            if self._updates.get_subscription_count() and not self._pilot.is_waiting():
+            if self._updates.get_subscription_count() and not self._executor.is_waiting():
                 self._show()
         elif abs(self._node.time() - self._dragged_at) > _LONGEST_DRAG:
             self._let_go()
@@ -107,8 +107,12 @@ class GoalMarker:
         self._ghosts.publish(ghost(robot, self._marker.header, pose, cause))
 
     def _show(self) -> None:
-        pose, shown = self._pilot.destination, self._shown
-        if shown and shown[1] == self._refusal and self._pilot.feedback.same_place(shown[0], pose):
+        pose, shown = self._executor.destination, self._shown
+        if (
+            shown
+            and shown[1] == self._refusal
+            and self._executor.tracking.same_place(shown[0], pose)
+        ):
             return
         self._shown, self._count = (pose, self._refusal), self._count + 1
         messages.write_pose(self._marker.pose, pose * self._orders.offset)

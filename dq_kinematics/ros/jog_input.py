@@ -2,9 +2,9 @@
 
 from geometry_msgs.msg import Twist, TwistStamped
 
-from dq_kinematics.control.jog import TIMEOUT, Jog
-from dq_kinematics.control.pilot import Pilot
-from dq_kinematics.control.repeats import Label
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.execution.jog import TIMEOUT, Jog
+from dq_kinematics.control.execution.repeats import Label
 from dq_kinematics.errors import InputError
 from dq_kinematics.motion.jogging import Velocity
 from dq_kinematics.ros import messages
@@ -15,14 +15,14 @@ _NO_FRAME = ("", "teleop_twist_joy")  # the second is the joystick's default
 _FASTEST = 1e6
 
 
-def listen_to_jog(node: RobotNode, pilot: Pilot, orders: Orders) -> Jog:
+def listen_to_jog(node: RobotNode, executor: TrajectoryExecutor, orders: Orders) -> Jog:
     """It is off by default, since another robot's cmd_vel must not move this one."""
     kind = node.text("jog", "none", "The type of cmd_vel", ("none", "stamped", "unstamped"))
     timeout = node.number(
         "jog_timeout", TIMEOUT, "Seconds without cmd_vel until it brakes", 0.01, 5
     )
     label = Label("cmd_vel", 0, lambda: None)
-    jog = Jog(pilot, lambda order: orders.submit(order, label), timeout)
+    jog = Jog(executor, lambda order: orders.submit(order, label), timeout)
 
     def on_twist(message: Twist, frame: str = "") -> None:
         twist = messages.read_twist(message)

@@ -3,8 +3,8 @@
 from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control.loops import Loops, LoopSettings
-from dq_kinematics.control.pose_feedback import MEMORY
+from dq_kinematics.control.feedback.loops import Loops, LoopSettings
+from dq_kinematics.control.feedback.pose_feedback import MEMORY
 from dq_kinematics.errors import InputError
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode

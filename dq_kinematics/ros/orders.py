@@ -1,4 +1,4 @@
-"""The trajectory node's request topics, from their messages to orders for the pilot."""
+"""The trajectory node's request topics, from their messages to orders for the executor."""
 
 import functools
 import math
@@ -12,10 +12,10 @@ from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status
-from dq_kinematics.control.pilot import Pilot
-from dq_kinematics.control.repeats import Label, Repeats
-from dq_kinematics.control.steps import Steps
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.execution.repeats import Label, Repeats
+from dq_kinematics.control.execution.steps import Steps
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.scene import floating_joint
 from dq_kinematics.motion.curves import SHAPES
@@ -39,8 +39,8 @@ _BURST = 100  # requests that may come at once
 class Orders:
     """Requests are unpacked in the planning thread, since a long path is slow."""
 
-    def __init__(self, node: RobotNode, pilot: Pilot, pacer: Pacer) -> None:
-        self._node, self._pilot, self._frames = node, pilot, node.frames
+    def __init__(self, node: RobotNode, executor: TrajectoryExecutor, pacer: Pacer) -> None:
+        self._node, self._executor, self._frames = node, executor, node.frames
         self._pacer = pacer
         self._shape = node.text("shape", "line", "The way to a single goal", SHAPES)
         self._velocity_frame = node.text(
@@ -72,22 +72,22 @@ class Orders:
     @property
     def planner(self) -> Planner:
         """For the load that is applied now."""
-        return Planner(self._node.robot, self._pilot.planner.limits, *self._applied.load or ())
+        return Planner(self._node.robot, self._executor.planner.limits, *self._applied.load or ())
 
     def submit(self, order: status.Order, label: Label, timed: bool = False) -> int:
         """A `timed` request starts at its stamp, if that lies ahead."""
-        node, pilot = self._node, self._pilot
+        node, executor = self._node, self._executor
         wait = (label.stamp - node.now()) * 1e-9 * timed
         refusal = _REPEATED * self._repeats.is_ended(label)
         if wait > _LONGEST_WAIT:
             refusal = f"its stamp is {wait:.0f} s ahead; check use_sim_time"
         # Until the first pose, a client may well repeat its goal until it is heard.
-        if self._was_ready and pilot.refusal:
+        if self._was_ready and executor.refusal:
             self._repeats.end(label)
-        pilot.planner = self.planner
+        executor.planner = self.planner
         not_before = node.time() + wait if wait > 0 else -math.inf
         self._pacer.update(True)
-        return pilot.submit(
+        return executor.submit(
             lambda *both: patiently(lambda: order(*both)), label, not_before, refusal
         )
 
@@ -112,7 +112,7 @@ class Orders:
             return self._noted(label, goal, plan)
 
         number = self.submit(order, label)
-        if self._pilot.is_waiting(number):
+        if self._executor.is_waiting(number):
             self._steps.add(number, aim, relative)
         return number
 

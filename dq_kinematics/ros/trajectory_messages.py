@@ -1,4 +1,4 @@
-"""The trajectory node's messages: orders for the pilot in, setpoints and statuses out."""
+"""The trajectory node's messages: orders for the executor in, setpoints and statuses out."""
 
 from typing import Any
 
@@ -12,7 +12,7 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
-from dq_kinematics.control import status
+from dq_kinematics.control.execution import status
 from dq_kinematics.errors import InputError
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.trajectory import Trajectory

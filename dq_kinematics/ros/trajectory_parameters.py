@@ -1,6 +1,6 @@
 """The trajectory node's limits and tolerances, as parameters."""
 
-from dq_kinematics.control.feedback import Tolerances
+from dq_kinematics.control.execution.tracking import Tolerances
 from dq_kinematics.motion.limits import MOST_CONDITION, MotionLimits
 from dq_kinematics.ros.base import RobotNode
 

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.bridge import Bridge, BridgeError
+from dq_kinematics.control.drives.bridge import Bridge, BridgeError
 from dq_kinematics.estimation.joints import JointSample
 
 _plain = dq.load_robot("hangprinter")

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.commander import Commander, Settings
+from dq_kinematics.control.commanding.commander import Commander, Settings
 from dq_kinematics.control.commands import plan_command
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.motion.coordinates import State

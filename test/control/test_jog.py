@@ -1,4 +1,4 @@
-"""Jogging through the pilot, on a made-up clock."""
+"""Jogging through the executor, on a made-up clock."""
 
 import dataclasses
 from concurrent.futures import Future
@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.jog import Jog
-from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.execution.jog import Jog
 from dq_kinematics.motion.jogging import Velocity
 from dq_kinematics.motion.limits import speed_shares
 from support.motion import ENDINGS, assert_continuous, at
@@ -27,8 +27,8 @@ class Stick:
         self.robot = robot or dq.load_robot("cable8")
         self.planner, self.pose, self.time = dq.Planner(self.robot), self.robot.home, 0.0
         self.news, self.stream = [], []
-        self.pilot = Pilot(self.planner, self._hear, run=at_once)
-        self.jog = Jog(self.pilot, self.pilot.submit)
+        self.executor = TrajectoryExecutor(self.planner, self._hear, run=at_once)
+        self.jog = Jog(self.executor, self.executor.submit)
         self.hold(0.05)
 
     def _hear(self, news):
@@ -38,10 +38,10 @@ class Stick:
     def hold(self, seconds, linear=None, angular=ZERO, in_base_axes=False):
         for i in range(round(seconds / PERIOD)):
             self.time += PERIOD
-            self.pilot.see(self.pose, self.time)
+            self.executor.see(self.pose, self.time)
             if linear is not None and i % 5 == 0:
                 self.jog.command(Velocity(dq.Twist(angular, linear), in_base_axes), self.time)
-            if state := self.pilot.tick(self.time):
+            if state := self.executor.tick(self.time):
                 self.stream.append(state)
                 self.pose = state.pose
             self.jog.tick(self.time)
@@ -52,7 +52,7 @@ class Stick:
 
     def assert_proper(self):
         self.hold(3)
-        assert self.pilot.state == "ready" and np.abs(self.twist).max() < 1e-9
+        assert self.executor.state == "ready" and np.abs(self.twist).max() < 1e-9
         assert_continuous(self.stream, self.planner.limits, PERIOD)
         assert max(speed_shares(self.robot, self.planner.limits, s).max() for s in self.stream) <= 1
         numbers = [each.request.number for each in self.news if each.state in ENDINGS]
@@ -120,12 +120,12 @@ def test_after_an_interruption_the_stick_must_be_let_go(cause, release):
     stick.hold(1, AHEAD)
     if cause == "stop":
         stick.jog.interrupt()
-        stick.pilot.stop()
+        stick.executor.stop()
     elif cause == "fault":
-        stick.pilot.observe("driver", {"silent": "it is silent"})
-        stick.pilot.observe("driver", {})
+        stick.executor.observe("driver", {"silent": "it is silent"})
+        stick.executor.observe("driver", {})
     else:
-        stick.pilot.submit(lambda planner, start: planner.move(start, at(0.3, 0, 2)))
+        stick.executor.submit(lambda planner, start: planner.move(start, at(0.3, 0, 2)))
     stick.hold(3, AHEAD)
     count = len(stick.stream)
     stick.hold(2, AHEAD)
@@ -137,6 +137,6 @@ def test_after_an_interruption_the_stick_must_be_let_go(cause, release):
 
 def test_an_idle_stick_does_not_disturb_a_goal():
     stick = Stick()
-    stick.pilot.submit(lambda planner, start: planner.move(start, at(0.3, 0, 2)))
+    stick.executor.submit(lambda planner, start: planner.move(start, at(0.3, 0, 2)))
     stick.hold(3, ZERO)
     assert stick.news[-1].state == "reached"

@@ -8,8 +8,8 @@ import pytest
 
 import dq_kinematics as dq
 from benchmarks.rig import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
-from dq_kinematics.control.loops import LoopSettings
-from dq_kinematics.control.oscillation import Oscillation
+from dq_kinematics.control.feedback.loops import LoopSettings
+from dq_kinematics.control.feedback.oscillation import Oscillation
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.motion.coordinates import State
 from support.motion import at

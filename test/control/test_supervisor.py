@@ -1,4 +1,4 @@
-"""Random goals, faults and resets, against the pilot and the commander with their supervisors."""
+"""Random goals, faults and resets, against the executor and the commander."""
 
 import numpy as np
 import pytest
@@ -27,13 +27,13 @@ def test_every_state_has_a_way_out_and_only_a_request_leads_to_motion():
 def press(loop, pressed):
     causes = {supervisor.EMERGENCY_STOP: "pressed"} if pressed else {}
     loop.commander.supervisor.observe("button", causes)
-    loop.pilot.observe("button", causes)
+    loop.executor.observe("button", causes)
 
 
 def reset(loop):
-    if not loop.pilot.reset():
+    if not loop.executor.reset():
         loop.commander.supervisor.reset()
-        loop.pilot.observe("commander", loop.commander.causes(loop.now))
+        loop.executor.observe("commander", loop.commander.causes(loop.now))
 
 
 def stall(loop, who):
@@ -51,11 +51,11 @@ def test_no_jump_no_motion_unasked_and_always_a_way_out(seed):
         *[lambda: (loop.mishaps.inject("none", 0), press(loop, False), loop.run(0.1), reset(loop))]
         * 3,
         lambda: reset(loop),
-        loop.pilot.stop,
+        loop.executor.stop,
         lambda: press(loop, True),
         lambda: loop.mishaps.inject(random.choice(DANGERS), loop.stamp),
         lambda: loop.mishaps.inject(f"silence {random.uniform(0.05, 0.8)}", loop.stamp),
-        lambda: stall(loop, "pilot"),
+        lambda: stall(loop, "executor"),
         lambda: (stalls.append(loop.now), stall(loop, "commander")),
     ]
     loop.run(0.1)
@@ -64,7 +64,7 @@ def test_no_jump_no_motion_unasked_and_always_a_way_out(seed):
         loop.run(random.uniform(0.02, 1))
     loop.mishaps.inject("none", 0)
     press(loop, False)
-    loop.pilot.stop()
+    loop.executor.stop()
     loop.run(2)
     loop.commander.monitor.trust_counts()  # as initial_pose does
     loop.run(0.1)
@@ -102,4 +102,4 @@ def test_a_cable_that_snaps_is_seen_even_where_its_tension_cannot_be_foretold():
     loop.run(0.5)
     loop.mishaps.inject("snap cable_2", loop.stamp)
     loop.run(0.07)
-    assert "cable_2 is slack" in loop.pilot.refusal
+    assert "cable_2 is slack" in loop.executor.refusal

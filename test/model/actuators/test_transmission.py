@@ -5,8 +5,8 @@ import pytest
 from scipy.integrate import quad
 
 import dq_kinematics as dq
-from dq_kinematics.control.bridge import Bridge
 from dq_kinematics.control.commands import plan_command
+from dq_kinematics.control.drives.bridge import Bridge
 from dq_kinematics.estimation.joints import JointSample
 from support.moves import fly, screw_move
 from support.reference import Cases, assert_close, pose_error

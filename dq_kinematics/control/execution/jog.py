@@ -3,8 +3,8 @@
 import math
 from collections.abc import Callable
 
-from dq_kinematics.control import status
-from dq_kinematics.control.pilot import Pilot
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.motion.jogging import CRUISE, Velocity, jog
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
@@ -15,12 +15,15 @@ _PAUSE = 2  # timeouts of silence, after which a command counts as a fresh reque
 
 
 class Jog:
-    """`submit` hands an order to `pilot`, and returns its number. Call `hear` with each status."""
+    """`submit` hands `executor` an order, and returns its number. Pass statuses to `hear`."""
 
     def __init__(
-        self, pilot: Pilot, submit: Callable[[status.Order], int], timeout: float = TIMEOUT
+        self,
+        executor: TrajectoryExecutor,
+        submit: Callable[[status.Order], int],
+        timeout: float = TIMEOUT,
     ) -> None:
-        self._pilot, self._submit, self._timeout = pilot, submit, timeout
+        self._executor, self._submit, self._timeout = executor, submit, timeout
         self._armed = True
         self._wanted: Velocity | None = None
         self._planned: Velocity | None = None
@@ -55,18 +58,18 @@ class Jog:
         if self._wanted is None or not self._armed:
             if (number := self._request) is not None:
                 self._request = None
-                self._pilot.withdraw(number, "the jog ended")
+                self._executor.withdraw(number, "the jog ended")
             return
         changed = self._request is not None and self._wanted != self._planned
         if 0 <= now - self._planned_at < (_SOONEST if changed else _LATEST):
             return
         if self._request is None:
             number = self._submit(self._order)
-            if self._pilot.is_waiting(number):
+            if self._executor.is_waiting(number):
                 self._request = number
             else:  # refused at once, for a fault
                 self.interrupt()
-        elif not self._pilot.revise(self._request):
+        elif not self._executor.revise(self._request):
             return
         self._planned, self._planned_at = self._wanted, now
 

@@ -1,4 +1,4 @@
-"""What a pilot is asked for, and what it reports."""
+"""What an executor is asked for, and what it reports."""
 
 from collections.abc import Callable
 from typing import Any, NamedTuple
@@ -7,7 +7,7 @@ from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
-# Of the pilot, with no request: something forbids a motion, or nothing does.
+# Of the executor, with no request: something forbids a motion, or nothing does.
 WAITING, READY = "waiting", "ready"
 # Of a request, on the way.
 ACCEPTED, MOVING, STOPPING = "accepted", "moving", "stopping"

@@ -1,4 +1,4 @@
-"""The pilot on a made-up clock, with plans that take as long as each test says."""
+"""The executor on a made-up clock, with plans that take as long as each test says."""
 
 from concurrent.futures import Future
 
@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.pilot import Pilot, in_thread
+from dq_kinematics.control.execution.executor import TrajectoryExecutor, in_thread
 from dq_kinematics.motion.planner import Planner
 from support.motion import ENDINGS, assert_continuous, at, gap
 
@@ -18,7 +18,7 @@ PERIOD = 0.02
 class Flight:
     def __init__(self):
         self.news, self.stream, self.jobs = [], [], []
-        self.pilot = Pilot(PLANNER, self.news.append, run=self._plan_later)
+        self.executor = TrajectoryExecutor(PLANNER, self.news.append, run=self._plan_later)
         self.time, self.planning_time = 100.0, 0.0
         self.pose, self.sag = HOME, at(0, 0, 0)
         self.follows = self.is_seen = True
@@ -37,8 +37,8 @@ class Flight:
                 error = result.exception()
                 future.set_exception(error) if error else future.set_result(result.result())
         if self.is_seen:
-            self.pilot.see(self.pose, self.time)
-        if state := self.pilot.tick(self.time):
+            self.executor.see(self.pose, self.time)
+        if state := self.executor.tick(self.time):
             self.stream.append(state)
             self.pose = self.sag * state.pose if self.follows else self.pose
         return state
@@ -47,7 +47,7 @@ class Flight:
         return [self.step() for _ in range(round(seconds / PERIOD))]
 
     def go(self, goal, **options):
-        return self.pilot.submit(lambda planner, start: planner.move(start, goal), **options)
+        return self.executor.submit(lambda planner, start: planner.move(start, goal), **options)
 
     def states(self, number):
         return [each.state for each in self.news if each.request and each.request.number == number]
@@ -72,7 +72,7 @@ class Flight:
 def flight():
     flight = Flight()
     yield flight
-    flight.pilot.stop()
+    flight.executor.stop()
     flight.run(2)
     for number in {each.request.number for each in flight.news if each.request}:
         states = flight.states(number)
@@ -123,7 +123,7 @@ def test_a_refusal_or_a_defect_in_planning_leaves_the_stream_as_it_was(flight):
     undisturbed.cruise()
     undisturbed.run(0.5)
     flight.cruise()
-    numbers = flight.go(IMPOSSIBLE), flight.pilot.submit(lambda *_: 1 / 0)
+    numbers = flight.go(IMPOSSIBLE), flight.executor.submit(lambda *_: 1 / 0)
     flight.run(0.5)
     assert [flight.states(number) for number in numbers] == [["refused"]] * 2
     assert flight.stream == undisturbed.stream
@@ -140,7 +140,7 @@ def test_stop_brakes_and_drops_what_is_being_planned(flight):
     first, flight.planning_time = flight.cruise(), 0.1
     second = flight.go(HOME)
     flight.step()
-    assert flight.pilot.stop().feasible and flight.pilot.stop() is None
+    assert flight.executor.stop().feasible and flight.executor.stop() is None
     assert not flight.finish(first).fault
     assert flight.states(first)[-2:] == ["stopping", "stopped"]
     assert flight.states(second) == ["stopped"]
@@ -150,7 +150,7 @@ def test_stop_brakes_and_drops_what_is_being_planned(flight):
 
 def test_a_goal_that_comes_while_braking_waits_for_rest(flight):
     first = flight.cruise()
-    flight.pilot.stop()
+    flight.executor.stop()
     assert flight.finish(flight.go(NEAR)).state == "reached"
     assert flight.states(first)[-1] == "stopped"
     flight.assert_continuous()
@@ -179,7 +179,7 @@ def test_a_platform_that_does_not_arrive_is_not_called_reached(flight):
 def test_a_late_tick_delays_the_motion_and_a_repeated_one_sends_nothing(flight):
     flight.cruise()
     assert flight.step(0.09) and flight.step(0.0) is None and flight.step()
-    assert flight.pilot.lost_time == pytest.approx(0.06)
+    assert flight.executor.lost_time == pytest.approx(0.06)
     flight.assert_continuous(step=0.03)
 
 

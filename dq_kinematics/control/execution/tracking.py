@@ -34,7 +34,7 @@ class Tolerances:
             as_positive(getattr(self, each.name), each.name)
 
 
-class Feedback:
+class TrackingMonitor:
     def __init__(self, robot: Robot, tolerances: Tolerances) -> None:
         self._robot, self._tolerances = robot, tolerances
         self.pose = robot.home  # means nothing unless `fresh`

@@ -8,8 +8,8 @@ from dq_kinematics.algebra.quaternions import read_frame
 from dq_kinematics.algebra.symmetric import add_screw_outer, factorize, solve, zero_matrix
 from dq_kinematics.algebra.vectors import ZERO, screw_add_scaled, screw_dot, screw_scale
 from dq_kinematics.arrays import Array, as_positive
+from dq_kinematics.control.feedback.springs import spring_rate, winch_frequency
 from dq_kinematics.control.reach import default_reach
-from dq_kinematics.control.springs import spring_rate, winch_frequency
 from dq_kinematics.dynamics.active_set import FORCES, TARGET, solve_bounded, work_shape
 from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import wrench_of_forces

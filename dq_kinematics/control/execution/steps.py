@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status
+from dq_kinematics.control.execution import status
 
 # From where the platform was bound for, to where it is to go instead.
 Aim = Callable[[DualQuaternion], DualQuaternion]

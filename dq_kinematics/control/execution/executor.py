@@ -1,4 +1,4 @@
-"""The Pilot class: from requests and measured poses to a stream of setpoints."""
+"""The TrajectoryExecutor class: from requests and measured poses to a stream of setpoints."""
 
 import math
 import operator
@@ -8,9 +8,10 @@ from concurrent.futures import Future
 from typing import Any, NamedTuple
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import status, supervisor
-from dq_kinematics.control.feedback import Feedback, Tolerances
-from dq_kinematics.control.status import Order, Request, Status
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.status import Order, Request, Status
+from dq_kinematics.control.execution.tracking import Tolerances, TrackingMonitor
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.planner import Plan, Planner
@@ -60,7 +61,7 @@ class _Motion(NamedTuple):
     lead: float = 0.0
 
 
-class Pilot:
+class TrajectoryExecutor:
     """Runs one motion at a time. Call `see` with each measured pose, and `tick` at a steady rate.
 
     Each change is told to `report`, from within these calls. Plans are made by `run`, by default
@@ -76,7 +77,7 @@ class Pilot:
     ) -> None:
         self.planner, self._report, self._run = planner, report, run
         self.tolerances = tolerances or Tolerances()
-        self.feedback = Feedback(planner.robot, self.tolerances)
+        self.tracking = TrackingMonitor(planner.robot, self.tolerances)
         self.lost_time = 0.0  # by which late ticks have delayed motions
         self._now: float | None = None
         self._clock = 0.0  # the motions' own time, which never jumps
@@ -114,7 +115,7 @@ class Pilot:
 
     @property
     def destination(self) -> DualQuaternion:
-        return self._motion.trajectory.end if self._motion else self.feedback.resting_pose()
+        return self._motion.trajectory.end if self._motion else self.tracking.resting_pose()
 
     def is_waiting(self, number: int | None = None) -> bool:
         """That request, or any, is yet to be accepted or refused."""
@@ -129,7 +130,7 @@ class Pilot:
         return self._motion is not None and self._motion.request.number == number
 
     def see(self, pose: DualQuaternion, now: float) -> None:
-        self.feedback.see(pose, now)
+        self.tracking.see(pose, now)
         self.supervisor.observe("pose", {})
 
     def observe(self, source: str, causes: supervisor.Causes) -> None:
@@ -228,14 +229,14 @@ class Pilot:
         allowed = self.tolerances
         if elapsed < 0:
             self._abandon(f"time went back by {-elapsed:.3g} s")
-            self.feedback.forget()
+            self.tracking.forget()
         elif self._motion and elapsed > max(
             _STALL_SHARE * allowed.pose_timeout, 2 * allowed.max_step
         ):
             self._abandon(f"no setpoint was sent for {elapsed:.3g} s")
-        if self._motion and not self.feedback.is_tracking:
-            self.supervisor.halt(f"the tracking error is {self.feedback.error_text}")
-        self.observe("pose", {} if self.feedback.fresh(now) else {supervisor.NO_POSE: _NO_POSE})
+        if self._motion and not self.tracking.is_tracking:
+            self.supervisor.halt(f"the tracking error is {self.tracking.error_text}")
+        self.observe("pose", {} if self.tracking.fresh(now) else {supervisor.NO_POSE: _NO_POSE})
         step = min(max(elapsed, 0.0), self.tolerances.max_step)
         self._clock_time = now - step
         self._serve_requests()
@@ -268,7 +269,7 @@ class Pilot:
             self._end(Status(status.STOPPED, self._motion.request, first, True))
 
     def _end(self, news: Status) -> None:
-        self.feedback.park(self._setpoint if self.feedback.is_tracking and not news.fault else None)
+        self.tracking.park(self._setpoint if self.tracking.is_tracking and not news.fault else None)
         if self._job and self._is_running(self._job.request.number):
             self._job = None
         self._motion = self._setpoint = None
@@ -279,7 +280,7 @@ class Pilot:
         if self._motion:
             present = self._motion.trajectory.between(self._clock - self._motion.began)
         else:
-            present = Trajectory.standing(self.feedback.resting_pose())
+            present = Trajectory.standing(self.tracking.resting_pose())
         wait = request.not_before - self._clock_time
         lead, planner = max(min(lead, self.time_left), wait), self.planner
 
@@ -310,8 +311,8 @@ class Pilot:
             self._start_job(request, 1.5 * elapsed, job.restarts)
         elif revising:
             self._motion = revising._replace(trajectory=trajectory, began=self._clock - offset)
-        elif self._motion or self.feedback.same_place(
-            trajectory.sample(offset).pose, self.feedback.resting_pose()
+        elif self._motion or self.tracking.same_place(
+            trajectory.sample(offset).pose, self.tracking.resting_pose()
         ):
             self._accept(request, trajectory, offset, job.lead)
         elif job.restarts < _MOST_RESTARTS:
@@ -327,7 +328,7 @@ class Pilot:
         news = Status(status.ACCEPTED, request, trajectory=trajectory.between(offset))
         self._motion = _Motion(request, trajectory, self._clock - offset, news, lead)
         self.supervisor.start()
-        self.feedback.expect(trajectory.between(offset))
+        self.tracking.expect(trajectory.between(offset))
         for each in older:
             self._report(Status(status.REPLACED, each, f"by request {request.number}"))
         self._report(news)
@@ -342,23 +343,23 @@ class Pilot:
             return None
         state = motion.trajectory.sample(time)
         self._setpoint = state.pose
-        self.feedback.sent(state.pose, self._clock)
+        self.tracking.sent(state.pose, self._clock)
         return state
 
     def _conclude(self, motion: _Motion, overtime: float) -> bool:
         """End a motion whose setpoint has come to rest, unless the platform needs more time."""
         assert self._now is not None
-        feedback = self.feedback
+        tracking = self.tracking
         if motion.latest.state == status.STOPPING:
             self._end(motion.latest._replace(state=status.STOPPED, trajectory=None))
         elif (
-            feedback.is_on_target
-            and feedback.has_moved
-            and self._now - feedback.time < overtime - _HOLD / 2
+            tracking.is_on_target
+            and tracking.has_moved
+            and self._now - tracking.time < overtime - _HOLD / 2
         ):
             self._end(Status(status.REACHED, motion.request))
         elif overtime > _HOLD + self.tolerances.settle_time:
-            reason = f"the platform stays {feedback.error_text} from the goal"
-            reason += "" if feedback.has_moved else ", and has not moved; check the drives"
+            reason = f"the platform stays {tracking.error_text} from the goal"
+            reason += "" if tracking.has_moved else ", and has not moved; check the drives"
             self._end(Status(status.STOPPED, motion.request, reason, fault=True))
         return self._motion is None

@@ -9,8 +9,8 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.stiffness import resting_forces
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control import supervisor
+from dq_kinematics.control.commanding.monitor import overload_limits, top_speeds
 from dq_kinematics.control.commands import default_preload, describe_jump, refuse_outside
-from dq_kinematics.control.monitor import overload_limits, top_speeds
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.control.stream import CommandStream
 from dq_kinematics.dynamics.equations import no_load_mass_matrix

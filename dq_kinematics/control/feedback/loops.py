@@ -8,15 +8,16 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.arrays import Array
-from dq_kinematics.control import supervisor, torque_gains
+from dq_kinematics.control import supervisor
 from dq_kinematics.control.commands import Command, SetpointError
-from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
-from dq_kinematics.control.loop_guards import NO_SAMPLES, Failure, LoopGuards
-from dq_kinematics.control.pose_feedback import GAIN, PoseFeedback
-from dq_kinematics.control.sensor_watch import EFFORTS, POSES, SensorWatch
-from dq_kinematics.control.springs import home_spring_rates
+from dq_kinematics.control.feedback import torque_gains
+from dq_kinematics.control.feedback.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.feedback.loop_guards import NO_SAMPLES, Failure, LoopGuards
+from dq_kinematics.control.feedback.pose_feedback import GAIN, PoseFeedback
+from dq_kinematics.control.feedback.sensor_watch import EFFORTS, POSES, SensorWatch
+from dq_kinematics.control.feedback.springs import home_spring_rates
+from dq_kinematics.control.feedback.tension_feedback import TensionFeedback
 from dq_kinematics.control.stream import PAUSE, is_fast
-from dq_kinematics.control.tension_feedback import TensionFeedback
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot

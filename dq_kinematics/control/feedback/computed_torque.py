@@ -8,12 +8,12 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
-from dq_kinematics.control import torque_step as places
 from dq_kinematics.control.commands import Command, default_preload, plan_command
-from dq_kinematics.control.reference import STATE_WIDTH
+from dq_kinematics.control.feedback import torque_step as places
+from dq_kinematics.control.feedback.reference import STATE_WIDTH
+from dq_kinematics.control.feedback.torque_gains import DELAY, torque_gains
+from dq_kinematics.control.feedback.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
 from dq_kinematics.control.stream import AT_REST, PAUSE
-from dq_kinematics.control.torque_gains import DELAY, torque_gains
-from dq_kinematics.control.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds

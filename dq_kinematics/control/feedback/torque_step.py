@@ -36,7 +36,7 @@ from dq_kinematics.algebra.vectors import (
     write_screw,
 )
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.reference import (
+from dq_kinematics.control.feedback.reference import (
     ACCELERATION,
     STATE_WIDTH,
     TWIST,
@@ -45,8 +45,8 @@ from dq_kinematics.control.reference import (
     size_of,
     steer,
 )
-from dq_kinematics.control.springs import spring_rate
-from dq_kinematics.control.torque_gains import INTEGRAL, PROPORTIONAL
+from dq_kinematics.control.feedback.springs import spring_rate
+from dq_kinematics.control.feedback.torque_gains import INTEGRAL, PROPORTIONAL
 from dq_kinematics.dynamics.active_set import FORCES, HIGH, LOW, TARGET, solve_bounded
 from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import (

@@ -6,12 +6,12 @@ import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.control import supervisor
+from dq_kinematics.control.commanding.monitor import is_slack
 from dq_kinematics.control.commands import Command
-from dq_kinematics.control.computed_torque import LONGEST_PERIOD, ComputedTorque
-from dq_kinematics.control.monitor import is_slack
-from dq_kinematics.control.oscillation import Oscillation
-from dq_kinematics.control.pose_feedback import PoseFeedback
-from dq_kinematics.control.tension_feedback import TensionFeedback
+from dq_kinematics.control.feedback.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.feedback.oscillation import Oscillation
+from dq_kinematics.control.feedback.pose_feedback import PoseFeedback
+from dq_kinematics.control.feedback.tension_feedback import TensionFeedback
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State
 

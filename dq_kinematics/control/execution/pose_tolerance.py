@@ -8,7 +8,7 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 
 
-class Allowance(NamedTuple):
+class PoseTolerance(NamedTuple):
     """Metres along each of the base's axes, metres in all, and radians."""
 
     x: float = math.inf

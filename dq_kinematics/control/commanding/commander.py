@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control import supervisor
+from dq_kinematics.control.commanding.monitor import JointMonitor
 from dq_kinematics.control.commands import (
     Command,
     SetpointError,
@@ -17,9 +18,8 @@ from dq_kinematics.control.commands import (
     refuse_jump,
     warm_up,
 )
-from dq_kinematics.control.loop_guards import MOST_ERROR
-from dq_kinematics.control.loops import Loops, LoopSettings
-from dq_kinematics.control.monitor import JointMonitor
+from dq_kinematics.control.feedback.loop_guards import MOST_ERROR
+from dq_kinematics.control.feedback.loops import Loops, LoopSettings
 from dq_kinematics.control.stream import PAUSE, CommandStream, RivalError
 from dq_kinematics.control.supervisor import Supervisor
 from dq_kinematics.errors import DQKinematicsError
@@ -280,7 +280,7 @@ class Commander:
             if names := ", ".join(np.array(robot.names)[beyond]) or self.monitor.overloading(rates):
                 raise SetpointError(f"it would take {names} further beyond a limit")
             if not self.supervisor.recover():
-                raise SetpointError(self.supervisor.blindness)
+                raise SetpointError(self.supervisor.why_recovery_is_refused)
         except SetpointError as error:
             self.halt(str(error), now)
             raise

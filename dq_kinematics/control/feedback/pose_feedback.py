@@ -28,8 +28,8 @@ from dq_kinematics.algebra.vectors import (
     write_screw,
 )
 from dq_kinematics.arrays import Array, as_positive
+from dq_kinematics.control.feedback.reference import size_of
 from dq_kinematics.control.reach import default_reach
-from dq_kinematics.control.reference import size_of
 from dq_kinematics.estimation.inputs import one_pose, seconds
 from dq_kinematics.jit.kernel import (
     BOOL,

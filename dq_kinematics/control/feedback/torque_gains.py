@@ -13,7 +13,7 @@ import numpy as np
 
 from dq_kinematics.analysis.stiffness import DAMPING_TIME
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.springs import home_spring_rates, winch_frequency
+from dq_kinematics.control.feedback.springs import home_spring_rates, winch_frequency
 from dq_kinematics.dynamics.equations import mass_matrix, no_load_mass_matrix
 from dq_kinematics.errors import RobotError
 from dq_kinematics.kinematics.inverse import lie_jacobian

@@ -4,7 +4,7 @@ from collections import deque
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
-from dq_kinematics.control import status
+from dq_kinematics.control.execution import status
 
 _REMEMBERED = 16
 

@@ -1,0 +1,1 @@
+"""The trajectory node's side: the queue of requests, and the running motion."""

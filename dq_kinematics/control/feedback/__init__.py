@@ -1,0 +1,1 @@
+"""The three feedback laws, and what ends them."""
