@@ -14,7 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 import dq_kinematics as dq
+from benchmarks.machine import ACCELERATION, Machine
 from benchmarks.rig import TICK, elastic
+from dq_kinematics.control.feedback.settings import LoopSettings
 
 MODES = {
     "position": {},
@@ -22,7 +24,6 @@ MODES = {
     "pose": {"pose_feedback": True},
     "effort": {"command_mode": "effort"},
 }
-ACCELERATION = 2.0
 SETTLING = 1.5  # seconds after which a robot that has braked counts as at rest
 
 
@@ -269,10 +270,10 @@ class Episode:
 
 def play(seed):
     """The seconds that were simulated, the requests' endings, and what was found."""
-    from benchmarks.machine import Machine
-
     setup = (choices := setups())[seed % len(choices)]
-    episode = Episode(setup, machine := Machine(setup), seed)
+    loops = LoopSettings(setup.mode == "tension", setup.mode == "pose", setup.mode == "effort")
+    machine = Machine(setup.robot, loops, setup.bridged, setup.speed, seed)
+    episode = Episode(setup, machine, seed)
     try:
         episode.play()
     except Finding as finding:

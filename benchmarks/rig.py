@@ -7,9 +7,12 @@ from typing import NamedTuple
 import numpy as np
 
 import dq_kinematics as dq
-from dq_kinematics.control.commanding.commander import Commander, Settings
+from dq_kinematics.control.commanding.commander import Commander, Inputs
+from dq_kinematics.control.commanding.mode import Setpoint
+from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commands import default_preload
-from dq_kinematics.control.feedback.loops import LoopSettings
+from dq_kinematics.control.feedback.pose_loop import Sighting
+from dq_kinematics.control.feedback.settings import LoopSettings
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.simulation.tuning import Tuning
@@ -62,7 +65,8 @@ class Rig:
 
     def __init__(self, robot, built, loops, delay=0.0, friction=0.0, sensor=(0.1, 0.1), reach=1):
         jump = reach * default_reach(robot) / robot.travels
-        self.commander = Commander(robot, Settings(jump, default_preload(robot), loops=loops))
+        settings = Settings(jump, default_preload(robot), loops=loops or LoopSettings())
+        self.commander = Commander(robot, settings)
         self.plant = dq.PhysicsPlant(built, tuning=Tuning(friction=friction))
         self.period, self.lag = (round(each / TICK) for each in sensor)
         self.delay, self.ticks, self.fault = round(delay / TICK), 100, ""
@@ -70,29 +74,27 @@ class Rig:
         self.setpoint, self.slip = self.plant.pose, 0.0
         self.distort, self.misread = lambda pose, time: pose, lambda forces: forces
 
+    def deliver(self, **inputs):
+        command, refusal = self.commander.step(Inputs(**inputs), self.ticks * TICK)
+        self.fault = self.fault or refusal or ""
+        return command
+
     def step(self, state=None):
         self.ticks += 1
         now, stamp, commander = self.ticks * TICK, self.ticks * 10**7, self.commander
         self.plant.advance(TICK)
-        truth, loops = self.plant.pose, commander.loops
-        lengths, rates, forces = self.plant.reading
-        sent = [
-            commander.sense(
-                JointSample(stamp, lengths - self.slip, rates, self.misread(forces)), now
-            )
-        ]
+        truth, (lengths, rates, forces) = self.plant.pose, self.plant.reading
+        sample = JointSample(stamp, lengths - self.slip, rates, self.misread(forces))
+        sent = [self.deliver(sample=sample)]
         self.sightings.append(truth)
         if len(self.sightings) > self.lag:
             seen = self.distort(self.sightings.popleft(), then := now - self.lag * TICK)
-            if loops and loops.pose and seen and self.ticks % self.period == 0:
-                loops.measure(seen, then, now)
+            if commander.mode.pose_loop and seen and self.ticks % self.period == 0:
+                self.deliver(measured_pose=Sighting(seen, then))
         if state:
             self.setpoint = state.pose
-            try:
-                sent.append(commander.follow("rig", state, stamp, now))
-            except dq.DQKinematicsError as error:
-                self.fault = self.fault or str(error)
-        sent.append(commander.tick(now))
+            sent.append(self.deliver(setpoint=Setpoint("rig", state, stamp)))
+        sent.append(self.deliver(tick=True, stamp=stamp))
         self.fault = self.fault or next(iter(commander.causes(now).values()), self.plant.fault)
         self.commands.append([*filter(None, sent)])
         for command in self.commands.popleft() if len(self.commands) > self.delay else ():

@@ -1,7 +1,7 @@
 """From a setpoint of the platform to commands for the actuators, or to the reason for none."""
 
+import itertools
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -9,69 +9,200 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.distribution import Distribution
-from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics, no_load_forces
+from dq_kinematics.control import command_step as step
+from dq_kinematics.control.command_step import LOOK_AHEAD, command_step, soon_after
+from dq_kinematics.dynamics.active_set import work_shape
+from dq_kinematics.dynamics.distribution import Distribution, checked_preloads
+from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.kinematics import singularity
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
-from dq_kinematics.kinematics.newton import SINGULAR
-from dq_kinematics.kinematics.singularity import conditioning
-from dq_kinematics.model.actuators.transmission import ratios
-from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State, in_base_axes
+from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.follower import ACCELERATION, AT_REST, STATE_WIDTH, TWIST
 from dq_kinematics.motion.margins import held_still
 from dq_kinematics.statics.holding import Holding, hold
 from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 
-_OFF_PLANE = 1e-6  # metres or radians, and their rates
-_LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
+_NO_LOAD = np.zeros(6)
 
 
 class SetpointError(DQKinematicsError):
     """The robot must not be sent to this setpoint."""
 
 
-class Command(NamedTuple):
-    lengths: Array  # as the encoders should read, under the planned forces
-    rates: Array
-    motor_forces: Array | None  # None, as is `distribution`, if the platform's mass is unknown
-    distribution: Distribution | None
-    jacobian: Array
-    stretch: Array
-    condition: float
-    pose: DualQuaternion  # that these are for
-    turn: float = 0.0  # from the setpoint to the orientation that too few cables can hold
+def packed(state: State) -> Array:
+    """In the layout of motion/follower.py."""
+    return np.concatenate((state.pose.array, state.twist.array, state.acceleration.array))
 
 
-def refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
-    """`what` may have a place for the unit."""
-    excess = np.maximum(low - values, values - high)
-    if excess[k := int(excess.argmax())] > 0:
-        what = what.format(robot.actuators[k].unit)
-        raise SetpointError(
-            f"the {what} of {robot.names[k]} would be {values[k]:.5g}, outside its limits "
-            f"[{low[k]:.5g}, {high[k]:.5g}]"
+def unpacked(values: Array) -> State:
+    twists = values[..., TWIST:ACCELERATION], values[..., ACCELERATION:STATE_WIDTH]
+    return State(DualQuaternion.wrap(values[..., :TWIST]), *map(Twist.wrap, twists))
+
+
+class Command:
+    """What one setpoint asks of the actuators. Arrays are (n,), and forces are f."""
+
+    __slots__ = ("_rows", "applied", "held", "lengths", "planner", "rates", "setpoint", "verdict")
+
+    def __init__(
+        self,
+        planner: "CommandPlanner",
+        setpoint: Array,
+        applied: Wrench | None,
+        rows: Array,
+        verdict: int,
+    ) -> None:
+        self.planner, self.setpoint, self.applied = planner, setpoint, applied
+        self._rows, self.verdict = rows, verdict
+        self.lengths = rows[step.READINGS]  # as the encoders should read, under the planned forces
+        self.rates = rows[step.RATES]  # with the change of sag and stretch
+        self.held: Holding | None = None  # if it takes statics
+
+    def add_statics(self, held: Holding) -> None:
+        self.held, self._rows[step.CABLE_FORCES] = held, held.forces
+        self._rows[step.MOTOR_FORCES] += held.forces
+        if not held.feasible:
+            self.verdict = self.verdict or step.NO_FORCES
+            return
+        self._rows[step.STRETCH], self.lengths[:] = self.lengths - held.lengths, held.lengths
+        if (self.lengths > held.robot.length_limits[:, 1]).any():
+            self.verdict = self.verdict or step.TOO_FAR
+
+    def keep_forces_of(self, other: "Command") -> None:
+        for row in step.MOTOR_FORCES, step.CABLE_FORCES:
+            self._rows[row] = other._rows[row]
+
+    @property
+    def pose(self) -> DualQuaternion:
+        """On too few cables it is the setpoint's, turned to an orientation that they hold."""
+        return self.held.pose if self.held and self.held.feasible else unpacked(self.setpoint).pose
+
+    @property
+    def turn(self) -> float:
+        return float(self.pose.distance(unpacked(self.setpoint).pose)[1])
+
+    @property
+    def motor_forces(self) -> Array | None:
+        """None, as is `distribution`, if the platform's mass is unknown."""
+        return self._rows[step.MOTOR_FORCES] if self.planner.robot.platform else None
+
+    @property
+    def cable_forces(self) -> Array:
+        return self._rows[step.CABLE_FORCES]
+
+    @property
+    def distribution(self) -> Distribution | None:
+        if self.held or not self.planner.robot.platform:
+            return self.held
+        result = Distribution()
+        result.robot = self.planner.robot
+        result.values = np.append(self.cable_forces, self.verdict != step.NO_FORCES)
+        return result
+
+    @property
+    def stretch(self) -> Array:
+        """The straight, unloaded readings less `lengths`."""
+        return self._rows[step.STRETCH]
+
+    @property
+    def jacobian(self) -> Array:
+        return self._rows[step.JACOBIAN :].T
+
+    def require_feasible(self) -> None:
+        if self.verdict == step.FEASIBLE:
+            return
+        robot = self.planner.robot
+        if self.verdict == step.OFF_GUIDES:
+            cause = f"it is outside the limits of this robot's {robot.motion_text} motion"
+            raise SetpointError(cause)
+        geometric = inverse_kinematics(robot, self.pose)
+        lie_jacobian(robot, self.pose)  # names an actuator that has no direction
+        shortest, longest = robot.length_limits.T
+        refuse_outside(robot, geometric, shortest, longest, "length ({})")
+        speeds = step.SPEED_SLACK * np.minimum(robot.speed_limits, step.ABSURD_SPEED)
+        refuse_outside(robot, self._rows[step.GEOMETRIC_RATES], -speeds, speeds, "speed ({}/s)")
+        if self.verdict == step.NO_FORCES and (distribution := self.distribution):
+            limiting = ", ".join(distribution.saturated) or "none"
+            raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")
+        if self.verdict == step.TOO_FAR:  # by its sag
+            refuse_outside(robot, self.lengths, self.lengths, longest, "length ({})")
+        raise SetpointError("the pose is singular")
+
+
+class CommandPlanner:
+    """Inverse kinematics and inverse dynamics for a stream of setpoints."""
+
+    def __init__(
+        self, robot: Robot, preload: ArrayLike = 0.0, compensate_stretch: bool = True
+    ) -> None:
+        self.robot, self.preloads = robot, np.array(checked_preloads(robot, preload))
+        self._shape = step.ROWS, len(robot.actuators)
+        self._work = np.zeros(work_shape(len(robot.actuators)))
+        self._extent = step.KINEMATICS
+        if robot.platform and not robot.uses_statics:
+            stretches = compensate_stretch and robot.is_elastic
+            self._extent = step.STRETCH_TOO if stretches else step.FORCES_TOO
+
+    def warm_up(self) -> None:
+        """Compile all that it needs, even if it would refuse the home pose."""
+        robot = self.robot
+        self.plan(packed(State(robot.home, Twist.zero(), Twist.zero())))
+        inverse_kinematics(robot, robot.home)
+        lie_jacobian(robot, robot.home)
+
+    def plan(
+        self,
+        setpoint: Array,
+        applied: Wrench | None = None,
+        earlier: Array | None = None,
+        elapsed: float = 0.0,
+    ) -> Command:
+        """For a `packed` setpoint, which may be infeasible. The `earlier` one gives the jerk."""
+        earlier = setpoint if earlier is None else earlier
+        if self.robot.uses_statics:
+            return self._plan_by_statics(setpoint, applied, earlier, elapsed)
+        return self._plan(setpoint, applied, earlier, elapsed)
+
+    def _plan(
+        self, setpoint: Array, applied: Wrench | None, earlier: Array, elapsed: float
+    ) -> Command:
+        rows, load = np.empty(self._shape), _NO_LOAD if applied is None else applied.array
+        table, preloads = self.robot.table, self.preloads
+        verdict = command_step(
+            table, self._extent, setpoint, earlier, elapsed, load, preloads, rows, self._work
         )
+        return Command(self, setpoint, applied, rows, verdict)
 
-
-def _refuse_forbidden_motion(robot: Robot, state: State) -> None:
-    if robot.motion == "spatial":
-        return
-    stray = [*state.pose.distance(constrain_pose(robot, state.pose))]
-    stray += [np.abs(rate.array[~robot.free]).max() for rate in in_base_axes(state)]
-    if max(stray) > _OFF_PLANE:
-        raise SetpointError(f"it is outside the limits of this robot's {robot.motion_text} motion")
-
-
-def _needed(robot: Robot, state: State, applied: Wrench | None) -> Wrench:
-    return inverse_dynamics(robot, *state, actuator_inertia=False) - (applied or Wrench.zero())
-
-
-def _held(robot: Robot, state: State, applied: Wrench | None, preload: ArrayLike) -> Holding:
-    """A platform that hangs is commanded as if at rest: it follows by swinging a little."""
-    wrench = _needed(robot, held_still(state) if robot.hangs else state, applied)
-    return hold(robot, state.pose, outside_wrench(robot, state.pose, wrench), preload)
+    def _plan_by_statics(
+        self, setpoint: Array, applied: Wrench | None, earlier: Array, elapsed: float
+    ) -> Command:
+        robot, command = self.robot, self._plan(setpoint, applied, earlier, elapsed)
+        if command.verdict in (step.OFF_GUIDES, step.OUT_OF_REACH):
+            return command
+        soon = [
+            *itertools.chain(*itertools.chain(*soon_after(robot.table, setpoint, earlier, elapsed)))
+        ]
+        state = unpacked(np.array([setpoint, soon]))
+        # A platform that hangs is commanded as if at rest: it follows by swinging a little.
+        wrench = inverse_dynamics(
+            robot, *(held_still(state) if robot.hangs else state), actuator_inertia=False
+        )
+        outside = outside_wrench(robot, state.pose, wrench - applied if applied else wrench)
+        both = hold(robot, state.pose, outside, self.preloads)
+        held, rates = both.item(0), command.rates
+        if np.abs(setpoint[TWIST:ACCELERATION]).max() > AT_REST and both.feasible.all():
+            sags = both.lengths - inverse_kinematics(robot, state.pose)
+            sagging = (sags[1] - sags[0]) / LOOK_AHEAD
+            if np.abs(sagging).max() < np.abs(rates).max():  # or else the tensions jump there
+                rates = np.clip(rates + sagging, -robot.speed_limits, robot.speed_limits)
+        if robot.hangs and held.feasible:
+            command = self._plan(
+                np.r_[held.pose.array, setpoint[TWIST:]], applied, earlier, elapsed
+            )
+        command.setpoint, command.rates = setpoint, rates
+        command.add_statics(held)
+        return command
 
 
 def plan_command(
@@ -84,53 +215,21 @@ def plan_command(
     compensate_stretch: bool = True,
 ) -> Command:
     """The command for one state, under an `applied` outside wrench. Raises SetpointError."""
-    state, held, turn = State(pose, twist, acceleration), None, 0.0
-    _refuse_forbidden_motion(robot, state)
-    if robot.uses_statics:
-        held = _held(robot, state, applied, preload)
-        if held.feasible:
-            pose, turn = held.pose, held.pose.distance(pose)[1]
-    lengths = geometric = inverse_kinematics(robot, pose)
-    shortest, longest = robot.length_limits.T
-    refuse_outside(robot, geometric, shortest, longest, "length ({})")
-    jacobian = lie_jacobian(robot, pose)
-    rates = ratios(robot, geometric) * (jacobian @ twist.array) / 2
-    speeds = robot.speed_limits * (1 + 1e-6)
-    refuse_outside(robot, rates, -speeds, speeds, "speed ({}/s)")
-    condition = float(conditioning(robot, singularity.in_base_axes(pose, jacobian)).number)
-    if not condition < SINGULAR:
-        raise SetpointError("the pose is singular")
-    distribution = motor_forces = None
-    if robot.platform:
-        distribution = held or distribute_forces(
-            robot, pose, _needed(robot, state, applied), preload
+    planner = CommandPlanner(robot, preload, compensate_stretch)
+    command = planner.plan(packed(State(pose, twist, acceleration)), applied)
+    command.require_feasible()
+    return command
+
+
+def refuse_outside(robot: Robot, values: Array, low: Array, high: Array, what: str) -> None:
+    """`what` may have a place for the unit."""
+    excess = np.maximum(low - values, values - high)
+    if excess[k := int(excess.argmax())] > 0:
+        what = what.format(robot.actuators[k].unit)
+        raise SetpointError(
+            f"the {what} of {robot.names[k]} would be {values[k]:.5g}, outside its limits "
+            f"[{low[k]:.5g}, {high[k]:.5g}]"
         )
-        if not distribution.feasible:
-            limiting = ", ".join(distribution.saturated) or "none"
-            raise SetpointError(f"the forces are infeasible; at their limits: {limiting}")
-        if held:
-            lengths = held.lengths
-            refuse_outside(robot, lengths, np.minimum(shortest, lengths), longest, "length ({})")
-        elif compensate_stretch:
-            lengths = inverse_kinematics(robot, pose, distribution.forces)
-        motor_forces = distribution.forces + no_load_forces(robot, pose, twist, acceleration)
-    stretch = geometric - lengths
-    return Command(
-        lengths, rates, motor_forces, distribution, jacobian, stretch, condition, pose, turn
-    )
-
-
-def warm_up(robot: Robot, preload: ArrayLike) -> None:
-    """Compile all that `plan_command` needs, even if it would refuse the home pose."""
-    home, rest = robot.home, Twist.zero()
-    inverse_kinematics(robot, home)
-    lie_jacobian(robot, home)
-    _refuse_forbidden_motion(robot, State(home, rest, rest))
-    if robot.platform:
-        distribute_forces(robot, home, inverse_dynamics(robot, home, rest, rest), preload)
-        no_load_forces(robot, home, rest, rest)
-    if robot.uses_statics:
-        hold(robot, home)
 
 
 def default_preload(robot: Robot) -> float:
@@ -147,22 +246,6 @@ def default_preload(robot: Robot) -> float:
         if least > (0.25 * step if preload else 0.02 * min(step, weight)):
             return preload
     return 0.0
-
-
-def refuse_jump(
-    robot: Robot, command: Command, earlier: Command | None, measured: Array, max_jump: Array
-) -> None:
-    """Raises unless `command` goes on from where the actuators are. `earlier` came before it."""
-    gap, allowed = np.abs(measured - command.lengths), max_jump + np.abs(command.stretch)
-    if earlier:
-        # Only a robot that is being moved may lag, and the command must then be continuous.
-        travel = _LAG * np.minimum(np.abs(command.rates), robot.speed_limits)
-        continuous = np.abs(command.lengths - earlier.lengths) <= allowed + travel
-        allowed = allowed + travel * continuous
-    if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:
-        raise SetpointError(
-            f"{describe_jump(robot, k, gap, max_jump)}; send distant goals to target_pose"
-        )
 
 
 def describe_jump(robot: Robot, k: int, gaps: Array, max_jump: Array) -> str:

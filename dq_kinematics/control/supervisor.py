@@ -1,109 +1,193 @@
 """The state machine that says whether a robot may move. docs/faults.md draws it.
 
-The process that plans and the one that commands each run one, on the causes that they know of.
+Each process runs one, on the causes that it knows of, and keeps no other record of its state.
 """
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
+from enum import Enum
+from typing import NamedTuple
 
-# Kinds of cause. These pass by themselves:
-SILENT, NO_POSE, AMBIGUOUS, NO_SENSOR = "silent", "no pose", "ambiguous", "no sensor"
-# These hold the robot until a reset:
+from dq_kinematics.errors import DQKinematicsError
+
+# Kinds of cause, as on the topic `faults`. These hold the robot until a reset:
 DANGEROUS = "overload", "slack", "jump", "emergency stop", "feedback"
 OVERLOAD, SLACK, JUMP, EMERGENCY_STOP, FEEDBACK = DANGEROUS
-# Another process has ended a motion and is not yet at rest, or it waits for a reset.
-HALTED, UNRESET = "halted", "unreset"
+UNRESET = "unreset"  # another process waits for that reset
+# These pass by themselves:
+NO_DRIVER, UNHOMED, SILENT, NO_SENSOR = "no driver", "unhomed", "silent", "no sensor"
+NO_POSE, AMBIGUOUS, STALE_POSE, SHUTDOWN = "no pose", "ambiguous", "stale pose", "shutdown"
+HALTED = "halted"  # a process nearer the drives has ended a motion, and is not yet at rest
+ABORTED = "aborted"  # trajectory has just had a fault
+
+# A cause often brings on those after it, so a refusal names only the first.
+_ORDER = *DANGEROUS, UNRESET, NO_DRIVER, UNHOMED, SILENT, NO_SENSOR, NO_POSE, AMBIGUOUS
+_CURES = {SILENT: "check the driver"}
+# A reset drops these, in case their process has died. One that lives reports them again.
+_FORGOTTEN = UNRESET, HALTED, NO_DRIVER, UNHOMED
+_FORBID_RECOVERY = EMERGENCY_STOP, NO_DRIVER, UNHOMED, SILENT, SHUTDOWN
 
 Causes = Mapping[str, str]  # a sentence for each kind that is present
 
-READY, MOVING, BRAKING = "ready", "moving", "braking"
-BLOCKED, LATCHED, RECOVERING = "blocked", "latched", "recovering"
-# An event that a state does not list leaves it as it is. Only `start` and `recover` set it moving.
-TRANSITIONS = {
-    READY: {"start": MOVING, "recover": RECOVERING, "fault": BLOCKED, "danger": LATCHED},
-    MOVING: {"halt": BRAKING, "fault": BRAKING, "danger": BRAKING, "rest": READY},
-    BRAKING: {"rest": READY},
-    BLOCKED: {"clear": READY, "danger": LATCHED, "recover": RECOVERING},
-    LATCHED: {"reset": READY, "recover": RECOVERING},
-    RECOVERING: {"halt": BRAKING, "blind": BRAKING, "rest": READY},
+
+class Report(NamedTuple):
+    """All the causes that one source has now."""
+
+    source: str
+    causes: Causes
+
+
+class Refusal(DQKinematicsError):
+    """The supervisor's answer is no."""
+
+
+class State(Enum):
+    READY = "ready"
+    MOVING = "moving"
+    HOLDING = "holding"  # at rest, with a feedback loop still commanding
+    BRAKING = "braking"
+    BLOCKED = "blocked"
+    LATCHED = "latched"
+    RECOVERING = "recovering"
+
+
+class Event(Enum):
+    START = "start"
+    RECOVER = "recover"
+    HOLD = "hold"
+    HALT = "halt"
+    REST = "rest"
+    FAULT = "fault"
+    CLEAR = "clear"
+    DANGER = "danger"
+    RESET = "reset"
+
+
+_STOPS = dict.fromkeys((Event.HALT, Event.FAULT, Event.DANGER), State.BRAKING)
+# An event that a state does not list leaves it as it is. Only START and RECOVER set it moving.
+TRANSITIONS: dict[State, dict[Event, State]] = {
+    State.READY: {
+        Event.START: State.MOVING,
+        Event.RECOVER: State.RECOVERING,
+        Event.FAULT: State.BLOCKED,
+        Event.DANGER: State.LATCHED,
+    },
+    State.MOVING: {**_STOPS, Event.HOLD: State.HOLDING, Event.REST: State.READY},
+    State.HOLDING: {**_STOPS, Event.START: State.MOVING, Event.RECOVER: State.RECOVERING},
+    State.BRAKING: {Event.REST: State.READY},
+    State.BLOCKED: {
+        Event.CLEAR: State.READY,
+        Event.DANGER: State.LATCHED,
+        Event.RECOVER: State.RECOVERING,
+    },
+    State.LATCHED: {Event.RESET: State.READY, Event.RECOVER: State.RECOVERING},
+    State.RECOVERING: {Event.HALT: State.BRAKING, Event.REST: State.READY},
 }
 
 
-class Supervisor:
-    def __init__(self) -> None:
-        self.state = READY
-        self.latch = ""  # the first dangerous cause since the last reset
-        self.reason = ""  # why it is braking
-        self._causes: dict[tuple[str, str], str] = {}  # by source and kind, the oldest first
+class Halt(NamedTuple):
+    reason: str
+    is_fault: bool = True
 
-    def _first(self, *kinds: str, but: tuple[str, ...] = ()) -> str:
-        if not self._causes:
-            return ""
-        wanted = (key for key in self._causes if key[1] in (kinds or key) and key[1] not in but)
-        return next(map(self._causes.get, wanted), None) or ""
+
+def _rank(kind: str) -> int:
+    return _ORDER.index(kind) if kind in _ORDER else len(_ORDER) + (kind == HALTED)
+
+
+class Supervisor:
+    """`on_braking` is called whenever the state becomes BRAKING, whatever the cause."""
+
+    def __init__(self, on_braking: Callable[[Halt], None]) -> None:
+        self.state, self._on_braking = State.READY, on_braking
+        self.latch: str | None = None  # the first dangerous cause since the last reset
+        self.halted_by: Halt | None = None  # while braking
+        self._reports: dict[str, Causes] = {}
+        self._causes: list[tuple[str, str]] = []  # kinds and their sentences, the first cause first
+
+    def _first(self, kinds: tuple[str, ...]) -> str | None:
+        return next((text for kind, text in self._causes if kind in kinds), None)
 
     @property
-    def refusal(self) -> str:
-        """Why a request must be refused now, if so. One may wait while another process halts."""
+    def obstacle(self) -> str | None:
+        """What forbids a motion now, and its cure."""
         if self.latch:
             return f"{self.latch}; call reset once that is put right"
-        return self._first(but=(HALTED,))
+        if not self._causes:
+            return None
+        kind, text = self._causes[0]
+        return f"{text}; {_CURES[kind]}" if kind in _CURES else text
 
     @property
-    def obstacle(self) -> str:
-        return self.refusal or self._first()
+    def refusal(self) -> str | None:
+        """The `obstacle`, unless it is only that another process halts, which is soon over."""
+        is_brief = not self.latch and all(kind == HALTED for kind, _ in self._causes)
+        return None if is_brief else self.obstacle
 
-    @property
-    def why_recovery_is_refused(self) -> str:
-        """Why not even a recovery may move the robot, if so."""
-        return self._first(EMERGENCY_STOP, SILENT)
-
-    def _fire(self, event: str, reason: str = "") -> bool:
+    def _fire(self, event: Event, halt: Halt | None = None) -> None:
         if (state := TRANSITIONS[self.state].get(event)) is None:
-            return False
-        self.state, self.reason = state, reason
-        return True
+            return
+        self.state, self.halted_by = state, halt if state is State.BRAKING else None
+        if self.halted_by:
+            self._on_braking(self.halted_by)
 
     def _settle(self) -> None:
-        self.latch = self.latch or self._first(*DANGEROUS)
-        if self.latch:
-            self._fire("danger", self.latch)
-        self._fire("fault" if self._causes else "clear", self._first())
-        if self.why_recovery_is_refused:
-            self._fire("blind", self.why_recovery_is_refused)
+        causes = [each for report in self._reports.values() for each in report.items()]
+        self._causes = sorted(causes, key=lambda each: _rank(each[0]))
+        self.latch = self.latch or self._first(DANGEROUS)
+        if self.state is State.RECOVERING:
+            if cause := self._first(_FORBID_RECOVERY):
+                self.halt(cause)
+        elif self.latch:
+            self._fire(Event.DANGER, Halt(self.latch))
+        elif self._causes:
+            self._fire(Event.FAULT, Halt(self._causes[0][1]))
+        else:
+            self._fire(Event.CLEAR)
 
     def observe(self, source: str, causes: Causes) -> None:
         """Replace what `source` last reported."""
-        if not (causes or self._causes):  # as with nearly every sample
-            return
-        kept = {
-            key: each for key, each in self._causes.items() if key[0] != source or key[1] in causes
-        }
-        self._causes = kept | {(source, kind): each for kind, each in causes.items()}
+        if causes != self._reports.get(source, {}):
+            self._reports[source] = dict(causes)
+            self._settle()
+
+    def trip(self, cause: str) -> None:
+        """Latch for something that happened once."""
+        self.latch = self.latch or cause
         self._settle()
 
-    def start(self) -> bool:
-        """Ask to move, or to go on moving."""
-        return self.state == MOVING or self._fire("start")
+    def start(self) -> None:
+        """Move, or go on moving. Raises Refusal."""
+        if self.state is not State.MOVING:
+            self._ask(Event.START, self.obstacle)
 
-    def recover(self) -> bool:
-        """Ask to creep, whatever else is wrong."""
-        return not self.why_recovery_is_refused and (
-            self.state == RECOVERING or self._fire("recover")
-        )
+    def recover(self) -> None:
+        """Creep, whatever else is wrong. Raises Refusal."""
+        if cause := self._first(_FORBID_RECOVERY):
+            raise Refusal(cause)
+        if self.state is not State.RECOVERING:
+            self._ask(Event.RECOVER, None)
 
-    def halt(self, reason: str) -> None:
-        self._fire("halt", reason)
+    def _ask(self, event: Event, obstacle: str | None) -> None:
+        if event not in TRANSITIONS[self.state]:
+            braking = self.halted_by.reason if self.halted_by else None
+            raise Refusal(obstacle or braking or f"the robot is {self.state.value}")
+        self._fire(event)
+
+    def halt(self, reason: str, is_fault: bool = True) -> None:
+        self._fire(Event.HALT, Halt(reason, is_fault))
+
+    def hold(self) -> None:
+        self._fire(Event.HOLD)
 
     def rest(self) -> None:
-        self._fire("rest")
+        self._fire(Event.REST)
         self._settle()
 
-    def reset(self) -> str:
-        """Clear the latch, or say why not."""
-        if lasting := self._first(*DANGEROUS):
-            return f"the cause lasts: {lasting}"
-        self._causes = {key: each for key, each in self._causes.items() if key[1] != UNRESET}
-        self.latch = ""
-        self._fire("reset")
+    def reset(self) -> None:
+        """Clear the latch. Raises Refusal while its cause lasts."""
+        if lasting := self._first(DANGEROUS):
+            raise Refusal(f"the cause lasts: {lasting}")
+        for source, causes in self._reports.items():
+            self._reports[source] = {k: text for k, text in causes.items() if k not in _FORGOTTEN}
+        self.latch = None
+        self._fire(Event.RESET)
         self._settle()
-        return ""

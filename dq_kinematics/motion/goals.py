@@ -28,6 +28,7 @@ def warm_up(planner: Planner) -> None:
     )
     planner.check(Trajectory.standing(home))
     with contextlib.suppress(GeometryError):
-        planner.move(home, near[0])
+        move = planner.move(home, near[0]).trajectory
+        planner.brake(move.between(move.duration / 2))
         planner.follow(home, near)
         jog(planner, Trajectory.standing(home), Velocity(Twist([0, 0, 0], [1e-3, 1e-3, 1e-3])))

@@ -15,12 +15,13 @@ from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
-from dq_kinematics.motion.blending import eased_out, overlapped
+from dq_kinematics.motion.blending import overlapped
+from dq_kinematics.motion.braking import braked
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
 from dq_kinematics.motion.hanging import Hanger
 from dq_kinematics.motion.joining import count_passed, held_courses, punctual
-from dq_kinematics.motion.limits import MotionLimits, stopping_time
+from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.margins import Criteria, Load
 from dq_kinematics.motion.timing import timed
 from dq_kinematics.motion.trajectory import Trajectory
@@ -36,7 +37,6 @@ from dq_kinematics.statics.inverse import warn_of_turn
 Start = DualQuaternion | Trajectory
 
 _GENTLER = (1.0, 0.5, 0.25, 0.1, 0.02)  # shares of the acceleration, for when forces run out
-_LONGER = (1.0, 1.2, 1.5, 2.0, 3.0, 5.0, 10.0, 30.0)  # multiples of the least braking time
 _DELAYS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75)  # of a new motion, in shares of the braking time
 _BRIEF = 0.05  # seconds of braking that are not worth overlapping
 
@@ -79,6 +79,7 @@ class Planner:
             if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
                 raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
             load = Load(applied, applied_frame == "base")
+        self._load = load
         self._criteria = Criteria(robot, self.limits, load)
         self.hanger = Hanger(robot, load)
 
@@ -114,7 +115,7 @@ class Planner:
         asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
         goal = self.hanger.goal(asked, pivot)
         warn_of_turn(asked, goal)
-        brake = self.stop(motion).trajectory
+        brake = self.brake(motion)
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
             brake.end, None if there else curves.point_to_point(brake.end, goal, shape, 0.0, pivot)
@@ -151,7 +152,7 @@ class Planner:
             for candidate in punctual(self.limits, motion, schedule):
                 if self.check(held := self.hanger.tilted(candidate, is_timed=True)) is None:
                     return Plan(held, None)
-        brake = self.stop(motion).trajectory
+        brake = self.brake(motion)
         passed = count_passed(self.robot, brake, poses)
         if times is not None and len(poses) - passed > 1:
             return self._after(brake, self._late(brake.end, schedule.after(passed), passed > 0))
@@ -164,21 +165,12 @@ class Planner:
 
     def stop(self, start: Start) -> Plan:
         """The quickest way to rest within the limits. It keeps to the path that was planned."""
-        motion = self._under_way(start)
-        state = motion.sample(0.0)
-        if motion.is_still or max(np.abs(each.array).max() for each in state[1:]) < 1e-9:
-            return Plan(Trajectory.standing(state.pose), None)
-        # The braking peaks at 1.5 times its mean.
-        least = max(1.52 * stopping_time(self.limits, state), self.limits.ramp_time)
-        plans = []
-        for duration in (least * factor for factor in _LONGER):
-            brake = motion if duration >= motion.duration else eased_out(motion, duration)
-            plans.append(Plan(brake, self.check(brake)))
-            if plans[-1].feasible:
-                return plans[-1]
-            if brake is motion:
-                break
-        return plans[0]
+        brake = self.brake(start)
+        return Plan(brake, None if brake.is_still else self.check(brake))
+
+    def brake(self, start: Start) -> Trajectory:
+        """The motion of `stop`, with no check. It is quick enough for a control loop."""
+        return braked(self.robot, self.limits, self._load, self._under_way(start))
 
     def _under_way(self, start: Start) -> Trajectory:
         if isinstance(start, Trajectory):

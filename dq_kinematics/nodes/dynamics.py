@@ -74,7 +74,7 @@ class DynamicsNode(RobotNode):
         self._efforts.update()
         self._joints.check(WARN)
         timeout = self._joints.timeout
-        silent = self._efforts.has_lasted(timeout) and self._odometry_meter.age > timeout
+        silent = self._efforts.has_lasted(timeout) and self._odometry_meter.is_stale(timeout)
         self.health.warn_while(
             silent, "pose", "odometry is stale or silent; check forward_kinematics"
         )

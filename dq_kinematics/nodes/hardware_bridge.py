@@ -3,20 +3,23 @@
 import itertools
 from typing import Any
 
+import numpy as np
 from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import JointState
-from std_msgs.msg import Float64MultiArray
+from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control.drives.bridge import Bridge, default_max_jump
-from dq_kinematics.errors import DQKinematicsError, InputError
+from dq_kinematics.control.drives.bridge import Bridge, Inputs
+from dq_kinematics.control.drives.guard import default_max_jump
+from dq_kinematics.control.drives.homing import UNHOMED
+from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.command_mode import declare_effort_mode, is_effort_command
-from dq_kinematics.ros.faults import FaultReport
+from dq_kinematics.ros.faults import RESETS, FaultReport
 from dq_kinematics.ros.health import InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
@@ -37,7 +40,7 @@ class HardwareBridgeNode(RobotNode):
                 "command_mode effort needs command_type joint_state: a forward_command_controller "
                 "has no timeout, so it would keep the last efforts for ever"
             )
-        self._states = JointInput(self, self._on_state, topic=states_topic)
+        self._states = JointInput(self, lambda state: self._step(Inputs(state)), topic=states_topic)
         patience = self.number(
             "command_timeout", 0.1, "Seconds without a command until it brakes", 1e-3, 60
         )
@@ -50,13 +53,14 @@ class HardwareBridgeNode(RobotNode):
         # Numbered, and with no skew, commands are never merged: each must be whole.
         self._commands, self._numbers = JointMerger(self.robot.names, 0), itertools.count()
         self._command_meter = InputMeter()
-        self._report, self._closing = FaultReport(self), False
+        self._report = FaultReport(self)
         self._to_nodes = self.create_publisher(JointState, "joint_states", 10)
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
-        self._pacer = Pacer(self, self._tick)
-        self._send(None)
+        self.listen(Empty, RESETS, lambda _: self._report.repeat())
+        self._pacer = Pacer(self, lambda: self._step(Inputs(tick=True)))
+        self._step(Inputs())
 
     def _topic(self, parameter: str, ours: str) -> str:
         topic = self.text(parameter, f"driver/{ours}", f"The driver's counterpart of {ours}")
@@ -82,77 +86,68 @@ class HardwareBridgeNode(RobotNode):
         limits = jump, timeout, command_timeout, declare_max_acceleration(self)
         return Bridge(self.robot, None if homing else offsets, scale, *limits)
 
-    def _on_state(self, state: JointSample) -> None:
-        if lengths := self._bridge.read(state, self.time()):
-            self._to_nodes.publish(messages.joint_message(self.robot.names, lengths))
-        self._send(None)
-
-    def _tick(self) -> None:
-        self._send(self._bridge.tick(self.time()))
-
-    def _on_command(self, message: JointState) -> None:
-        self._command_meter.tick()
-        try:
-            efforts = is_effort_command(message, self._takes_efforts)
-            arrays = message.position, message.velocity, message.effort
-            values = arrays[2:] if efforts else arrays
-            if (command := self._commands.add(next(self._numbers), message.name, *values)) is None:
-                missing = [name for name in self.robot.names if name not in message.name]
-                raise InputError(f"it is missing {', '.join(missing)}")
-        except InputError as error:
-            self._bridge.refuse(str(error))
-            raise
-        command = command._replace(stamp=self.stamp_of(message.header.stamp))
-        now, age = self.timing(command.stamp)
-        if self._closing:
-            return
-        if efforts:
-            self._send(self._bridge.write_efforts(command.stamp, command.lengths, now))
-        else:  # a drive that takes efforts must not take a feed-forward for its command
-            command = command._replace(forces=None) if self._takes_efforts else command
-            self._send(self._bridge.write(command, now, age))
-
-    def _send(self, command: JointSample | None) -> None:
+    def _step(self, inputs: Inputs, now: float | None = None) -> str | None:
+        """Returns why the input was refused, if it was."""
+        now = self.time() if now is None else now
+        readings, command, refusal = self._bridge.step(inputs, now)
+        if readings:
+            self._to_nodes.publish(messages.joint_message(self.robot.names, readings))
         if command and self._kind is JointState:
             self._to_driver.publish(messages.joint_message(self.robot.names, command))
         elif command:
             self._to_driver.publish(Float64MultiArray(data=messages.doubles(command.lengths)))
-        self._report.send(self._bridge.causes(self.time()))
+        self._report.send(self._bridge.causes(now))
         self._pacer.update(self._bridge.is_active)
+        return refusal
+
+    def _on_command(self, message: JointState) -> None:
+        self._command_meter.tick()
+        stamp = self.stamp_of(message.header.stamp)
+        now, age = self.timing(stamp)
+        try:
+            inputs = Inputs(command=self._read(message)._replace(stamp=stamp), command_age=age)
+        except InputError as error:
+            inputs = Inputs(malformed=str(error))
+        if refusal := self._step(inputs, now):
+            raise InputError(refusal.removeprefix("joint_commands refused: "))
+
+    def _read(self, message: JointState) -> JointSample:
+        efforts = is_effort_command(message, self._takes_efforts)
+        arrays = message.position, message.velocity, message.effort
+        values = arrays[2:] if efforts else arrays
+        if (command := self._commands.add(next(self._numbers), message.name, *values)) is None:
+            missing = [name for name in self.robot.names if name not in message.name]
+            raise InputError(f"it is missing {', '.join(missing)}")
+        if efforts:
+            return JointSample(command.stamp, np.empty(0), None, command.lengths)
+        # A drive that takes efforts must not take a feed-forward for its command.
+        return command._replace(forces=None) if self._takes_efforts else command
 
     def wind_down(self) -> bool:
-        self._closing = True
-        self._bridge.halt("hardware_bridge is shutting down")
+        self._step(Inputs(shutdown=True))
         return not self._bridge.is_active
 
     def _on_home(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        try:
-            offsets = self._bridge.home(self._homing_pose, self.time())
-        except DQKinematicsError as error:
-            response.message = f"not homed: {error}"
+        refusal, offsets = self._step(Inputs(home=self._homing_pose)), self._bridge.homing.offsets
+        if refusal or offsets is None:
+            response.message = f"not homed: {refusal}"
         else:
             response.success = True
             response.message = f"offsets: [{', '.join(f'{each:.7f}' for each in offsets)}]"
-        self._send(None)
         self.get_logger().info(response.message)
         return response
 
     def check_inputs(self) -> None:
-        now = self.time()
-        self._send(None)
+        self._step(Inputs())
         self._states.check()
+        self.health.warn_while(self._bridge.homing.offsets is None, "homing", UNHOMED)
         self.health.warn_while(
-            self._bridge.offsets is None,
-            "homing",
-            "not homed; put the platform at homing_pose, and call the service `home`",
-        )
-        self.health.warn_while(
-            bool(broken := self._bridge.stream.broken),
+            bool(interruption := self._bridge.interruption),
             "watchdog",
-            f"{broken}, so the watchdog is holding; check the commander",
+            f"{interruption}, so the watchdog is holding; check the commander",
         )
         self.health.warn_while(
-            self._bridge.is_fresh(now) and not self._to_driver.get_subscription_count(),
+            self._states.fresh and not self._to_driver.get_subscription_count(),
             "listener",
             f"nothing listens to {self._to_driver.topic_name}; check commands_topic and "
             "command_type",
@@ -162,7 +157,8 @@ class HardwareBridgeNode(RobotNode):
         return {
             **self._states.values(),
             **self._command_meter.values("joint_commands"),
-            "homed": self._bridge.offsets is not None,
+            "homed": self._bridge.homing.offsets is not None,
+            "state": self._bridge.supervisor.state.value,
         }
 
 

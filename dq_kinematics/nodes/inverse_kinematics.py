@@ -14,13 +14,17 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.commanding.commander import Commander, Settings
+from dq_kinematics.control import supervisor
+from dq_kinematics.control.commanding.commander import Commander, Inputs, Malformed
+from dq_kinematics.control.commanding.mode import Setpoint
+from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commands import SetpointError, default_preload
-from dq_kinematics.control.drives.bridge import default_max_jump
-from dq_kinematics.control.supervisor import Causes
+from dq_kinematics.control.drives.guard import default_max_jump
+from dq_kinematics.control.supervisor import Report
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import length_rates
+from dq_kinematics.kinematics.singularity import condition_number
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.ros import faults, messages
 from dq_kinematics.ros.applied_wrench import AppliedWrench
@@ -29,7 +33,9 @@ from dq_kinematics.ros.health import ERROR, WARN, InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.loop_input import OutsideSensor, declare_loops
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
+from dq_kinematics.ros.publishers import Publishers
 from dq_kinematics.ros.runner import run
+from dq_kinematics.ros.trajectory_messages import is_planned
 from dq_kinematics.statics.inverse import turn_remark
 
 # So few setpoints queue that a process which wakes from a stall sees the gap in their stamps.
@@ -45,8 +51,11 @@ class InverseKinematicsNode(RobotNode):
         self._joints = JointInput(self, self._on_sample)
         self._settings = self._declare_settings()
         self._commander = Commander(self.robot, self._settings)
-        self._solve_time, self._closing = math.nan, False
-        self._setpoint_meter, self._rough_meter = InputMeter(), InputMeter(self.time)
+        self._solve_time = math.nan
+        self._setpoint_meter, self._rough_meter = (
+            InputMeter(),
+            InputMeter(self.time, _ROUGH_POSE_TIMEOUT),
+        )
         self._rough_pose = self.robot.home
         self._commands = self.create_publisher(JointState, "joint_commands", 10)
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)
@@ -58,21 +67,24 @@ class InverseKinematicsNode(RobotNode):
         self.listen(JointState, "recovery_rates", self._on_recovery_rates, depth=1)
         self.listen(TwistMessage, "recovery_velocity", self._on_recovery_velocity, depth=1)
         self.listen(PoseStamped, "rough_pose", self._on_rough_pose, sensor=True, depth=1)
-        self.listen(PoseStamped, "initial_pose", lambda _: self._commander.monitor.trust_counts())
+        self.listen(PoseStamped, "initial_pose", lambda _: self._step(Inputs(trust_counts=True)))
         self.listen(Empty, faults.RESETS, lambda _: self._reset())
         self.create_service(Trigger, "~/reset", self._on_reset)
-        faults.listen_to_emergency_stop(self, self._observe)
-        if wanted := self._settings.loops:
-            loops = self._commander.loops
-            faults.listen_to_faults(self, self._on_faults)
-            if loops.pose:
-                OutsideSensor(self, loops)
-            if wanted.tension_feedback and not loops.tension:
-                why = "efforts are commanded" if loops.torque else "no actuator is spare"
-                self.get_logger().warning(f"tension_feedback has nothing to trim, since {why}")
-            if loops.torque and self.robot.is_cable.any() and not self.robot.is_elastic:
-                self.get_logger().warning(_TOO_STIFF)
+        faults.listen_to_emergency_stop(self, self._on_report)
+        faults.listen_to_faults(self, self._on_report)
+        if pose_loop := self._commander.mode.pose_loop:
+            OutsideSensor(self, pose_loop, self._step)
+        self._warn_of_useless_loops()
         self._tick()
+
+    def _warn_of_useless_loops(self) -> None:
+        robot, loops = self.robot, self._settings.loops
+        has_spare = len(robot.actuators) > robot.degrees_of_freedom
+        if loops.tension_feedback and (loops.effort_mode or not has_spare):
+            why = "efforts are commanded" if loops.effort_mode else "no actuator is spare"
+            self.get_logger().warning(f"tension_feedback has nothing to trim, since {why}")
+        if loops.effort_mode and robot.is_cable.any() and not robot.is_elastic:
+            self.get_logger().warning(_TOO_STIFF)
 
     def _declare_settings(self) -> Settings:
         about = "The tension (N) to keep cables closest to"
@@ -106,64 +118,65 @@ class InverseKinematicsNode(RobotNode):
             **numbers,
         )
 
+    def _step(self, inputs: Inputs, now: float | None = None) -> str | None:
+        """Returns why the input was refused, if it was."""
+        now = self.time() if now is None else now
+        command, refusal = self._commander.step(inputs, now)
+        if command:
+            self._commands.publish(messages.joint_message(self.robot.names, command))
+        self._report.send(self._commander.causes(now))
+        self._pacer.update(self._commander.is_active)
+        return refusal
+
     def _take(self, topic: str, kind: type) -> None:
-        identify = faults.Publishers(topic)
+        def count_others() -> int:
+            planners = self.count_publishers("motion_status") if topic == "setpoint" else 0
+            return self.count_publishers(topic) - planners
+
+        identify = Publishers(topic, count_others)
 
         def on_setpoint(message: Any, info: Any) -> None:
             self._setpoint_meter.tick()
             earlier, began = self._commander.plan, time.perf_counter()
-            try:
-                self._send(self._follow(identify(info), message))
-            finally:
-                self._solve_time = time.perf_counter() - began
-                self._send(None)
-                if self._commander.plan is not earlier:
-                    self._publish_analysis()
+            stamp = self.stamp_of(message.header.stamp)
+            now, age = self.timing(stamp)
+            source = identify(info, topic == "setpoint" and is_planned(message))
+            if refusal := self._step(Inputs(self._read(source, message, stamp, age)), now):
+                is_named = refusal.startswith("setpoint refused")
+                self.health.event(
+                    topic, ERROR, refusal if is_named else f"{topic} refused: {refusal}"
+                )
+            self._solve_time = time.perf_counter() - began
+            if self._commander.plan is not earlier:
+                self._publish_analysis()
 
         self.listen(kind, topic, on_setpoint, depth=_QUEUE, with_info=True)
 
-    def _follow(self, source: Any, message: Any) -> JointSample | None:
-        stamp, steps = self.stamp_of(message.header.stamp), isinstance(message, PoseStamped)
-        now, age = self.timing(stamp)
+    def _read(self, source: Any, message: Any, stamp: int, age: float) -> Setpoint | Malformed:
+        is_step = isinstance(message, PoseStamped)
         try:
             self.require_frame(message.header.frame_id)
-            if steps:
+            if is_step:
                 state = State(messages.read_pose(message.pose), Twist.zero(), Twist.zero())
             else:
                 state = State(*messages.read_setpoint(message, self.platform_frame))
-            if self._closing:
-                raise InputError("the node is shutting down")
         except InputError as error:
-            self._commander.refuse(source, f"a setpoint was refused: {error}", now)
-            raise
-        applied = self._applied.at(state.pose)
-        return self._commander.follow(source, state, stamp, now, age, applied, steps)
-
-    def _send(self, command: JointSample | None) -> None:
-        if command:
-            self._commands.publish(messages.joint_message(self.robot.names, command))
-        self._report.send(self._commander.causes(self.time()))
-        self._pacer.update(self._commander.is_active)
+            return Malformed(source, str(error))
+        return Setpoint(source, state, stamp, age, self._applied.at(state.pose), is_step)
 
     def _tick(self) -> None:
-        self._send(self._commander.tick(self.time(), self.now()))
+        self._step(Inputs(tick=True, stamp=self.now()))
 
     def _on_sample(self, sample: JointSample) -> None:
-        self._send(self._commander.sense(sample, *self.timing(sample.stamp)))
+        now, age = self.timing(sample.stamp)
+        self._step(Inputs(sample=sample, sample_age=age), now)
 
-    def _on_faults(self, source: str, causes: Causes) -> None:
-        if source != self.get_fully_qualified_name().lstrip("/"):
-            self._commander.hear(source, causes)
+    def _on_report(self, report: Report) -> None:
+        self._step(Inputs(report=report))
 
-    def _observe(self, source: str, causes: Causes) -> None:
-        self._commander.supervisor.observe(source, causes)
-        self._commander.supervise(self.time())
-        self._send(None)
-
-    def _reset(self) -> str:
-        self._commander.supervise(self.time())
-        refusal = self._commander.supervisor.reset()
-        self._report.send(self._commander.causes(self.time()), again=True)
+    def _reset(self) -> str | None:
+        refusal = self._step(Inputs(reset=True))
+        self._report.repeat()
         return refusal
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
@@ -172,8 +185,8 @@ class InverseKinematicsNode(RobotNode):
         return response
 
     def _recover(self, rates: Array) -> None:
-        if not self._closing:
-            self._send(self._commander.recover(rates, self.now(), self.time()))
+        if refusal := self._step(Inputs(recovery_rates=rates, stamp=self.now())):
+            raise SetpointError(refusal)
 
     def _on_recovery_rates(self, message: JointState) -> None:
         if len(message.name) != len(message.velocity) or set(message.name) - set(self.robot.names):
@@ -186,7 +199,7 @@ class InverseKinematicsNode(RobotNode):
         self._rough_meter.tick()
 
     def _on_recovery_velocity(self, message: TwistMessage) -> None:
-        if self._rough_meter.age > _ROUGH_POSE_TIMEOUT:
+        if self._rough_meter.is_stale():
             raise SetpointError("rough_pose is silent; use recovery_rates")
         pose = self._rough_pose
         twist = Twist.from_array(messages.read_twist(message).array * self.robot.free)
@@ -194,41 +207,46 @@ class InverseKinematicsNode(RobotNode):
 
     def _publish_analysis(self) -> None:
         plan = self._commander.plan
-        if plan and plan.distribution and self._tensions.get_subscription_count():
+        if plan and self._tensions.get_subscription_count() and plan.distribution:
             self._tensions.publish(messages.matrix_message(plan.distribution.tensions, "actuator"))
         if plan and self._jacobians.get_subscription_count():
             self._jacobians.publish(messages.matrix_message(plan.jacobian, "actuator", "axis"))
 
     def wind_down(self) -> bool:
-        self._closing = True
-        self._commander.halt("inverse_kinematics is shutting down", self.time())
-        return not self._commander.is_braking
+        causes = {supervisor.SHUTDOWN: "inverse_kinematics is shutting down"}
+        self._on_report(Report("shutdown", causes))
+        return not self._commander.is_active
 
     def check_inputs(self) -> None:
         if self._settings.require_joint_states:
             self._joints.check(WARN)
-        self._commander.supervise(self.time())
-        self._send(None)
-        turn = self._commander.plan.turn if self._commander.plan else 0.0
+        self._step(Inputs())
+        commander, now = self._commander, self.time()
+        turn = commander.plan.turn if commander.plan else 0.0
         self.health.warn_while(turn > _NOTABLE_TURN, "orientation", turn_remark(turn))
-        if cause := self._commander.halted(self.time()):
-            self.health.event("halt", ERROR, f"halted: {cause}")
-        loops = self._commander.loops
-        for kind, cause in loops.causes(self.time()).items():
-            self.health.event(kind, ERROR, cause)
-        if silence := loops.silence(self.time()):
-            self.health.wait_for("sensor", silence)
+        causes = commander.causes(now)
+        for kind in supervisor.HALTED, supervisor.NO_SENSOR:
+            if cause := causes.get(kind):
+                self.health.event(kind, ERROR, cause)
+        sensors = commander.mode.sensors
+        if silent := [each.loss for each in sensors if each.is_silent(now) and not each.is_lost]:
+            self.health.wait_for("sensor", "; ".join(silent))
         else:
             self.health.clear("sensor")
 
     def diagnostic_values(self) -> dict[str, Any]:
-        values = {"state": self._commander.supervisor.state, **self._joints.values()}
+        mode, state = self._commander.mode, self._commander.supervisor.state
+        shown = supervisor.State.READY if state is supervisor.State.HOLDING else state
+        values = {"state": shown.value, **self._joints.values()}
         values |= self._setpoint_meter.values("setpoint")
         if plan := self._commander.plan:
-            values["solve time (s)"], values["condition number"] = self._solve_time, plan.condition
+            values["solve time (s)"] = self._solve_time
+            values["condition number"] = float(condition_number(self.robot, plan.pose))
             if plan.distribution:
                 values["tension margin (N)"] = float(plan.distribution.margins.min())
-        return values | self._commander.loops.values()
+        if mode.has_loops:
+            values["loops running"] = mode.running_plan is not None
+        return values | mode.values()
 
 
 def main() -> None:

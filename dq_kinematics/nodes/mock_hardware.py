@@ -42,7 +42,8 @@ class MockHardwareNode(SimulatedHardwareNode):
             # Simulated time may come in large steps, which are no stall.
             real_time = not self.get_parameter("use_sim_time").value
             self._stall = self.period + 0.5e9 * self.command_timeout if real_time else math.inf
-            self.create_timer(self.period * 1e-9, self._follow_clock)
+            self._date_offset = self.date.offset
+            self.every(self.period * 1e-9, self._follow_clock)
 
     def _make_plant(self) -> Plant:
         if self._model == "ideal":
@@ -60,8 +61,16 @@ class MockHardwareNode(SimulatedHardwareNode):
         self._clocks.publish(ClockMessage(clock=time_message(self.plant_time)))
         self.publish_state()
 
-    def _follow_clock(self) -> None:
+    def _follow_date(self) -> int:
+        """The present stamp. Setting the date changes the plant's stamps, and not its motion."""
         now = self.now()
+        if not (self.simulated or self._clocks):
+            self.plant_time += self.date.offset - self._date_offset
+            self._date_offset = self.date.offset
+        return now
+
+    def _follow_clock(self) -> None:
+        now = self._follow_date()
         lag = now - self.plant_time
         if lag > self._stall and self._waited_at != self.plant_time:
             # This process was held up. Take the queued commands first, or the watchdog would bite.
@@ -72,9 +81,13 @@ class MockHardwareNode(SimulatedHardwareNode):
         elif lag < 0:  # the clock restarted
             self.plant_time = now
 
-    def prepare_for(self, stamp: int) -> None:
-        if self.plant_time + 2 * self.period < stamp <= self.now():
+    def prepare_for(self, stamp: int) -> int:
+        now = self._follow_date()
+        if not (self.simulated or self._clocks):
+            stamp = now - self.date.age(stamp)
+        if self.plant_time + 2 * self.period < stamp <= now:
             self._advance_to(stamp - self.period)
+        return stamp
 
     def _advance_to(self, time: int) -> None:
         self.plant.advance(min((time - self.plant_time) * 1e-9, _LONGEST_ADVANCE))

@@ -1,7 +1,6 @@
 """Goals, paths, trajectories and velocities in; a checked and smooth stream of setpoints out."""
 
 import importlib.util
-import math
 import sys
 from typing import Any
 
@@ -13,10 +12,11 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor
 from dq_kinematics.control.execution import status
-from dq_kinematics.control.execution.executor import TrajectoryExecutor, in_thread
+from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
+from dq_kinematics.control.execution.requests import in_thread
+from dq_kinematics.control.supervisor import Report
 from dq_kinematics.motion.goals import warm_up
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.ros import faults, messages
@@ -39,14 +39,14 @@ class TrajectoryNode(RobotNode):
         super().__init__("trajectory", **options)
         period = 1 / self.number("rate", 100.0, "Setpoints a second", 10, 2000)
         planner = Planner(self.robot, declare_limits(self))
-        self._trajectories = TrajectoryExecutor(
+        self._execution = TrajectoryExecutor(
             planner, self._report, declare_tolerances(self, period)
         )
         warm_up(planner)
         # The planning thread must not hold up the setpoints.
         sys.setswitchinterval(5e-4)
         self._pose_stamp: int | None = None
-        self._offset: DualQuaternion | None = None  # of `pose`, by an outside sensor
+        self._faults = faults.FaultReport(self)
         self._pose_meter = InputMeter()
         self._setpoints = self.create_publisher(MultiDOFJointTrajectory, "setpoint", 10)
         self._paths = self.create_publisher(Path, "planned_path", 1)
@@ -55,19 +55,19 @@ class TrajectoryNode(RobotNode):
         self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1, raw=True)
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._pacer = Pacer(self, self._tick, period)
-        self._orders = Orders(self, self._trajectories, self._pacer)
-        self._jog = listen_to_jog(self, self._trajectories, self._orders)
-        self._marker = GoalMarker(self, self._trajectories, self._orders)
+        self._orders = Orders(self, self._execution, self._pacer)
+        self._jog = listen_to_jog(self, self._execution, self._orders)
+        self._marker = GoalMarker(self, self._execution, self._orders)
         self._action: Any = None
         if importlib.util.find_spec("control_msgs"):
             from dq_kinematics.ros.follow_action import FollowAction
 
-            self._action = FollowAction(self, self._trajectories, self._orders)
+            self._action = FollowAction(self, self._execution, self._orders)
         self.create_service(Trigger, "stop", self._on_stop)
         self.create_service(Trigger, "reset", self._on_reset)
         self._resets = self.create_publisher(Empty, faults.RESETS, 10)
-        faults.listen_to_faults(self, self._trajectories.observe)
-        faults.listen_to_emergency_stop(self, self._trajectories.observe)
+        faults.listen_to_faults(self, self._on_report)
+        faults.listen_to_emergency_stop(self, self._on_report)
 
     def _on_pose(self, data: bytes) -> None:
         stamp, frame, pose = read_stamped_pose(data)
@@ -79,40 +79,48 @@ class TrajectoryNode(RobotNode):
         if stamp and stamp < (previous or 0):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
         self._pose_meter.tick()
-        self._trajectories.see(pose * self._offset if self._offset else pose, self.time())
+        self._step(Inputs(pose))
+
+    def _step(self, inputs: Inputs) -> str | None:
+        """Returns why the input was refused, if it was."""
+        setpoint, refusal = self._execution.step(inputs, now := self.time())
+        if setpoint:
+            header = messages.header(self.now(), self.base_frame)
+            self._setpoints.publish(convert.setpoint_message(header, self.platform_frame, setpoint))
+        self._faults.send(self._execution.causes(now))
+        return refusal
 
     def _on_offset(self, message: PoseStamped) -> None:
-        self._offset = messages.read_pose(message.pose)
+        self._step(Inputs(pose_offset=messages.read_pose(message.pose)))
+
+    def _on_report(self, report: Report) -> None:
+        self._step(Inputs(report=report))
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
         self._jog.interrupt()
-        self._trajectories.stop()
-        left = self._trajectories.time_left
+        self._step(Inputs(stop=True))
+        left = self._execution.time_left
         response.success, response.message = True, f"at rest in {left:.2f} s" if left else "at rest"
         return response
 
     def _on_reset(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        if not (refusal := self._trajectories.reset()):
+        if not (refusal := self._step(Inputs(reset=True))):
             self._resets.publish(Empty())
         response.success, response.message = not refusal, refusal or "reset"
         return response
 
     def wind_down(self) -> bool:
-        self._trajectories.observe("shutdown", {supervisor.SILENT: "trajectory is shutting down"})
-        return self._trajectories.state != status.STOPPING and not (
-            self._action and self._action.runs
-        )
+        self._on_report(Report("shutdown", {supervisor.SHUTDOWN: "trajectory is shutting down"}))
+        return not self._execution.is_busy and not (self._action and self._action.runs)
 
     def _tick(self) -> None:
-        lost, now = self._trajectories.lost_time, self.time()
-        if state := self._trajectories.tick(now):
-            header = messages.header(self.now(), self.base_frame)
-            self._setpoints.publish(convert.setpoint_message(header, self.platform_frame, state))
+        lost, now = self._execution.lost_time, self.time()
+        self._step(Inputs(tick=True))
         self._jog.tick(now)
         if self._action:
             self._action.tick(now)
-        self._pacer.update(self._trajectories.is_busy or bool(self._action and self._action.runs))
-        if self._trajectories.lost_time - lost > _NOTICEABLE:
+        self._pacer.update(self._execution.is_busy or bool(self._action and self._action.runs))
+        if self._execution.lost_time - lost > _NOTICEABLE:
             self.health.event(
                 "late", WARN, "setpoints are late, which slows the motion; free a core"
             )
@@ -141,26 +149,31 @@ class TrajectoryNode(RobotNode):
         self._marker.update()
         ignored = "cmd_vel is ignored after a stop, until it is zero or pauses"
         self.health.warn_while(self._jog.is_ignoring, "jog", ignored)
-        silent, boss = (
-            not self._trajectories.tracking.fresh(self.time()),
-            self._trajectories.supervisor,
-        )
-        if boss.latch:
-            self.health.set("latch", ERROR, boss.refusal)
+        self._check_faults()
+
+    def _check_faults(self) -> None:
+        boss = self._execution.supervisor
+        if boss.latch and boss.obstacle:
+            self.health.set("latch", ERROR, boss.obstacle)
         else:
             self.health.clear("latch")
-        advice = "check forward_kinematics" + (" and /clock" if self.simulated else "")
-        if self._pose_meter.age == math.inf:
-            self.health.wait_for("driver", f"pose is stale or silent so far; {advice}")
+        if not self._execution.tracking.heard.is_stale(self.time()):
+            self.health.clear("driver")
+            return
+        cause = f"{boss.obstacle}"
+        if self.simulated and cause.endswith("forward_kinematics"):
+            cause += " and /clock"
+        if self._pose_meter.was_heard:
+            self.health.set("driver", WARN, cause)
         else:
-            self.health.warn_while(silent, "driver", f"pose is stale or silent; {advice}")
+            self.health.wait_for("driver", cause.replace("silent;", "silent so far;"))
 
     def diagnostic_values(self) -> dict[str, Any]:
-        executor = self._trajectories
+        executor = self._execution
         distance, angle = map(float, executor.tracking.error)
         return {
             "state": executor.state,
-            "supervisor": executor.supervisor.state,
+            "supervisor": executor.supervisor.state.value,
             **self._pose_meter.values("pose"),
             "time left (s)": executor.time_left,
             "time lost (s)": executor.lost_time,

@@ -65,13 +65,13 @@ class VisualizerNode(RobotNode):
         self._tension_meter.tick()
 
     def _on_sample(self, sample: JointSample) -> None:
-        planned = self._tension_meter.age <= self._joints.timeout
+        planned = not self._tension_meter.is_stale(self._joints.timeout)
         if not planned and sample.forces is not None and np.isfinite(sample.forces).any():
             self._tensions = -sample.forces
 
     def _draw(self) -> None:
         header = messages.header(self._stamp or self.now(), self.base_frame)
-        stale = self._pose_meter.age > self._timeout
+        stale = self._pose_meter.is_stale(self._timeout)
         self._publisher.publish(self._markers.draw(header, self._pose, self._tensions, stale))
 
     def check_inputs(self) -> None:
@@ -82,7 +82,7 @@ class VisualizerNode(RobotNode):
         if self._pose is None and self._demand.has_lasted(self._timeout):
             self.health.wait_for("silence", f"pose is silent so far; {advice}")
         else:
-            stale = self._pose is not None and self._pose_meter.age > self._timeout
+            stale = self._pose is not None and self._pose_meter.is_stale(self._timeout)
             self.health.warn_while(stale, "silence", f"pose is stale or silent; {advice}")
 
     def diagnostic_values(self) -> dict[str, Any]:

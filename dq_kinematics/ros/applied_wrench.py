@@ -26,8 +26,8 @@ def read_load(node: RobotNode, message: WrenchStamped) -> tuple[Wrench, str]:
 class AppliedWrench:
     def __init__(self, node: RobotNode) -> None:
         about = "Seconds until an applied wrench is dropped; 0 keeps it"
-        self._timeout = node.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
-        self._node, self._meter = node, InputMeter(node.time)
+        timeout = node.number("applied_wrench_timeout", 0.0, about, 0, 3600) or math.inf
+        self._node, self._meter = node, InputMeter(node.time, timeout)
         self._load: tuple[Wrench, str] | None = None
         node.listen(WrenchStamped, "applied_wrench", self._on_wrench, sensor=True, patient=True)
 
@@ -38,7 +38,7 @@ class AppliedWrench:
 
     @property
     def load(self) -> tuple[Wrench, str] | None:
-        return self._load if self._meter.age <= self._timeout else None
+        return None if self._meter.is_stale() else self._load
 
     def at(self, pose: DualQuaternion) -> Wrench | None:
         """In the platform's axes."""

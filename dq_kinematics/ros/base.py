@@ -18,6 +18,7 @@ from rclpy.qos import QoSProfile, ReliabilityPolicy
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import DQKinematicsError, InputError, suggest
 from dq_kinematics.formats.robot_file import load_robot
+from dq_kinematics.ros.clock import Date
 from dq_kinematics.ros.frames import FramePending, FrameTree
 from dq_kinematics.ros.health import ERROR, Health
 from dq_kinematics.ros.messages import nanoseconds
@@ -42,6 +43,7 @@ class RobotNode(Node):
         self.base_frame = self.text("base_frame", "base_link", "The frame of the base anchors")
         self.platform_frame = self.text("platform_frame", "platform", "The moving frame")
         self.simulated = self.get_parameter("use_sim_time").value
+        self.date = Date()
         self.frames = FrameTree(self)
         self._retries: dict[str, Callable[[], None]] = {}
         self.health = Health(self, self.robot.name, self._check, self.diagnostic_values)
@@ -160,24 +162,29 @@ class RobotNode(Node):
     def now(self) -> int:
         """The node's clock, simulated or not, in nanoseconds."""
         clock = self.get_clock()
-        return clock.now().nanoseconds if clock.ros_time_is_active else time.time_ns()  # quicker
+        return clock.now().nanoseconds if clock.ros_time_is_active else self.date.now()
 
     def time(self) -> float:
         """Seconds for timeouts. They pause with a simulation, and ignore the computer's date."""
         return self.now() * 1e-9 if self.simulated else time.monotonic()
 
-    def every(self, period: float, callback: Callable[[], None]) -> Any:
+    def every(self, period: float, callback: Callable[[], object]) -> Any:
         """A timer on the clock of `time`."""
         clock = self.get_clock() if self.simulated else Clock(clock_type=ClockType.STEADY_TIME)
         return self.create_timer(period, callback, clock=clock)
 
+    def age_of(self, stamp: int) -> float:
+        """In seconds. Setting the date does not change it."""
+        return (self.now() - stamp if self.simulated else self.date.age(stamp)) * 1e-9
+
     def timing(self, stamp: int) -> tuple[float, float]:
         """The `time` at which a message with this stamp arrives, and its age then."""
-        now, age = self.time(), (self.now() - stamp) * 1e-9
+        now, age = self.time(), self.age_of(stamp)
         if stamp < _LEAST_STAMP or age > _OTHER_CLOCK:
             return now, 0.0
         # A message can overtake /clock.
-        return now - age * (self.simulated and -1 < age < 0), max(age, 0.0)
+        is_ahead = self.simulated and -1 < age < 0
+        return now - age if is_ahead else now, max(age, 0.0)
 
     def stamp_of(self, stamp: Time) -> int:
         """A message's stamp in nanoseconds, where zero means now."""

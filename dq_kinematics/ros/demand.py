@@ -1,10 +1,10 @@
 """Inputs that a node hears only while the output that needs them has a subscriber."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
+from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.ros.base import RobotNode
 
 
@@ -15,7 +15,7 @@ class Demand:
         self._node, self._publisher = node, publisher
         self._inputs: list[Callable[[], Any]] = []
         self._subscriptions: list[Any] = []
-        self._since = math.inf
+        self._subscribed = Watchdog(0.0)
 
     def listen(self, *arguments: Any, **options: Any) -> None:
         """As `RobotNode.listen`."""
@@ -27,7 +27,7 @@ class Demand:
 
     def has_lasted(self, seconds: float) -> bool:
         """An input's silence means something only after it has been listened to for a while."""
-        return self._node.time() - self._since > seconds
+        return self.is_active and self._subscribed.is_stale(self._node.time(), seconds)
 
     def update(self) -> bool:
         """Subscribe or unsubscribe. True if it did either."""
@@ -37,5 +37,5 @@ class Demand:
         for each in self._subscriptions:
             self._node.destroy_subscription(each)
         self._subscriptions = [subscribe() for subscribe in self._inputs] if wanted else []
-        self._since = self._node.time() if wanted else math.inf
+        self._subscribed.feed(self._node.time())
         return True

@@ -17,6 +17,7 @@ from visualization_msgs.srv import GetInteractiveMarkers
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.ros import messages
@@ -51,7 +52,7 @@ class GoalMarker:
         self._marker.header.frame_id, self._marker.scale = node.base_frame, robot.span / 8
         self._shown: tuple[DualQuaternion, str] | None = None
         self._dragged: PoseStamped | None = None  # not yet judged
-        self._dragged_at, self._count, self._refusal = -math.inf, 0, ""
+        self._drag, self._count, self._refusal = Watchdog(_LONGEST_DRAG), 0, ""
         self._updates = node.create_publisher(InteractiveMarkerUpdate, f"{NAME}/update", 10)
         self._ghosts = node.create_publisher(MarkerArray, f"{NAME}/verdict", 1)
         node.listen(InteractiveMarkerFeedback, f"{NAME}/feedback", self._on_feedback, depth=100)
@@ -67,15 +68,17 @@ class GoalMarker:
             return
         moved = PoseStamped(header=messages.header(0, message.header.frame_id), pose=message.pose)
         if message.event_type == message.POSE_UPDATE:
-            self._dragged, self._dragged_at = moved, self._node.time()
-        elif message.event_type == message.KEEP_ALIVE and self._dragged_at > -math.inf:
-            self._dragged_at = self._node.time()
+            self._dragged = moved
+            self._drag.feed(self._node.time())
+        elif message.event_type == message.KEEP_ALIVE and self._drag.was_fed:
+            self._drag.feed(self._node.time())
         elif message.event_type == message.MOUSE_UP:
             self._let_go()
             self._orders.go(NAME, moved)
 
     def _let_go(self) -> None:
-        self._dragged, self._dragged_at, self._shown = None, -math.inf, None
+        self._dragged = self._shown = None
+        self._drag.clear()
         self._ghosts.publish(ghost(self._node.robot, self._marker.header, None, ""))
 
     def hear(self, news: status.Status) -> None:
@@ -87,10 +90,10 @@ class GoalMarker:
     def update(self) -> None:
         if self._dragged:
             self._judge(self._dragged)
-        elif self._dragged_at == -math.inf:
+        elif not self._drag.was_fed:
             if self._updates.get_subscription_count() and not self._executor.is_waiting():
                 self._show()
-        elif abs(self._node.time() - self._dragged_at) > _LONGEST_DRAG:
+        elif self._drag.is_stale(self._node.time()):
             self._let_go()
 
     def _judge(self, dragged: PoseStamped) -> None:

@@ -10,6 +10,8 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus, KeyValue
 from rclpy.clock import Clock, ClockType
 from rclpy.node import Node
 
+from dq_kinematics.control.watchdog import Watchdog
+
 OK, WARN, ERROR = DiagnosticStatus.OK, DiagnosticStatus.WARN, DiagnosticStatus.ERROR
 
 PERIOD = 1.0
@@ -23,6 +25,11 @@ class _Problem(NamedTuple):
     level: bytes
     message: str
     expiry: float
+
+
+def _cause(message: str) -> str:
+    """A message says what has happened, and after a semicolon what to do."""
+    return message.partition("; ")[0]
 
 
 def key_values(values: dict[str, Any]) -> list[KeyValue]:
@@ -60,8 +67,10 @@ class Health:
     def set(self, subject: str, level: bytes, message: str, lifetime: float = math.inf) -> None:
         """Report a problem with `subject` until it is cleared. Say what to do about it."""
         now = time.monotonic()
+        others = (each for key, each in self._problems.items() if key != subject)
+        is_known = any(_cause(each.message) in message and each.level >= level for each in others)
         self._problems[subject] = _Problem(level, message, now + lifetime)
-        if now - self._logged.get(subject, -math.inf) > LOG_INTERVAL:
+        if not is_known and now - self._logged.get(subject, -math.inf) > LOG_INTERVAL:
             self._logged[subject] = now
             if level == ERROR:
                 self._node.get_logger().error(message)
@@ -90,12 +99,14 @@ class Health:
             self._publish()
 
     def _summary(self) -> tuple[bytes, str]:
+        """The gravest problem first, and each cause once, however many subjects it has upset."""
         problems = sorted(self._problems.values(), key=lambda each: each.level, reverse=True)
-        return (
-            (problems[0].level, "; ".join(each.message for each in problems))
-            if problems
-            else (OK, "OK")
-        )
+        messages: list[str] = []
+        for problem in problems:
+            if not any(_cause(problem.message) in each for each in messages):
+                messages = [each for each in messages if _cause(each) not in problem.message]
+                messages.append(problem.message)
+        return (problems[0].level, "; ".join(messages)) if problems else (OK, "OK")
 
     def _tick(self) -> None:
         self._check()
@@ -120,22 +131,29 @@ class Health:
 
 
 class InputMeter:
-    """The age of an input on `clock`, and its rate on the steady clock."""
+    """A watchdog of an input on `clock`, and the input's rate on the steady clock."""
 
-    def __init__(self, clock: Callable[[], float] = time.monotonic) -> None:
-        self._clock, self._last = clock, -math.inf
+    def __init__(
+        self, clock: Callable[[], float] = time.monotonic, timeout: float = math.inf
+    ) -> None:
+        self._clock, self._watchdog = clock, Watchdog(timeout)
         self._count, self._since, self._rate = 0, time.monotonic(), 0.0
 
     def tick(self) -> None:
-        self._last = self._clock()
+        self._watchdog.feed(self._clock())
         self._count += 1
 
     @property
-    def age(self) -> float:
-        """Seconds since the last message; inf before the first."""
-        return self._clock() - self._last
+    def was_heard(self) -> bool:
+        return self._watchdog.was_fed
+
+    def is_stale(self, timeout: float | None = None) -> bool:
+        return self._watchdog.is_stale(self._clock(), timeout)
 
     def values(self, topic: str) -> dict[str, float]:
         if (elapsed := time.monotonic() - self._since) > PERIOD / 2:
             self._rate, self._count, self._since = self._count / elapsed, 0, self._since + elapsed
-        return {f"{topic} rate (Hz)": self._rate, f"{topic} age (s)": self.age}
+        return {
+            f"{topic} rate (Hz)": self._rate,
+            f"{topic} age (s)": self._watchdog.age(self._clock()),
+        }

@@ -1,14 +1,15 @@
 """A node's subscription to `joint_states`."""
 
-import math
 from collections.abc import Callable
 from typing import Any
 
 from sensor_msgs.msg import JointState
 
+from dq_kinematics.control.supervisor import NO_DRIVER, UNHOMED, Report
 from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.demand import Demand
+from dq_kinematics.ros.faults import listen_to_faults
 from dq_kinematics.ros.health import ERROR, InputMeter
 from dq_kinematics.ros.wire import JointReader
 
@@ -35,24 +36,33 @@ class JointInput:
     def __init__(
         self,
         node: RobotNode,
-        callback: Callable[[JointSample], None],
+        callback: Callable[[JointSample], object],
         depth: int = 10,
         topic: str = TOPIC,
         demand: Demand | None = None,
     ) -> None:
         self._node, self._callback, self._name = node, callback, topic
         self.timeout, skew = _declare_timing(node)
-        self._merger, self._meter = JointMerger(node.robot.names, skew), InputMeter(node.time)
-        self._heard, self._efforts = InputMeter(node.time), EffortFilter()
+        self._merger, self._meter = (
+            JointMerger(node.robot.names, skew),
+            InputMeter(node.time, self.timeout),
+        )
+        self._heard, self._efforts = InputMeter(node.time, self.timeout), EffortFilter()
         self._reader = JointReader()
         self._topic, self._demand = node.resolve_topic_name(topic), demand
         (demand or node).listen(
             JointState, topic, self._on_message, sensor=True, depth=depth, raw=True
         )
+        self._upstream: dict[str, str | None] = {}  # why a bridge passes nothing on
+        if topic == TOPIC:
+            listen_to_faults(node, self._on_report)
+
+    def _on_report(self, report: Report) -> None:
+        self._upstream[report.source] = report.causes.get(NO_DRIVER) or report.causes.get(UNHOMED)
 
     @property
     def fresh(self) -> bool:
-        return self._meter.age <= self.timeout
+        return not self._meter.is_stale()
 
     def _on_message(self, data: bytes) -> None:
         stamp, names, values = self._reader.read(data)
@@ -69,10 +79,13 @@ class JointInput:
         if self.fresh or (self._demand and not self._demand.has_lasted(self.timeout)):
             health.clear("driver")
             health.clear("first sample")
-        elif missing and self._heard.age <= self.timeout:
+        elif cause := next(filter(None, self._upstream.values()), None):
+            health.clear("driver")
+            health.wait_for("first sample", cause)
+        elif missing and not self._heard.is_stale():
             advice = "the driver's joint names must match the robot file"
             health.set("driver", level, f"{self._name} is missing {', '.join(missing)}; {advice}")
-        elif self._meter.age == math.inf:
+        elif not self._meter.was_heard:
             health.wait_for("first sample", f"{self._name} is silent so far; {advice}")
         else:
             health.set("driver", level, f"{self._name} is stale or silent; {advice}")

@@ -1,7 +1,6 @@
 """The trajectory node's request topics, from their messages to orders for the executor."""
 
 import functools
-import math
 from collections.abc import Callable
 from typing import Any
 
@@ -77,15 +76,15 @@ class Orders:
     def submit(self, order: status.Order, label: Label, timed: bool = False) -> int:
         """A `timed` request starts at its stamp, if that lies ahead."""
         node, executor = self._node, self._executor
-        wait = (label.stamp - node.now()) * 1e-9 * timed
-        refusal = _REPEATED * self._repeats.is_ended(label)
+        wait = -node.age_of(label.stamp) if timed else 0.0
+        refusal = _REPEATED if self._repeats.is_ended(label) else None
         if wait > _LONGEST_WAIT:
             refusal = f"its stamp is {wait:.0f} s ahead; check use_sim_time"
         # Until the first pose, a client may well repeat its goal until it is heard.
         if self._was_ready and executor.refusal:
             self._repeats.end(label)
         executor.planner = self.planner
-        not_before = node.time() + wait if wait > 0 else -math.inf
+        not_before = node.time() + wait if wait > 0 else None
         self._pacer.update(True)
         return executor.submit(
             lambda *both: patiently(lambda: order(*both)), label, not_before, refusal

@@ -13,7 +13,7 @@ def declare_max_acceleration(node: RobotNode) -> float:
 class Pacer:
     """Calls `tick` while it runs, and costs nothing while it does not."""
 
-    def __init__(self, node: RobotNode, tick: Callable[[], None], period: float = 0.01) -> None:
+    def __init__(self, node: RobotNode, tick: Callable[[], object], period: float = 0.01) -> None:
         self._timer, self.runs = node.every(period, tick), True
 
     def update(self, wanted: bool) -> None:

@@ -82,13 +82,14 @@ class SimulatedHardwareNode(RobotNode):
             String, "inject", lambda order: self._mishaps.inject(order.data, self.plant_time)
         )
 
-    def prepare_for(self, stamp: int) -> None:
-        """Called before a command with this stamp is taken."""
+    def prepare_for(self, stamp: int) -> int:
+        """Called before a command with this stamp is taken. Returns it on the plant's clock."""
+        return stamp
 
     def _on_command(self, message: JointState) -> None:
         # Going by the stamp keeps the network's jitter out of the motion.
         stamp = self.stamp_of(message.header.stamp)
-        self.prepare_for(stamp)
+        stamp = self.prepare_for(stamp)
         age = (self.plant_time - stamp) * 1e-9
         values = message.position, message.velocity, message.effort
         if not self._mishaps.ignores_commands:

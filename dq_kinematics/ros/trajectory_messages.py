@@ -21,6 +21,9 @@ from dq_kinematics.ros.health import ERROR, OK, WARN, key_values
 
 _PATH_STEP = 0.1  # seconds between the poses of a planned path, unless they would be too many
 _MOST_PATH_POSES = 1000
+# Nanoseconds of `time_from_start` that mark trajectory's setpoints, for middleware that gives a
+# message no sender.
+_MARK = 1
 
 
 def _poses(pairs: list[tuple[Any, Any]]) -> DualQuaternion:
@@ -70,7 +73,12 @@ def setpoint_message(header: Header, joint: str, state: State) -> MultiDOFJointT
         velocities=[messages.write_twist(TwistMessage(), state.twist)],
         accelerations=[messages.write_twist(TwistMessage(), state.acceleration)],
     )
+    point.time_from_start.nanosec = _MARK
     return MultiDOFJointTrajectory(header=header, joint_names=[joint], points=[point])
+
+
+def is_planned(setpoint: MultiDOFJointTrajectory) -> bool:
+    return any(messages.nanoseconds(each.time_from_start) == _MARK for each in setpoint.points)
 
 
 def path_message(trajectory: Trajectory, stamp: int, frame: str) -> Path:

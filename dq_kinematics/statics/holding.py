@@ -212,6 +212,9 @@ class Holding(Distribution):
         """At each cable's worse end."""
         return self._rows[..., 8 + len(self.robot.names) : -self.values.shape[-1]]
 
+    def item(self, index: int) -> "Holding":
+        return Holding(self.robot, self._rows[index])
+
     def unless(self, replaced: ArrayLike, other: "Holding") -> "Holding":
         return Holding(
             self.robot, np.where(np.asarray(replaced)[..., None], other._rows, self._rows)

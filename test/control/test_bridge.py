@@ -4,8 +4,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.drives.bridge import Bridge, BridgeError
 from dq_kinematics.estimation.joints import JointSample
+from support.bridge import SteppedBridge as Bridge
 
 _plain = dq.load_robot("hangprinter")
 ROBOT = replace(
@@ -48,7 +48,7 @@ def test_efforts_can_be_dropped_and_nan_never_reaches_the_driver():
 def test_nothing_passes_until_homed_and_homing_allows_for_stretch():
     bridge = Bridge(ROBOT)
     assert bridge.read(sample(3), 0) is None
-    with pytest.raises(BridgeError, match="not homed"):
+    with pytest.raises(dq.InputError, match="not homed"):
         bridge.write(sample(0), 0)
     time = rest(bridge, 0, 3, None, -1)
     bridge.home(ROBOT.home, time)
@@ -58,19 +58,19 @@ def test_nothing_passes_until_homed_and_homing_allows_for_stretch():
 
 def test_homing_needs_a_robot_that_is_heard_still_and_left_alone():
     bridge = Bridge(ROBOT, 0)
-    with pytest.raises(BridgeError, match="silent"):
+    with pytest.raises(dq.InputError, match="silent"):
         bridge.home(ROBOT.home, 0)
     for time in np.arange(10) / 10:
         bridge.read(sample(time / 10), time)
-    with pytest.raises(BridgeError, match="at rest"):
+    with pytest.raises(dq.InputError, match="at rest"):
         bridge.home(ROBOT.home, time)
     time = rest(bridge, 1, 0)
     bridge.write(sample(0), time)
-    with pytest.raises(BridgeError, match="commands are arriving"):
+    with pytest.raises(dq.InputError, match="commands are arriving"):
         bridge.home(ROBOT.home, time)
     with pytest.raises(dq.InputError, match="line_1 is not finite"):
         bridge.home(ROBOT.home, rest(bridge, 2, np.nan))
-    assert not bridge.offsets.any()
+    assert not bridge.homing.offsets.any()
 
 
 @pytest.mark.parametrize(
@@ -92,6 +92,8 @@ def test_homing_outlives_a_silence_only_if_the_count_does(position, kept):
         (sample([0, np.nan, 0, 0]), 0, "position of line_2 is not finite"),
         (sample(0, np.inf), 0, "velocity of line_1 is not finite"),
         (sample(0, 0, -np.inf), 0, "effort of line_1 is not finite"),
+        (sample(0, 0, [0, -1e300, 0, 0]), 0, "effort of line_2 would be -1e"),
+        (sample(0, 0, 100), 0, "effort of line_1 would be 100"),
         (sample(0, [0, 0, -1.1, 0]), 0, "velocity of line_3"),
         (sample(0), 0.6, "stale"),
     ],
@@ -110,9 +112,9 @@ def test_moving_drives_may_lag_and_are_braked_when_the_commands_stop():
     for time in np.arange(16) / 100:
         bridge.write(sample(time, 1), time)
     ramp = [each for time in np.arange(16, 200) / 100 if (each := bridge.tick(time))]
-    # 0.1 s of coasting, and then v²/2a.
-    np.testing.assert_allclose(ramp[-1].lengths * metres, 0.15 + 0.1 + 0.25, atol=0.011)
-    assert not ramp[-1].rates.any() and "mid-motion" in bridge.stream.broken
+    # A period and a half of patience, and then v²/2a.
+    np.testing.assert_allclose(ramp[-1].lengths * metres, 0.15 + 0.015 + 0.25, atol=0.001)
+    assert not ramp[-1].rates.any() and "mid-motion" in bridge.interruption
     assert np.abs(np.diff([each.rates * metres for each in ramp[1:]], axis=0)).max() < 0.0201
 
 
@@ -130,7 +132,8 @@ def test_efforts_reach_the_driver_alone_and_in_its_units():
     bridge, sent = exerting(0.0)
     np.testing.assert_allclose(sent.forces, [-0.5, 0.5, -10, -1])
     assert not sent.lengths.size and sent.rates is None and bridge.tick(1.05) is None
-    bridge.read(JointSample(111 * 10**7, np.zeros(4), None, None), 1.11)
+    for tick in range(106, 112):
+        bridge.read(JointSample(tick * 10**7, np.zeros(4), None, None), tick / 100)
     hold = bridge.tick(1.11)
     assert hold.forces is None and not hold.lengths.any() and not bridge.is_active
 

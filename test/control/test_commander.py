@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.commanding.commander import Commander, Settings
+from dq_kinematics.control.commanding.commander import Commander, Inputs
+from dq_kinematics.control.commanding.mode import Setpoint
+from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commands import plan_command
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.motion.coordinates import State
@@ -13,9 +15,9 @@ REST = dq.Twist.zero()
 def commands(robot, measured, max_jump, count, steps=False):
     commander, sent = Commander(robot, Settings(max_jump)), []
     for tick in range(count):
-        commander.sense(JointSample(tick * 10**7, measured, None, None), tick / 100)
-        state = State(robot.home, REST, REST)
-        sent.append(commander.follow("", state, tick * 10**7, tick / 100, steps=steps).lengths)
+        sample = JointSample(tick * 10**7, measured, None, None)
+        setpoint = Setpoint("", State(robot.home, REST, REST), tick * 10**7, is_step=steps)
+        sent.append(commander.step(Inputs(setpoint, sample), tick / 100).command.lengths)
     return np.array(sent)
 
 

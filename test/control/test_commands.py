@@ -2,7 +2,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.commands import SetpointError, default_preload, plan_command, refuse_jump
+from dq_kinematics.control.commanding.jumps import JumpGuard
+from dq_kinematics.control.commands import SetpointError, default_preload, plan_command
 
 REST = dq.Twist.zero()
 
@@ -29,11 +30,11 @@ def test_a_robot_without_mass_gets_lengths_only():
 
 def test_only_a_robot_that_is_being_moved_may_lag():
     robot = dq.load_robot("cogiro")
-    command = plan_command(robot, robot.home, REST, REST)._replace(rates=np.ones(8))
-    behind, max_jump = command.lengths - 0.05, np.full(8, 0.01)
+    command, guard = plan_command(robot, robot.home, REST, REST), JumpGuard(np.full(8, 0.01))
+    command.rates, behind = np.ones(8), command.lengths - 0.05
     with pytest.raises(SetpointError, match=r"jump of 0\.05 m"):
-        refuse_jump(robot, command, None, behind, max_jump)
-    refuse_jump(robot, command, command, behind, max_jump)
+        guard.check(command, None, behind)
+    guard.check(command, command, behind)
 
 
 @pytest.mark.parametrize("name", ["ipanema2", "hangprinter", "kntu_planar", "cable8", "stewart"])

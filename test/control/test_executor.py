@@ -6,7 +6,8 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.execution.executor import TrajectoryExecutor, in_thread
+from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
+from dq_kinematics.control.execution.requests import in_thread
 from dq_kinematics.motion.planner import Planner
 from support.motion import ENDINGS, assert_continuous, at, gap
 
@@ -36,9 +37,8 @@ class Flight:
             if due <= self.time and not future.done():
                 error = result.exception()
                 future.set_exception(error) if error else future.set_result(result.result())
-        if self.is_seen:
-            self.executor.see(self.pose, self.time)
-        if state := self.executor.tick(self.time):
+        inputs = Inputs(self.pose if self.is_seen else None, tick=True)
+        if state := self.executor.step(inputs, self.time).setpoint:
             self.stream.append(state)
             self.pose = self.sag * state.pose if self.follows else self.pose
         return state
@@ -48,6 +48,9 @@ class Flight:
 
     def go(self, goal, **options):
         return self.executor.submit(lambda planner, start: planner.move(start, goal), **options)
+
+    def stop(self):
+        self.executor.step(Inputs(stop=True), self.time)
 
     def states(self, number):
         return [each.state for each in self.news if each.request and each.request.number == number]
@@ -72,7 +75,7 @@ class Flight:
 def flight():
     flight = Flight()
     yield flight
-    flight.executor.stop()
+    flight.stop()
     flight.run(2)
     for number in {each.request.number for each in flight.news if each.request}:
         states = flight.states(number)
@@ -140,7 +143,8 @@ def test_stop_brakes_and_drops_what_is_being_planned(flight):
     first, flight.planning_time = flight.cruise(), 0.1
     second = flight.go(HOME)
     flight.step()
-    assert flight.executor.stop().feasible and flight.executor.stop() is None
+    flight.stop()
+    flight.stop()
     assert not flight.finish(first).fault
     assert flight.states(first)[-2:] == ["stopping", "stopped"]
     assert flight.states(second) == ["stopped"]
@@ -150,7 +154,7 @@ def test_stop_brakes_and_drops_what_is_being_planned(flight):
 
 def test_a_goal_that_comes_while_braking_waits_for_rest(flight):
     first = flight.cruise()
-    flight.executor.stop()
+    flight.stop()
     assert flight.finish(flight.go(NEAR)).state == "reached"
     assert flight.states(first)[-1] == "stopped"
     flight.assert_continuous()

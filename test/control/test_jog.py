@@ -7,8 +7,9 @@ import numpy as np
 import pytest
 
 import dq_kinematics as dq
-from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
 from dq_kinematics.control.execution.jog import Jog
+from dq_kinematics.control.supervisor import Report
 from dq_kinematics.motion.jogging import Velocity
 from dq_kinematics.motion.limits import speed_shares
 from support.motion import ENDINGS, assert_continuous, at
@@ -35,13 +36,16 @@ class Stick:
         self.news.append(news)
         self.jog.hear(news)
 
+    def deliver(self, **inputs):
+        return self.executor.step(Inputs(**inputs), self.time).setpoint
+
     def hold(self, seconds, linear=None, angular=ZERO, in_base_axes=False):
         for i in range(round(seconds / PERIOD)):
             self.time += PERIOD
-            self.executor.see(self.pose, self.time)
+            self.deliver(pose=self.pose)
             if linear is not None and i % 5 == 0:
                 self.jog.command(Velocity(dq.Twist(angular, linear), in_base_axes), self.time)
-            if state := self.executor.tick(self.time):
+            if state := self.deliver(tick=True):
                 self.stream.append(state)
                 self.pose = state.pose
             self.jog.tick(self.time)
@@ -120,10 +124,10 @@ def test_after_an_interruption_the_stick_must_be_let_go(cause, release):
     stick.hold(1, AHEAD)
     if cause == "stop":
         stick.jog.interrupt()
-        stick.executor.stop()
+        stick.deliver(stop=True)
     elif cause == "fault":
-        stick.executor.observe("driver", {"silent": "it is silent"})
-        stick.executor.observe("driver", {})
+        stick.deliver(report=Report("driver", {"silent": "it is silent"}))
+        stick.deliver(report=Report("driver", {}))
     else:
         stick.executor.submit(lambda planner, start: planner.move(start, at(0.3, 0, 2)))
     stick.hold(3, AHEAD)

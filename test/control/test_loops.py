@@ -8,8 +8,10 @@ import pytest
 
 import dq_kinematics as dq
 from benchmarks.rig import LOOPS, TICK, Rig, as_built, elastic, trial, usual_move
-from dq_kinematics.control.feedback.loops import LoopSettings
+from dq_kinematics.control.commanding.commander import Inputs
+from dq_kinematics.control.commanding.mode import Setpoint
 from dq_kinematics.control.feedback.oscillation import Oscillation
+from dq_kinematics.control.feedback.settings import LoopSettings
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.motion.coordinates import State
 from support.motion import at
@@ -201,8 +203,8 @@ def test_a_failure_is_latched_even_if_the_process_stalls_just_after_it():
     rig = holding(LOOPS["effort"], CABLE8)
     lengths, rates, forces = rig.plant.reading
     now, snapped = (rig.ticks + 1) * TICK, lengths - 0.2 * np.eye(8)[3]
-    rig.commander.loops.sense(JointSample(0, snapped, rates, forces), now, 0.0)
-    rig.commander.tick(now + 1)
+    rig.commander.step(Inputs(sample=JointSample(0, snapped, rates, forces)), now)
+    rig.commander.step(Inputs(tick=True), now + 1)
     assert "may have snapped" in rig.commander.supervisor.latch
 
 
@@ -217,9 +219,9 @@ def test_a_recovery_judges_the_limits_by_the_readings_and_not_by_the_untrimmed_c
     rig.rest(3)
     assert_holds(rig, "beyond its length_limits")
     beyond = rig.plant.reading.lengths > home + 0.001
-    with pytest.raises(dq.DQKinematicsError, match="further beyond a limit"):
-        rig.commander.recover(0.01 * beyond, 0, rig.ticks * TICK)
-    assert rig.commander.recover(-0.01 * beyond, 0, rig.ticks * TICK)
+    outward = rig.commander.step(Inputs(recovery_rates=0.01 * beyond), rig.ticks * TICK)
+    assert "further beyond a limit" in outward.refusal and not outward.command
+    assert rig.deliver(recovery_rates=-0.01 * beyond)
 
 
 def test_a_sensor_in_another_frame_is_not_followed():
@@ -265,7 +267,7 @@ def test_a_push_too_hard_saturates_within_the_limits_and_ends_in_a_hold():
     rig.plant.disturb(dq.Wrench((0, 0, 0), (0, 0, -600)), in_base_axes=True)
     while not rig.fault and len(forces) < 300:
         rig.step()
-        forces.append(-rig.commander.loops.torque.cable_forces)
+        forces.append(-rig.commander.mode.law.cable_forces)
     assert np.max(forces) == 500 and np.min(forces) >= 100
     assert "strayed" in rig.fault and not rig.commander.is_active
 
@@ -285,7 +287,7 @@ def test_a_load_that_is_declared_after_it_was_taken_up_is_not_counted_twice():
     rig, load = holding(LOOPS["effort"], CABLE8), dq.Wrench((0, 0, 0), (0, 0, -100))
     rig.plant.disturb(load)
     rig.rest(5)
-    rig.commander.follow("rig", still(CABLE8.home), 0, rig.ticks * TICK, applied=load)
+    rig.deliver(setpoint=Setpoint("rig", still(CABLE8.home), 0, applied=load))
     rig.rest(1)
     assert np.abs(rig.record.errors[-100:]).max() < 1e-3 and not rig.fault
 

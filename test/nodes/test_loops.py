@@ -76,7 +76,7 @@ def test_tensions_keep_above_their_limit_and_a_late_camera_finds_the_goal(make, 
     assert np.min(tensions[100:]) > 80  # it is 33 N with no feedback
     assert cell.truth.distance(goal)[0] < 2e-4 and not cell.complaints()
     # The planner knows where the platform truly is, so the next move sets out from there.
-    assert cell.nodes["trajectory"]._trajectories.tracking.pose.distance(goal)[0] < 3e-4
+    assert cell.nodes["trajectory"]._execution.tracking.pose.distance(goal)[0] < 3e-4
 
     sees.clear()
     cell.run(2.2)

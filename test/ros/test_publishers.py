@@ -2,11 +2,11 @@ from collections import Counter
 
 import pytest
 
-from dq_kinematics.ros.faults import Publishers
+from dq_kinematics.ros.publishers import Publishers
 
 
 def test_publishers_are_told_apart_by_their_numbering_where_rclpy_gives_no_identity():
-    identify = Publishers("setpoint")
+    identify = Publishers("setpoint", lambda: 2)
     keys = [identify({"publication_sequence_number": n}) for n in (500, 501, 1, 502, 2, 505, 3)]
     assert [key == keys[0] for key in keys] == [True, True, False, True, False, True, False]
     assert len(set(keys)) == 2
@@ -22,7 +22,7 @@ TURNS = {
 
 @pytest.mark.parametrize("case", TURNS)
 def test_publishers_with_no_identity_are_told_apart_by_their_numbers(case):
-    identify, sent, seen = Publishers("setpoint"), Counter(), set()
+    identify, sent, seen = Publishers("setpoint", lambda: 2), Counter(), set()
     for who in TURNS[case]:
         sent[who] += 1
         seen.add((who, identify({"publication_sequence_number": sent[who]})))

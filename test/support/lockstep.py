@@ -122,7 +122,9 @@ class Cell:
 
     def settle(self):
         while [name for name in self.nodes if name not in self.suspended and self._drain(name)]:
-            if "trajectory" in self.nodes and (job := self.nodes["trajectory"]._trajectories._job):
+            if "trajectory" in self.nodes and (
+                job := self.nodes["trajectory"]._execution.queue.job
+            ):
                 job.future.exception()
 
     def run(self, seconds, each_tick=None):

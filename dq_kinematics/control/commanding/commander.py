@@ -1,294 +1,303 @@
 """The inverse_kinematics node's decisions: which setpoints become commands, and when to brake."""
 
-import math
 from collections.abc import Hashable
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import ArrayLike
 
-from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, one_or_each
-from dq_kinematics.control import supervisor
+from dq_kinematics.control import supervisor as kinds
+from dq_kinematics.control.command_follower import is_fast
+from dq_kinematics.control.commanding.effort_mode import EffortMode
+from dq_kinematics.control.commanding.jumps import require_finite_readings
+from dq_kinematics.control.commanding.mode import Mode, Setpoint
 from dq_kinematics.control.commanding.monitor import JointMonitor
-from dq_kinematics.control.commands import (
-    Command,
-    SetpointError,
-    plan_command,
-    refuse_jump,
-    warm_up,
-)
-from dq_kinematics.control.feedback.loop_guards import MOST_ERROR
-from dq_kinematics.control.feedback.loops import Loops, LoopSettings
-from dq_kinematics.control.stream import PAUSE, CommandStream, RivalError
-from dq_kinematics.control.supervisor import Supervisor
+from dq_kinematics.control.commanding.position_mode import PositionMode
+from dq_kinematics.control.commanding.recovery import Recovery
+from dq_kinematics.control.commanding.settings import Settings
+from dq_kinematics.control.commands import Command, CommandPlanner, SetpointError, packed
+from dq_kinematics.control.feedback.loop_guards import LoopFailure, LoopGuards
+from dq_kinematics.control.feedback.pose_loop import PoseLoop, Sighting
+from dq_kinematics.control.stream import Outputs, Stream
+from dq_kinematics.control.supervisor import Causes, Refusal, Report, State
+from dq_kinematics.control.watchdog import Notice
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.kinematics.inverse import length_accelerations
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State
 
 _SILENCE = "joint_states is stale or silent"
 _RECOVERY = "recovery"  # as a commander
-_VETOES = supervisor.HALTED, *supervisor.DANGEROUS
-_WELL = supervisor.READY, supervisor.MOVING
-_REPEAT = 0.015  # seconds without a setpoint, after which a loop at rest sends the commands
 _NOISE = 6.0  # standard deviations within which a reading agrees with its command
+# Of other processes' faults. The rest concern the pose, which a stream of setpoints does not need.
+_BINDING = *kinds.DANGEROUS, kinds.HALTED, kinds.NO_DRIVER, kinds.UNHOMED, kinds.SHUTDOWN
+_IDLE = State.READY, State.BLOCKED, State.LATCHED
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The node's parameters, in SI units."""
+class Malformed(NamedTuple):
+    """A setpoint that could not be read."""
 
-    max_jump: ArrayLike
-    preload: ArrayLike = 0.0
-    max_acceleration: float = 2.0
-    setpoint_timeout: float = 0.1
-    max_setpoint_age: float = 0.5
-    joint_timeout: float = 0.5
-    force_tolerance: float | None = None
-    recovery_speed: float = 0.02
-    require_joint_states: bool = True
-    compensate_stretch: bool = True
-    loops: LoopSettings | None = None
+    source: Hashable
+    reason: str
+
+
+class Inputs(NamedTuple):
+    """What has come since the last step. Each may be missing."""
+
+    setpoint: Setpoint | Malformed | None = None
+    sample: JointSample | None = None
+    sample_age: float = 0.0
+    tick: bool = False  # of a steady timer
+    stamp: int = 0  # of the present, with `tick` and `recovery_rates`
+    report: Report | None = None
+    reset: bool = False
+    recovery_rates: Array | None = None
+    trust_counts: bool = False
+    encoders_pose: Sighting | None = None
+    measured_pose: Sighting | None = None
 
 
 class Commander:
-    """Call `sense` with each sample, `follow` with each setpoint, and `tick` at a steady rate.
-
-    Those and `recover` return the command to send, if any. Times are seconds.
-    """
+    """Call `step` with each input, and with a tick at a steady rate while it `is_active`."""
 
     def __init__(self, robot: Robot, settings: Settings) -> None:
         self._robot, self._settings = robot, settings
-        self._max_jump = one_or_each(settings.max_jump, "max_jump", len(robot.actuators))
-        self.supervisor = Supervisor()
-        self.stream = CommandStream(
-            settings.max_acceleration, settings.setpoint_timeout, robot.travels
+        max_jump = one_or_each(settings.max_jump, "max_jump", len(robot.actuators))
+        self._stream = stream = Stream(settings.setpoint_timeout, settings.max_acceleration)
+        self.supervisor = stream.supervisor
+        self._planner = CommandPlanner(robot, settings.preload, settings.compensate_stretch)
+        self._planner.warm_up()
+        guards, loops = LoopGuards(robot, max_jump), settings.loops
+        pose_loop = PoseLoop(robot, loops, guards) if loops.pose_feedback else None
+        kind = EffortMode if loops.effort_mode else PositionMode
+        self.mode: Mode = kind(robot, settings, stream, guards, pose_loop)
+        self._recovery = Recovery(robot, settings, stream)
+        self._monitor = JointMonitor(
+            robot, settings.joint_timeout, max_jump, settings.force_tolerance
         )
-        self.monitor = JointMonitor(
-            robot, settings.joint_timeout, self._max_jump, settings.force_tolerance
-        )
-        self.plan: Command | None = None  # of the latest setpoint that had one
-        self._refusal = "", -math.inf  # the latest, and its time
-        limits = self._max_jump, settings.max_acceleration, settings.joint_timeout
-        # The stream knows nothing of their offsets, so that it brakes and blends as ever.
-        self.loops = Loops(robot, settings.loops or LoopSettings(), *limits)
-        if self.loops.tension:
-            self.monitor.allow_for_trims()
-        self._followed_at = -math.inf
-        self._vetoes: dict[str, bool] = {}
-        warm_up(robot, settings.preload)
-        self._bends(State(robot.home, Twist.zero(), Twist.zero()))
-
-    def _bends(self, state: State) -> Array:
-        pose, twist, _ = state
-        straight_on = Twist((0, 0, 0), np.cross(twist.linear, twist.angular))
-        return length_accelerations(self._robot, pose, twist, straight_on)
-
-    def _own_causes(self, now: float) -> dict[str, str]:
-        causes = self.monitor.causes() | self.loops.causes(now)
-        if self._settings.require_joint_states and self.monitor.is_silent(
-            now, self.stream.is_moving
-        ):
-            causes[supervisor.SILENT] = _SILENCE
-        return causes
-
-    def halted(self, now: float) -> str:
-        """Why a stream was broken off just now, if one was. A recovery always ends so."""
-        return self.stream.broken * (self.stream.is_halting(now) and self.stream.owner != _RECOVERY)
-
-    def causes(self, now: float) -> dict[str, str]:
-        """What the planner must know, the gravest first."""
-        causes, (refusal, refused_at) = self._own_causes(now), self._refusal
-        if cause := self.halted(now) or refusal * (abs(now - refused_at) <= PAUSE):
-            causes[supervisor.HALTED] = cause
-        if self.supervisor.latch:
-            causes[supervisor.UNRESET] = self.supervisor.refusal
-        return causes
-
-    def supervise(self, now: float) -> None:
-        """Let the supervisor and the stream each learn what the other has decided."""
-        boss, stream, loops = self.supervisor, self.stream, self.loops
-        stream.check_stall(now)
-        loops.watch(now)
-        boss.observe("joints", self._own_causes(now))
-        if boss.state == supervisor.BRAKING:
-            stream.halt(boss.reason)
-        if stream.is_braking:
-            boss.halt(stream.broken)
-        if not stream.is_active:
-            boss.rest()
-        if loops.running:
-            vetoed = any(self._vetoes.values()) and not stream.is_active
-            if stream.broken or vetoed or boss.state not in _WELL:
-                loops.stop()
-        if boss.state != supervisor.MOVING and not loops.running:
-            self.monitor.expect_nothing()
+        if isinstance(self.mode, PositionMode) and self.mode.tension_loop:
+            self._monitor.allow_for_trims()
+        self.plan: Command | None = None  # of the latest setpoint that was feasible
+        self._planned_for = 0.0
+        self._held: JointSample | None = None  # the last command, if it was of positions
+        self._failure = Notice()
 
     @property
     def is_active(self) -> bool:
-        """Whether it needs `tick`."""
-        return self.stream.is_active or self.loops.running
+        return self.supervisor.state not in _IDLE
 
     @property
-    def is_braking(self) -> bool:
-        return self.stream.is_braking or self.loops.braking
+    def _mover(self) -> Mode | Recovery:
+        return self._recovery if self._stream.owner == _RECOVERY else self.mode
 
-    def _trimmed(self, command: JointSample | None) -> JointSample | None:
-        """What the drives get of the stream's command."""
-        if command and self.loops.torque:  # only a recovery moves by lengths
-            command = command._replace(forces=None) if self.stream.owner == _RECOVERY else None
-        return command and self.loops.trim(command)
+    def causes(self, now: float) -> Causes:
+        """What the other processes must know."""
+        causes = {**self._own_causes(now), **self._failure.causes(now)}
+        if self._stream.owner != _RECOVERY:  # which always ends in a halt
+            causes |= self._stream.causes(now)
+        if self.supervisor.latch and (obstacle := self.supervisor.obstacle):
+            causes[kinds.UNRESET] = obstacle
+        return causes
 
-    def sense(self, sample: JointSample, now: float, age: float = 0.0) -> JointSample | None:
-        sent, loops = self.stream.sent, self.loops
-        self.monitor.sense(sample, sent and sent.lengths + loops.offsets, now)
-        self.supervise(now)
-        if (efforts := loops.sense(sample, now, age)) is None:
-            return None
-        if law := loops.torque:
-            self.monitor.expect(-law.cable_forces, law.no_load_forces, True, now)
-        return JointSample(sample.stamp + round(age * 1e9), np.empty(0), None, efforts)
-
-    def tick(self, now: float, stamp: int | None = None) -> JointSample | None:
-        """`stamp` is for a command of a loop at rest. By default it is `now`."""
-        self.supervise(now)
-        command, loops = self.stream.tick(now), self.loops
-        resting = not self.stream.is_moving and abs(now - self._followed_at) > _REPEAT
-        if loops.running and not loops.torque and resting and (sent := self.stream.sent):
-            loops.correct(now, now)
-            command = command or sent._replace(stamp=round(now * 1e9) if stamp is None else stamp)
-        command = self._trimmed(command)
-        self.supervise(now)
-        return command
-
-    def halt(self, reason: str, now: float) -> None:
-        self.supervisor.halt(reason)
-        self.loops.stop()
-        self.supervise(now)
-
-    def hear(self, source: str, causes: supervisor.Causes) -> None:
-        """What another node reports. The loops must pause for it, once nothing moves."""
-        self._vetoes[source] = not causes.keys().isdisjoint(_VETOES)
-
-    def refuse(self, source: Hashable, reason: str, now: float) -> None:
-        """A bad setpoint ends its own stream, and no other."""
-        if self.stream.is_streaming(source) and self.stream.is_moving:
-            self.halt(reason, now)
-        if not self.stream.is_active:
-            self._refusal = reason, now
-
-    def _measured(self, now: float) -> Array | None:
-        """The readings, less the loops' offsets."""
-        sample = self.monitor.sample
-        if sample is None or self.monitor.is_silent(now, False):
-            return None
-        if not (finite := np.isfinite(sample.lengths)).all():
-            name = self._robot.names[int(finite.argmin())]
-            raise SetpointError(f"the measured length of {name} is not finite")
-        return sample.lengths - self.loops.offsets
-
-    def _start(self, measured: Array) -> Array:
-        """The last command if the drives are there, as their readings are noisy."""
-        sent, noise = self.stream.sent, _NOISE * self._robot.length_stddevs
-        return (
-            sent.lengths if sent and (np.abs(measured - sent.lengths) < noise).all() else measured
-        )
-
-    def follow(
-        self,
-        source: Hashable,
-        state: State,
-        stamp: int,
-        now: float,
-        age: float = 0.0,
-        applied: Wrench | None = None,
-        steps: bool = False,
-    ) -> JointSample | None:
-        """Raises for a setpoint that is refused. `steps` says that it has a pose only."""
-        self.supervise(now)
+    def step(self, inputs: Inputs, now: float) -> Outputs:
+        """`now` is in seconds, on the node's own clock."""
+        command = refusal = None
+        if reason := self._mover.why_it_cannot_brake(now):
+            self._abandon(reason, now)
+        if inputs.sample:
+            self._monitor_sample(inputs.sample, now)
+        if inputs.trust_counts:
+            self._monitor.trust_counts()
+        if inputs.report:
+            self._hear(inputs.report)
+        self.supervisor.observe("own", self._own_causes(now))
         try:
-            self.stream.admit(source, now)
-            self.supervise(now)
-            return self._follow(source, state, stamp, now, age, applied, steps)
-        except RivalError:
+            if inputs.reset:
+                self._failure.withdraw()
+                self.supervisor.reset()
+            if inputs.encoders_pose or inputs.measured_pose:
+                self._see(inputs.encoders_pose, inputs.measured_pose, now)
+            if inputs.sample:
+                command = self._sense(inputs.sample, inputs.sample_age, now)
+            if inputs.setpoint:
+                command = self._take(inputs.setpoint, now) or command
+            if inputs.recovery_rates is not None:
+                command = self._recover(inputs.recovery_rates, inputs.stamp, now)
+            if inputs.tick:
+                command = self._tick(inputs.stamp, now) or command
+        except LoopFailure as failure:
+            self._end_loops(failure, now)
+        except DQKinematicsError as error:
+            refusal = str(error)
+        if self.supervisor.state is State.BRAKING and self._mover.is_settled:
+            self._rest(now)
+        if command:
+            self._held = command if len(command.lengths) else None
+        return Outputs(command, refusal)
+
+    def _own_causes(self, now: float) -> Causes:
+        causes = self._monitor.causes
+        if self._settings.require_joint_states and self._monitor.is_silent(now, self._is_moving):
+            causes = {**causes, kinds.SILENT: _SILENCE}
+        for sensor in self.mode.sensors:
+            if self.mode.running_plan:
+                sensor.check(now)
+            if sensor.is_lost:
+                causes = {kinds.NO_SENSOR: sensor.loss, **causes}
+        return causes
+
+    def _is_moving(self) -> bool:
+        return self._mover.is_moving
+
+    def _hear(self, report: Report) -> None:
+        binding = {kind: text for kind, text in report.causes.items() if kind in _BINDING}
+        self.supervisor.observe(report.source, binding)
+        # With no loop to end, trajectory is left to brake along its path.
+        aborted = report.causes.get(kinds.ABORTED)
+        if aborted and self.mode.has_loops and self.mode.running_plan:
+            self.supervisor.halt(aborted)
+
+    def _monitor_sample(self, sample: JointSample, now: float) -> None:
+        if self.mode.running_plan and (expectation := self.mode.expectation):
+            self._monitor.expect(*expectation, now)
+        else:
+            self._monitor.expect_nothing()
+        self._monitor.sense(sample, self._held.lengths if self._held else None, now)
+
+    def _sense(self, sample: JointSample, age: float, now: float) -> JointSample | None:
+        if self._settings.loops.effort_mode and (jump := self._monitor.causes.get(kinds.JUMP)):
+            if self.mode.plan:  # no force may rest on such a reading
+                self._abandon(jump, now)
+            return None
+        return self.mode.sense(sample, age, now)
+
+    def _see(self, by_encoders: Sighting | None, measured: Sighting | None, now: float) -> None:
+        assert self.mode.pose_loop
+        if by_encoders:
+            self.mode.pose_loop.see(by_encoders)
+        if measured:
+            self.mode.pose_loop.measure(measured, self.mode.running_plan, now)
+
+    def _end_loops(self, failure: LoopFailure, now: float) -> None:
+        if failure.kind != kinds.HALTED:
+            self._failure.post(failure.kind, str(failure), now)
+            self.supervisor.trip(str(failure))
+        self.supervisor.halt(str(failure))
+        if self._settings.loops.effort_mode:  # a law that has failed cannot brake
+            self._rest(now)
+
+    def _abandon(self, reason: str, now: float) -> None:
+        self.supervisor.halt(reason)
+        self._rest(now)
+
+    def _rest(self, now: float) -> None:
+        self._mover.release()
+        self._stream.rest(now)
+
+    def _finish(self, now: float) -> None:
+        """End a stream that is at rest."""
+        if self._mover.has_loops:
+            self.supervisor.hold()
+        else:
+            self._rest(now)
+
+    def _admit(self, source: Hashable, now: float) -> bool:
+        """Raises Refusal unless `source` may command. True if that starts a new stream."""
+        stream = self._stream
+        is_over = stream.is_following(stream.owner) and stream.yields_to(source, now)
+        if is_over and not self._mover.is_moving:
+            self._finish(now)
+        stream.admit(source, now)
+        return not stream.is_following(source)
+
+    def _tick(self, stamp: int, now: float) -> JointSample | None:
+        stream, mover = self._stream, self._mover
+        if not self.is_active:
+            return None
+        if stream.is_following(stream.owner):
+            if mover.has_moving_target and stream.has_timed_out(now):
+                stream.time_out("the commands stopped in mid-motion")
+            elif mover.is_settled and stream.has_paused(now):
+                self._finish(now)
+        return mover.tick(stamp, now) if self.is_active else None
+
+    def _take(self, setpoint: Setpoint | Malformed, now: float) -> JointSample | None:
+        """A bad setpoint ends its own stream, and no other."""
+        stream, source = self._stream, setpoint.source
+        try:
+            if isinstance(setpoint, Malformed):
+                raise SetpointError(setpoint.reason)
+            is_first = self._admit(source, now)
+            plan = self._checked_plan(setpoint, is_first, now)
+        except Refusal:
             raise
         except DQKinematicsError as error:
-            self.refuse(source, f"a setpoint was refused: {error}", now)
-            raise
+            reason = f"setpoint refused: {error}"
+            if stream.is_following(source) and self.mode.is_moving:
+                self.supervisor.halt(reason)
+            elif stream.is_following(source) or self.supervisor.state in (*_IDLE, State.HOLDING):
+                stream.announce(reason, now)
+            raise SetpointError(reason) from None
+        if is_first:
+            self._start(setpoint, plan, now)
+        else:
+            stream.accept(now - setpoint.age, now)
+        return self.mode.follow(setpoint, plan, now)
 
-    def _follow(
-        self,
-        source: Hashable,
-        state: State,
-        stamp: int,
-        now: float,
-        age: float,
-        applied: Wrench | None,
-        steps: bool,
-    ) -> JointSample | None:
-        settings, stream, boss = self._settings, self.stream, self.supervisor
-        if age > settings.max_setpoint_age:
-            raise SetpointError(f"it is {age:.3g} s old; check its sender's clock and use_sim_time")
-        earlier = self.plan if stream.is_streaming(source) else None
-        plan = self.plan = plan_command(
-            self._robot, *state, applied, settings.preload, settings.compensate_stretch
+    def _checked_plan(self, setpoint: Setpoint, is_first: bool, now: float) -> Command:
+        if setpoint.age > self._settings.max_setpoint_age:
+            age = f"it is {setpoint.age:.3g} s old"
+            raise SetpointError(f"{age}; check its sender's clock and use_sim_time")
+        time, earlier = now - setpoint.age, None if is_first else self.mode.plan
+        before = earlier.setpoint if earlier else None
+        plan = self._planner.plan(
+            packed(setpoint.state), setpoint.applied, before, time - self._planned_for
         )
-        if boss.latch:
-            stream.bar(source, boss.latch)
-        if self.loops.braking:
-            raise SetpointError("force control is still braking")
-        if boss.refusal:
-            raise SetpointError(
-                boss.refusal + ", so it could be a jump" * (boss.refusal == _SILENCE)
-            )
-        start = None
-        if (measured := self._measured(now)) is not None:
-            jump = self._max_jump
-            if earlier and self.loops.torque:  # a push may hold it back, but no setpoint may jump
-                refuse_jump(self._robot, plan, earlier, earlier.lengths, jump)
-                jump = MOST_ERROR * jump
-            refuse_jump(self._robot, plan, earlier, measured, jump)
-            start = self._start(measured)
-            if steps:  # no command may follow this one, so only its stretch can be put off
-                bound = np.abs(plan.stretch).max()
-                start = plan.lengths + np.clip(measured - plan.lengths, -bound, bound)
-            if not earlier and (sample := self.monitor.sample):
-                start = start - self.loops.take_up(plan, start, sample)
-        target = JointSample(stamp, plan.lengths, plan.rates, plan.motor_forces)
-        command = stream.follow(source, target, now, age, start, steps, lambda: self._bends(state))
-        boss.start()
-        self._refusal, self._followed_at = ("", -math.inf), now
-        self.loops.follow(state, plan, applied, now - age, now)
-        if plan.distribution and plan.motor_forces is not None and not self.loops.torque:
-            own = plan.motor_forces - plan.distribution.forces
-            self.monitor.expect(plan.distribution.tensions, own, not stream.is_blending, now)
-        return self._trimmed(command)
+        plan.require_feasible()
+        self.plan, self._planned_for = plan, time
+        if is_first and (obstacle := self.supervisor.obstacle):
+            self._refuse_start(setpoint, plan, obstacle, now)
+        if sample := self._monitor.fresh_sample(now):
+            self.mode.check(plan, sample, is_first)
+        return plan
 
-    def recover(self, rates: Array, stamp: int, now: float) -> JointSample | None:
+    def _refuse_start(self, setpoint: Setpoint, plan: Command, obstacle: str, now: float) -> None:
+        """The rest of a stream that has set off must not be joined in mid-motion."""
+        has_set_off = is_fast(plan.rates) and self._monitor.sample is not None
+        if self.supervisor.latch or has_set_off:
+            self._stream.bar(setpoint.source, obstacle, now)
+        raise Refusal(obstacle.replace(_SILENCE, f"{_SILENCE}, so it could be a jump"))
+
+    def _start(self, setpoint: Setpoint, plan: Command, now: float) -> None:
+        self._stream.require_run_up(float(np.abs(plan.rates * self._robot.travels).max()))
+        self.supervisor.start()
+        self._stream.begin(setpoint.source, now - setpoint.age, now)
+        sample = self._monitor.fresh_sample(now)
+        self.mode.start(setpoint, plan, self._resting_lengths(sample) if sample else None, now)
+
+    def _resting_lengths(self, sample: JointSample) -> Array:
+        """The last command if the drives are there, as their readings are noisy."""
+        held, noise = self._held, _NOISE * self._robot.length_stddevs
+        is_there = held is not None and (np.abs(sample.lengths - held.lengths) < noise).all()
+        return held.lengths if held and is_there else sample.lengths
+
+    def _recover(self, rates: Array, stamp: int, now: float) -> JointSample | None:
         """Creep at about these rates for as long as they keep coming, whatever is latched."""
-        robot, stream, speed = self._robot, self.stream, self._settings.recovery_speed
-        self.supervise(now)
-        stream.admit(_RECOVERY, now)
-        self.supervise(now)
+        is_first = self._admit(_RECOVERY, now)
         try:
-            if (measured := self._measured(now)) is None or not np.isfinite(rates).all():
-                raise SetpointError(_SILENCE if measured is None else "its rates must be finite")
-            readings = measured + self.loops.offsets
-            beyond = (readings - np.clip(readings, *robot.length_limits.T)) * rates > 0
-            if names := ", ".join(np.array(robot.names)[beyond]) or self.monitor.overloading(rates):
-                raise SetpointError(f"it would take {names} further beyond a limit")
-            if not self.supervisor.recover():
-                raise SetpointError(self.supervisor.why_recovery_is_refused)
-        except SetpointError as error:
-            self.halt(str(error), now)
+            if (sample := self._monitor.fresh_sample(now)) is None:
+                raise SetpointError(self.supervisor.obstacle or _SILENCE)
+            require_finite_readings(self._robot.names, sample.lengths)
+            self._recovery.check(rates, sample.lengths, self._monitor)
+            self.supervisor.recover()
+        except DQKinematicsError as error:
+            self.supervisor.halt(str(error))
             raise
-        self.monitor.trust_counts()
-        self.loops.release()
-        lengths, before = stream.coasting(now) if stream.is_active else (self._start(measured), 0)
-        change = rates / max(1.0, stream.size(rates) / speed) - before
-        rates = before + change / max(1.0, stream.size(change) / speed)
-        forces = stream.sent and stream.sent.forces
-        command = stream.follow(_RECOVERY, JointSample(stamp, lengths, rates, forces), now)
-        return self._trimmed(command)
+        if is_first:
+            self.mode.release()
+            self._stream.begin(_RECOVERY, now, now)
+        else:
+            self._stream.accept(now, now)
+        self._monitor.trust_counts()
+        forces = self._held.forces if self._held else None
+        start = JointSample(stamp, self._resting_lengths(sample), None, forces)
+        return self._recovery.creep(rates, start, now)

@@ -1,13 +1,14 @@
 """What the drives' readings say is wrong: silence, a count that jumped, overload and slack."""
 
 import math
-import statistics
 from collections import deque
+from collections.abc import Callable
 
 import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.control import supervisor
+from dq_kinematics.control.watchdog import Period, Watchdog
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
@@ -63,24 +64,22 @@ class JointMonitor:
         self._cables, self._least_jump = robot.is_cable, float(np.min(max_jump))
         self._high = np.where(self._cables, math.inf, high)
         self.sample: JointSample | None = None
-        self._heard = -math.inf
-        self._intervals: deque[float] = deque(maxlen=5)
+        self._heard, self._period = Watchdog(timeout), Period()
         self._jump: tuple[int, float, float] | None = None  # whose, from what and by how much
         self._plans: deque[tuple[float, Array]] = deque(maxlen=2)  # the least tensions, by period
         self._bounds, self._judged = (self._low, self._high), np.zeros(count, dtype=bool)
         self._overloaded, self._slack = np.full((2, count), math.inf)  # since when
         self._spreads, self._recent = _tension_spreads(robot), np.zeros(count)
-        self._found: dict[str, str] = {}
+        self.causes: dict[str, str] = {}
 
-    def is_silent(self, now: float, moving: bool) -> bool:
-        patience = self._timeout
-        if moving and self._intervals:
-            slow = 3 * statistics.median(self._intervals)
-            patience = min(max(_MOVING_SHARE * patience, slow), patience)
-        return now - self._heard > patience
+    def is_silent(self, now: float, is_moving: Callable[[], bool]) -> bool:
+        if not self._heard.is_stale(now, _MOVING_SHARE * self._timeout):
+            return False
+        has_missed_samples = self._heard.is_stale(now, 3 * self._period.median(self._timeout))
+        return self._heard.is_stale(now) or (has_missed_samples and is_moving())
 
-    def causes(self) -> dict[str, str]:
-        return dict(self._found)
+    def fresh_sample(self, now: float) -> JointSample | None:
+        return None if self._heard.is_stale(now) else self.sample
 
     def expect(self, tensions: Array, own_forces: Array, settled: bool, now: float) -> None:
         """A plan: its cable tensions, and what the motors spend on themselves.
@@ -99,7 +98,7 @@ class JointMonitor:
     def expect_nothing(self) -> None:
         """No plan is being followed, so a cable's low tension is no news."""
         self._judged[:] = False
-        if supervisor.SLACK not in self._found:
+        if supervisor.SLACK not in self.causes:
             self._plans.clear()
 
     def allow_for_trims(self) -> None:
@@ -108,14 +107,15 @@ class JointMonitor:
 
     def trust_counts(self) -> None:
         self._jump = None
-        self._found.pop(supervisor.JUMP, None)
+        self.causes.pop(supervisor.JUMP, None)
 
     def sense(self, sample: JointSample, commanded: Array | None, now: float) -> None:
-        before, waited = self.sample, now - self._heard
-        self.sample, self._heard = sample, now
-        if before and sample.stamp > before.stamp and 0 <= waited <= self._timeout:
+        before, waited = self.fresh_sample(now), self._heard.age(now)
+        self.sample = sample
+        self._heard.feed(now)
+        if before and sample.stamp > before.stamp:
             interval = (sample.stamp - before.stamp) * 1e-9
-            self._intervals.append(min(interval, self._timeout))
+            self._period.intervals.append(min(interval, self._timeout))
             self._watch_counts(before.lengths, sample.lengths, commanded, max(interval, waited))
         else:  # the driver may have been restarted and homed meanwhile
             self.trust_counts()
@@ -126,7 +126,7 @@ class JointMonitor:
             changes = tensions - self._recent
             if self._plans or not math.isfinite(changes.dot(changes)):
                 changes = np.where(np.isfinite(changes) & np.isinf(self._slack), changes, 0.0)
-            self._recent -= math.expm1(-abs(waited) / _MEMORY) * changes
+            self._recent -= math.expm1(-waited / _MEMORY) * changes
 
     def _watch_counts(
         self, before: Array, lengths: Array, commanded: Array | None, elapsed: float
@@ -147,7 +147,7 @@ class JointMonitor:
             k = int(jumped.argmax())
             self._jump = k, before[k], steps[k]
             amount = f"{steps[k]:.3g} {self._robot.actuators[k].unit}"
-            self._found[supervisor.JUMP] = (
+            self.causes[supervisor.JUMP] = (
                 f"the reading of {self._names(jumped)} jumped by {amount}; home the robot, "
                 "or publish initial_pose if the new reading is right"
             )
@@ -168,9 +168,9 @@ class JointMonitor:
         else:
             since.fill(math.inf)
         if not any_wrong or now - since.min() < time:
-            self._found.pop(kind, None)
+            self.causes.pop(kind, None)
             return False
-        return kind not in self._found
+        return kind not in self.causes
 
     def _watch_overload(self, forces: Array, now: float) -> None:
         wrong = (forces < self._bounds[0]) | (forces > self._bounds[1])
@@ -178,7 +178,7 @@ class JointMonitor:
             k = int(self._overloaded.argmin())
             limit = self._robot.force_limits[k, int(forces[k] > self._high[k])]
             unit = self._robot.actuators[k].force_unit
-            self._found[supervisor.OVERLOAD] = (
+            self.causes[supervisor.OVERLOAD] = (
                 f"{self._names(wrong)} is overloaded: {abs(forces[k]):.4g} {unit} against a "
                 f"limit of {abs(limit):.4g} {unit}"
             )
@@ -196,7 +196,7 @@ class JointMonitor:
         wrong = low & (self._judged | np.isfinite(self._slack))
         if self._lasting(supervisor.SLACK, self._slack, wrong, now, _SLACK_TIME):
             k = int(self._slack.argmin())
-            self._found[supervisor.SLACK] = (
+            self.causes[supervisor.SLACK] = (
                 f"{self._names(wrong)} is slack or has snapped: {tensions[k] + 0.0:.3g} N where "
                 f"{planned[k]:.3g} N are planned"
             )

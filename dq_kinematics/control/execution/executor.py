@@ -1,71 +1,59 @@
-"""The TrajectoryExecutor class: from requests and measured poses to a stream of setpoints."""
+"""The trajectory node's decisions: from requests and measured poses to a stream of setpoints."""
 
-import math
-import operator
-import threading
 from collections.abc import Callable
 from concurrent.futures import Future
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.control import supervisor
+from dq_kinematics.control import supervisor as kinds
 from dq_kinematics.control.execution import status
+from dq_kinematics.control.execution.requests import Job, RequestQueue, in_thread
 from dq_kinematics.control.execution.status import Order, Request, Status
 from dq_kinematics.control.execution.tracking import Tolerances, TrackingMonitor
+from dq_kinematics.control.supervisor import Causes, Halt, Refusal, Report, State, Supervisor
+from dq_kinematics.control.watchdog import Notice, Watchdog
 from dq_kinematics.errors import DQKinematicsError
-from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion import coordinates
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned
 _BRIEF_LEAD = 0.08  # the same for a revision, which someone is waiting to feel
 _HOLD = 0.2  # seconds for which the last setpoint is repeated
-_MOST_WAITING = 8
 _MOST_RESTARTS = 3
 _STALL_SHARE = 0.2  # of `pose_timeout`: after so long without a setpoint, others have braked
 _LONGEST_HALT = 3.0  # seconds for which a request waits while another process halts
-_NUMBER = operator.attrgetter("number")
-_NO_POSE = "pose is stale or silent; check forward_kinematics"
+_NO_POSE = {kinds.STALE_POSE: "pose is stale or silent; check forward_kinematics"}
 
 
-def in_thread(work: Callable[[], Any]) -> Future:
-    """Run `work` in a thread that does not keep the process from ending."""
-    future: Future = Future()
+class Inputs(NamedTuple):
+    """What has come since the last step, besides requests. Each may be missing."""
 
-    def run() -> None:
-        try:
-            future.set_result(work())
-        except Exception as error:
-            future.set_exception(error)
-
-    threading.Thread(target=run, daemon=True).start()
-    return future
+    pose: DualQuaternion | None = None
+    pose_offset: DualQuaternion | None = None
+    report: Report | None = None
+    stop: bool = False
+    reset: bool = False
+    tick: bool = False  # of a steady timer
 
 
-class _Job(NamedTuple):
-    """A plan in the making. It repeats the present motion for `lead` seconds from `began`."""
-
-    request: Request
-    future: Future
-    began: float
-    lead: float
-    has_deadline: bool  # the platform will still be moving by then
-    restarts: int
+class Outputs(NamedTuple):
+    setpoint: coordinates.State | None
+    refusal: str | None  # of a reset
 
 
 class _Motion(NamedTuple):
     request: Request
     trajectory: Trajectory
     began: float
-    latest: Status
-    lead: float = 0.0
+    lead: float | None = None  # when the request's own part begins, until it has
 
 
 class TrajectoryExecutor:
-    """Runs one motion at a time. Call `see` with each measured pose, and `tick` at a steady rate.
+    """Runs one motion at a time. Call `step` with each input, and with a tick at a steady rate.
 
     Each change is told to `report`, from within these calls. Plans are made by `run`, by default
-    in a thread, so that setpoints keep coming meanwhile. Times are seconds on any one clock.
+    in a thread, so that setpoints keep coming meanwhile.
     """
 
     def __init__(
@@ -76,37 +64,38 @@ class TrajectoryExecutor:
         run: Callable[[Callable[[], Plan]], Future] = in_thread,
     ) -> None:
         self.planner, self._report, self._run = planner, report, run
-        self.tolerances = tolerances or Tolerances()
-        self.tracking = TrackingMonitor(planner.robot, self.tolerances)
+        self.tolerances = allowed = tolerances or Tolerances()
+        self.tracking, self.queue = TrackingMonitor(planner.robot, allowed), RequestQueue()
         self.lost_time = 0.0  # by which late ticks have delayed motions
-        self._now: float | None = None
+        self._ticks = Watchdog(max(_STALL_SHARE * allowed.pose_timeout, 2 * allowed.max_step))
         self._clock = 0.0  # the motions' own time, which never jumps
-        self._clock_time = 0.0  # what it stands for on the caller's clock, until a tick moves it on
-        self._count = 0
-        self._waiting: list[Request] = []
-        self._job: _Job | None = None
+        self._clock_time = 0.0  # what it stands for on the node's clock, until a tick moves it on
+        self._now, self._count = 0.0, 0
         self._motion: _Motion | None = None
-        self._setpoint: DualQuaternion | None = None
-        self._refusal: str | None = None  # as last reported
-        self.supervisor = supervisor.Supervisor()
-        self.supervisor.observe("pose", {supervisor.NO_POSE: _NO_POSE})
+        self._announced: Status | None = None
+        self._notice = Notice()
+        self.supervisor = Supervisor(self._brake)
+        self.supervisor.observe("own", _NO_POSE)
 
     @property
     def state(self) -> str:
-        if self._motion:
-            return self._motion.latest.state
-        return status.WAITING if self.supervisor.refusal else status.READY
+        """As on motion_status."""
+        if self._motion is None:
+            return status.WAITING if self.supervisor.refusal else status.READY
+        if self.supervisor.state is State.BRAKING:
+            return status.STOPPING
+        return status.MOVING if self._motion.lead is None else status.ACCEPTED
 
     @property
-    def refusal(self) -> str:
+    def refusal(self) -> str | None:
         """Why a request would be refused now, if so: a fault lasts, or is being braked for."""
-        latest = self._motion.latest if self._motion else Status(status.READY)
-        return self.supervisor.refusal or latest.reason * latest.fault
+        halt = self.supervisor.halted_by
+        return self.supervisor.refusal or (halt.reason if halt and halt.is_fault else None)
 
     @property
     def is_busy(self) -> bool:
-        """Otherwise `tick` has only to notice a silent pose, and may be called seldom."""
-        return bool(self._motion or self._job or self._waiting)
+        """Otherwise a tick has only to notice a silent pose, and may come seldom."""
+        return bool(self._motion or self.queue.pending)
 
     @property
     def time_left(self) -> float:
@@ -117,55 +106,24 @@ class TrajectoryExecutor:
     def destination(self) -> DualQuaternion:
         return self._motion.trajectory.end if self._motion else self.tracking.resting_pose()
 
+    def causes(self, now: float) -> Causes:
+        """What the other processes must know."""
+        return self._notice.causes(now)
+
     def is_waiting(self, number: int | None = None) -> bool:
         """That request, or any, is yet to be accepted or refused."""
-        return any(number in (None, each.number) for each in self._pending)
-
-    @property
-    def _pending(self) -> list[Request]:
-        planned = [self._job.request] if self._job else []
-        return [each for each in planned + self._waiting if not self._is_running(each.number)]
+        return any(number in (None, each.number) for each in self.queue.pending)
 
     def _is_running(self, number: int) -> bool:
-        return self._motion is not None and self._motion.request.number == number
-
-    def see(self, pose: DualQuaternion, now: float) -> None:
-        self.tracking.see(pose, now)
-        self.supervisor.observe("pose", {})
-
-    def observe(self, source: str, causes: supervisor.Causes) -> None:
-        """Take what another process or sensor reports, and react at once."""
-        self.supervisor.observe(source, causes)
-        self._obey()
-
-    def reset(self) -> str:
-        """Clear a latched fault, or say why not."""
-        refusal = self.supervisor.reset()
-        self._obey()
-        return refusal
-
-    def _obey(self) -> None:
-        boss = self.supervisor
-        if boss.state == supervisor.BRAKING and self.state != status.STOPPING:
-            self.stop(boss.reason, fault=True)
-        if boss.refusal:
-            self._refuse_requests(boss.refusal)
-        if boss.refusal != self._refusal:
-            self._refusal = boss.refusal
-            self._report(
-                Status(status.WAITING if boss.refusal else status.READY, None, boss.refusal)
-            )
-
-    def _refuse_requests(self, reason: str) -> None:
-        for request in self._take_requests():
-            self._report(Status(status.REFUSED, request, reason))
-
-    def _take_requests(self) -> list[Request]:
-        requests, self._waiting, self._job = self._pending, [], None
-        return requests
+        is_ours = self._motion is not None and self._motion.request.number == number
+        return is_ours and self.supervisor.state is State.MOVING
 
     def submit(
-        self, order: Order, label: object = None, not_before: float = -math.inf, refusal: str = ""
+        self,
+        order: Order,
+        label: object = None,
+        not_before: float | None = None,
+        refusal: str | None = None,
     ) -> int:
         """Ask for a motion, and get the request's number. The newest that is feasible wins.
 
@@ -175,69 +133,107 @@ class TrajectoryExecutor:
         request = Request(self._count, label, order, not_before, self._clock)
         if reason := self.refusal or refusal:
             self._report(Status(status.REFUSED, request, reason))
-            return self._count
-        self._waiting.append(request)
-        if len(self._waiting) > _MOST_WAITING:
-            self._report(Status(status.REPLACED, self._waiting.pop(0), "by newer requests"))
+        elif oldest := self.queue.add(request):
+            self._report(Status(status.REPLACED, oldest, "by newer requests"))
         return self._count
 
-    def stop(self, reason: str = "on request", fault: bool = False) -> Plan | None:
-        """Drop all requests, and brake. Returns the braking, unless there is none to start."""
-        self._drop_requests(reason, fault)
-        return self._brake(reason, fault)
-
     def withdraw(self, number: int, reason: str, fault: bool = False) -> None:
-        """Stop one request, and leave the others waiting."""
-        if not (self._is_running(number) or self.is_waiting(number)):
-            return
-        if self._is_running(number) and self.state == status.STOPPING:
-            return
-        pending = self._take_requests()  # a plan in the making may rest on what is withdrawn
-        self._waiting = sorted((each for each in pending if each.number != number), key=_NUMBER)
-        for each in pending:
-            if each.number == number:
-                self._report(Status(status.STOPPED, each, f"before it began, {reason}", fault))
+        """Stop one request. Unless that is a `fault`, the others go on waiting."""
+        if self._is_running(number) or self.is_waiting(number):
+            self._drop(self.queue.take(number), Halt(reason, fault))
         if self._is_running(number):
-            self._brake(reason, fault)
+            self.supervisor.halt(reason, fault)
 
     def revise(self, number: int) -> bool:
         """Plan the running request's order again, unless other plans come first.
 
         Nothing is reported. If the new plan is infeasible, the old one goes on.
         """
-        idle = not (self._job or self._waiting) and self.supervisor.state == supervisor.MOVING
-        if not (idle and self._motion and self._is_running(number)):
+        if self.queue.job or self.queue.pending or not (self._motion and self._is_running(number)):
             return False
         self._start_job(self._motion.request, _BRIEF_LEAD)
         return True
 
-    def _brake(self, reason: str, fault: bool) -> Plan | None:
-        if (motion := self._motion) is None or motion.latest.state == status.STOPPING:
-            return None
-        self.supervisor.halt(reason)
-        brake = self.planner.stop(motion.trajectory.between(self._clock - motion.began))
-        if brake.violation:
-            reason, fault = f"{reason}; the braking breaks a limit: {brake.violation}", True
-        news = Status(status.STOPPING, motion.request, reason, fault, *brake)
-        self._motion = _Motion(motion.request, brake.trajectory, self._clock, news)
-        self._report(news)
-        return brake
-
-    def tick(self, now: float) -> State | None:
-        """The setpoint to send now, if any."""
-        elapsed, self._now = 0.0 if self._now is None else now - self._now, now
-        allowed = self.tolerances
-        if elapsed < 0:
-            self._abandon(f"time went back by {-elapsed:.3g} s")
-            self.tracking.forget()
-        elif self._motion and elapsed > max(
-            _STALL_SHARE * allowed.pose_timeout, 2 * allowed.max_step
-        ):
-            self._abandon(f"no setpoint was sent for {elapsed:.3g} s")
+    def step(self, inputs: Inputs, now: float) -> Outputs:
+        """`now` is in seconds, on the node's own clock."""
+        before, self._now, refusal = self._now, now, None
+        if self._motion and (now < before or self._ticks.is_stale(now)):
+            self._abandon(self._ticks.describe(now, "no setpoint was sent for"))
+        if inputs.pose_offset is not None:
+            self.tracking.take_offset(inputs.pose_offset, now)
+        if inputs.pose is not None:
+            self.tracking.see(inputs.pose, now)
+        if inputs.report:
+            self.supervisor.observe(*inputs.report)
+        self.supervisor.observe("own", _NO_POSE if self.tracking.heard.is_stale(now) else {})
         if self._motion and not self.tracking.is_tracking:
             self.supervisor.halt(f"the tracking error is {self.tracking.error_text}")
-        self.observe("pose", {} if self.tracking.fresh(now) else {supervisor.NO_POSE: _NO_POSE})
-        step = min(max(elapsed, 0.0), self.tolerances.max_step)
+        if inputs.stop:
+            self._drop(self.queue.take_all(), Halt("on request", False))
+            self.supervisor.halt("on request", is_fault=False)
+        if inputs.reset:
+            try:
+                self.supervisor.reset()
+            except Refusal as error:
+                refusal = str(error)
+        self._announce()
+        return Outputs(self._tick(now) if inputs.tick else None, refusal)
+
+    def _announce(self) -> None:
+        refusal = self.supervisor.refusal
+        if refusal:
+            self._refuse(self.queue.take_all(), refusal)
+        news = Status(status.WAITING, None, refusal) if refusal else Status(status.READY)
+        if news == self._announced:
+            return
+        if refusal and self._announced and self._announced.state == status.READY:
+            self._notice.post(kinds.ABORTED, refusal, self._now)
+        self._announced = news
+        self._report(news)
+
+    def _tell(self, news: Status) -> None:
+        if news.fault:
+            self._notice.post(kinds.ABORTED, news.reason, self._now)
+        self._report(news)
+
+    def _refuse(self, requests: list[Request], reason: str) -> None:
+        for request in requests:
+            self._report(Status(status.REFUSED, request, reason))
+
+    def _drop(self, requests: list[Request], halt: Halt) -> None:
+        for request in requests:
+            reason = f"before it began, {halt.reason}"
+            self._report(Status(status.STOPPED, request, reason, halt.is_fault))
+
+    def _brake(self, halt: Halt) -> None:
+        """The supervisor calls this as it starts to brake."""
+        if halt.is_fault:
+            self._drop(self.queue.take_all(), halt)
+        if motion := self._motion:
+            brake = self.planner.brake(motion.trajectory.between(self._clock - motion.began))
+            self._motion = _Motion(motion.request, brake, self._clock)
+            self._tell(Status(status.STOPPING, motion.request, *halt, brake))
+
+    def _abandon(self, reason: str) -> None:
+        """End without braking: the hardware has stopped already, and would be set moving again."""
+        assert self._motion
+        first = self.supervisor.halted_by
+        halt = first if first and first.is_fault else Halt(reason)
+        self._drop(self.queue.take_all(), halt)
+        self._end(Status(status.STOPPED, self._motion.request, *halt))
+
+    def _end(self, news: Status) -> None:
+        self.tracking.park(is_on_setpoint=not news.fault)
+        if self.queue.job and self.queue.job.is_revision:
+            self.queue.job = None
+        self._motion = None
+        self.supervisor.rest()
+        self._tell(news)
+
+    def _tick(self, now: float) -> coordinates.State | None:
+        elapsed = self._ticks.age(now) if self._ticks.was_fed else 0.0
+        self._ticks.feed(now)
+        step = min(elapsed, self.tolerances.max_step)
         self._clock_time = now - step
         self._serve_requests()
         self._clock += step
@@ -247,41 +243,21 @@ class TrajectoryExecutor:
         return self._advance(self._motion)
 
     def _serve_requests(self) -> None:
-        if self.supervisor.state == supervisor.BLOCKED:
-            if any(self._clock - each.made_at > _LONGEST_HALT for each in self._pending):
-                self._refuse_requests(self.supervisor.obstacle)
-        elif self.supervisor.state != supervisor.BRAKING:
-            if self._job and self._job.future.done():
-                self._finish_job(self._job)
-            if self._waiting and not self._job:
-                self._start_job(self._waiting.pop())
-
-    def _drop_requests(self, reason: str, fault: bool) -> None:
-        for request in self._take_requests():
-            self._report(Status(status.STOPPED, request, f"before it began, {reason}", fault))
-
-    def _abandon(self, reason: str) -> None:
-        """End without braking: the hardware has stopped already, and would be set moving again."""
-        self._drop_requests(reason, True)
-        if self._motion:
-            latest = self._motion.latest
-            first = latest.reason if latest.fault else reason
-            self._end(Status(status.STOPPED, self._motion.request, first, True))
-
-    def _end(self, news: Status) -> None:
-        self.tracking.park(self._setpoint if self.tracking.is_tracking and not news.fault else None)
-        if self._job and self._is_running(self._job.request.number):
-            self._job = None
-        self._motion = self._setpoint = None
-        self.supervisor.rest()
-        self._report(news)
+        if obstacle := self.supervisor.obstacle:
+            if any(self._clock - each.made_at > _LONGEST_HALT for each in self.queue.pending):
+                self._refuse(self.queue.take_all(), obstacle)
+        elif self.supervisor.state is not State.BRAKING:
+            if self.queue.job and self.queue.job.future.done():
+                self._finish_job(self.queue.job)
+            if request := self.queue.take_newest():
+                self._start_job(request)
 
     def _start_job(self, request: Request, lead: float = _LEAD, restarts: int = 0) -> None:
         if self._motion:
             present = self._motion.trajectory.between(self._clock - self._motion.began)
         else:
             present = Trajectory.standing(self.tracking.resting_pose())
-        wait = request.not_before - self._clock_time
+        wait = 0.0 if request.not_before is None else request.not_before - self._clock_time
         lead, planner = max(min(lead, self.time_left), wait), self.planner
 
         def work() -> Plan:
@@ -290,18 +266,19 @@ class TrajectoryExecutor:
                 return Plan(present.between(0.0, lead).then(plan.trajectory), None)
             return plan
 
-        future = self._run(work)
-        self._job = _Job(request, future, self._clock, lead, lead < self.time_left, restarts)
+        has_deadline, is_revision = lead < self.time_left, self._is_running(request.number)
+        self.queue.job = Job(
+            request, self._run(work), self._clock, lead, has_deadline, restarts, is_revision
+        )
 
-    def _finish_job(self, job: _Job) -> None:
-        self._job, request, elapsed = None, job.request, self._clock - job.began
-        revising = self._motion if self._is_running(request.number) else None
-        if revising and (job.future.exception() or job.future.result().violation):
+    def _finish_job(self, job: Job) -> None:
+        self.queue.job, request, elapsed = None, job.request, self._clock - job.began
+        if job.is_revision and (job.future.exception() or job.future.result().violation):
             return
         if error := job.future.exception():
             # Even a defect must not end the stream that a moving robot depends on.
             reason = str(error) if isinstance(error, DQKinematicsError) else f"failed: {error!r}"
-            self._report(Status(status.REFUSED, request, reason))
+            self._refuse([request], reason)
             return
         trajectory, violation = job.future.result()
         offset = min(elapsed, job.lead)
@@ -309,57 +286,50 @@ class TrajectoryExecutor:
             self._report(Status(status.REFUSED, request, str(violation), violation=violation))
         elif job.has_deadline and elapsed > job.lead:
             self._start_job(request, 1.5 * elapsed, job.restarts)
-        elif revising:
-            self._motion = revising._replace(trajectory=trajectory, began=self._clock - offset)
-        elif self._motion or self.tracking.same_place(
-            trajectory.sample(offset).pose, self.tracking.resting_pose()
-        ):
+        elif self._motion and job.is_revision:
+            self._motion = self._motion._replace(trajectory=trajectory, began=self._clock - offset)
+        elif self._motion or self.tracking.is_resting_at(trajectory.sample(offset).pose):
             self._accept(request, trajectory, offset, job.lead)
         elif job.restarts < _MOST_RESTARTS:
             self._start_job(request, restarts=job.restarts + 1)
         else:
             reason = "the platform is not at rest; stop what moves it, or raise rest_distance"
-            self._report(Status(status.REFUSED, request, reason))
+            self._refuse([request], reason)
 
     def _accept(self, request: Request, trajectory: Trajectory, offset: float, lead: float) -> None:
-        older = [self._motion.request] if self._motion else []
-        older += [each for each in self._waiting if each.number < request.number]
-        self._waiting = [each for each in self._waiting if each.number > request.number]
-        news = Status(status.ACCEPTED, request, trajectory=trajectory.between(offset))
-        self._motion = _Motion(request, trajectory, self._clock - offset, news, lead)
         self.supervisor.start()
-        self.tracking.expect(trajectory.between(offset))
+        older = [self._motion.request] if self._motion else []
+        older += self.queue.take_older(request.number)
+        self._motion = _Motion(request, trajectory, self._clock - offset, lead)
+        self.tracking.expect(ahead := trajectory.between(offset))
         for each in older:
             self._report(Status(status.REPLACED, each, f"by request {request.number}"))
-        self._report(news)
+        self._report(Status(status.ACCEPTED, request, trajectory=ahead))
 
-    def _advance(self, motion: _Motion) -> State | None:
-        time, latest = self._clock - motion.began, motion.latest
-        if latest.state == status.ACCEPTED and time >= motion.lead:
-            self._motion = motion._replace(latest=Status(status.MOVING, motion.request))
-            self._report(self._motion.latest)
+    def _advance(self, motion: _Motion) -> coordinates.State | None:
+        time = self._clock - motion.began
+        if motion.lead is not None and time >= motion.lead:
+            self._motion = motion._replace(lead=None)
+            self._report(Status(status.MOVING, motion.request))
         overtime = time - motion.trajectory.duration
-        if overtime > _HOLD and self._setpoint and self._conclude(motion, overtime):
+        if overtime > _HOLD and self.tracking.recent and (ending := self._ending(motion, overtime)):
+            self._end(ending)
             return None
         state = motion.trajectory.sample(time)
-        self._setpoint = state.pose
         self.tracking.sent(state.pose, self._clock)
         return state
 
-    def _conclude(self, motion: _Motion, overtime: float) -> bool:
-        """End a motion whose setpoint has come to rest, unless the platform needs more time."""
-        assert self._now is not None
+    def _ending(self, motion: _Motion, overtime: float) -> Status | None:
+        """Of a motion whose setpoint has come to rest, unless the platform needs more time."""
         tracking = self.tracking
-        if motion.latest.state == status.STOPPING:
-            self._end(motion.latest._replace(state=status.STOPPED, trajectory=None))
-        elif (
-            tracking.is_on_target
-            and tracking.has_moved
-            and self._now - tracking.time < overtime - _HOLD / 2
-        ):
-            self._end(Status(status.REACHED, motion.request))
-        elif overtime > _HOLD + self.tolerances.settle_time:
-            reason = f"the platform stays {tracking.error_text} from the goal"
-            reason += "" if tracking.has_moved else ", and has not moved; check the drives"
-            self._end(Status(status.STOPPED, motion.request, reason, fault=True))
-        return self._motion is None
+        if halt := self.supervisor.halted_by:
+            return Status(status.STOPPED, motion.request, *halt)
+        is_seen_at_rest = not tracking.heard.is_stale(self._now, overtime - _HOLD / 2)
+        if tracking.is_on_target and tracking.has_moved and is_seen_at_rest:
+            return Status(status.REACHED, motion.request)
+        if overtime <= _HOLD + self.tolerances.settle_time:
+            return None
+        reason = f"the platform stays {tracking.error_text} from the goal"
+        if not tracking.has_moved:
+            reason += ", and has not moved; check the drives"
+        return Status(status.STOPPED, motion.request, reason, fault=True)

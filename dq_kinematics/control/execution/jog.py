@@ -1,10 +1,10 @@
 """The Jog class: from a stream of velocity commands to one request, which they keep revising."""
 
-import math
 from collections.abc import Callable
 
 from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import TrajectoryExecutor
+from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.motion.jogging import CRUISE, Velocity, jog
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
@@ -23,12 +23,12 @@ class Jog:
         submit: Callable[[status.Order], int],
         timeout: float = TIMEOUT,
     ) -> None:
-        self._executor, self._submit, self._timeout = executor, submit, timeout
+        self._executor, self._submit = executor, submit
         self._armed = True
         self._wanted: Velocity | None = None
         self._planned: Velocity | None = None
         self._request: int | None = None
-        self._heard_at = self._planned_at = -math.inf
+        self._heard, self._plan_made = Watchdog(timeout), Watchdog(_LATEST)
 
     @property
     def is_ignoring(self) -> bool:
@@ -36,9 +36,10 @@ class Jog:
 
     def command(self, velocity: Velocity, now: float) -> None:
         self._wanted = velocity if velocity.twist.array.any() else None
-        if self._wanted is None or now - self._heard_at > _PAUSE * self._timeout:
-            self._armed, self._planned_at = True, -math.inf
-        self._heard_at = now
+        if self._wanted is None or self._heard.is_stale(now, _PAUSE * self._heard.timeout):
+            self._armed = True
+            self._plan_made.clear()
+        self._heard.feed(now)
         self.tick(now)
 
     def interrupt(self) -> None:
@@ -47,13 +48,14 @@ class Jog:
 
     def hear(self, news: status.Status) -> None:
         ours = news.request is not None and news.request.number == self._request
-        if news.fault or news.state in (status.WAITING, None if ours else status.ACCEPTED):
+        is_replaced = news.state == status.ACCEPTED and not ours
+        if news.fault or news.state == status.WAITING or is_replaced:
             self.interrupt()
         if ours and news.state in status.ENDINGS:
             self._request = None
 
     def tick(self, now: float) -> None:
-        if not 0 <= now - self._heard_at <= self._timeout:
+        if self._heard.is_stale(now):
             self._wanted = None
         if self._wanted is None or not self._armed:
             if (number := self._request) is not None:
@@ -61,7 +63,7 @@ class Jog:
                 self._executor.withdraw(number, "the jog ended")
             return
         changed = self._request is not None and self._wanted != self._planned
-        if 0 <= now - self._planned_at < (_SOONEST if changed else _LATEST):
+        if not self._plan_made.is_stale(now, _SOONEST if changed else _LATEST):
             return
         if self._request is None:
             number = self._submit(self._order)
@@ -71,7 +73,8 @@ class Jog:
                 self.interrupt()
         elif not self._executor.revise(self._request):
             return
-        self._planned, self._planned_at = self._wanted, now
+        self._planned = self._wanted
+        self._plan_made.feed(now)
 
     def _order(self, planner: Planner, start: Trajectory) -> Plan:
         wanted = self._wanted  # the newest, however long the request has waited

@@ -22,7 +22,7 @@ class Request(NamedTuple):
     number: int  # counts up from 1
     label: Any  # the caller's own
     order: Order
-    not_before: float
+    not_before: float | None  # on the node's clock
     made_at: float
 
 

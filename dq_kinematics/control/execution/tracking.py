@@ -1,6 +1,5 @@
 """What the measured pose says about a motion: whether it is followed, and where the next starts."""
 
-import math
 from collections import deque
 from dataclasses import dataclass, fields
 
@@ -8,12 +7,14 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import as_positive
+from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.trajectory import Trajectory
 
-_LATENCY = 0.2  # seconds by which a pose may trail its setpoint
+LATENCY = 0.2  # seconds by which a pose may trail its setpoint
+OFFSET_LIFETIME = 2.0  # seconds
 
 
 @dataclass(frozen=True)
@@ -37,8 +38,9 @@ class Tolerances:
 class TrackingMonitor:
     def __init__(self, robot: Robot, tolerances: Tolerances) -> None:
         self._robot, self._tolerances = robot, tolerances
-        self.pose = robot.home  # means nothing unless `fresh`
-        self.time = -math.inf
+        self.pose = robot.home  # means nothing once `heard` is stale
+        self.heard = Watchdog(tolerances.pose_timeout)
+        self._offset, self._offset_heard = DualQuaternion.identity(), Watchdog(OFFSET_LIFETIME)
         self.error = 0.0, 0.0  # distance and angle from the setpoint, when the pose came
         self._parked: tuple[DualQuaternion, DualQuaternion] | None = None
         self._setpoints: deque[tuple[float, DualQuaternion]] = deque()
@@ -46,7 +48,7 @@ class TrackingMonitor:
 
     def sent(self, setpoint: DualQuaternion, time: float) -> None:
         self._setpoints.append((time, setpoint))
-        while self._setpoints[0][0] < time - _LATENCY:
+        while self._setpoints[0][0] < time - LATENCY:
             self._setpoints.popleft()
 
     @property
@@ -65,8 +67,14 @@ class TrackingMonitor:
     def has_moved(self) -> bool:
         return self._set_off is None
 
-    def see(self, pose: DualQuaternion, time: float) -> None:
-        self.pose, self.time = pose, time
+    def take_offset(self, offset: DualQuaternion, now: float) -> None:
+        """Of the true pose from the measured one, by an outside sensor."""
+        self._offset = offset
+        self._offset_heard.feed(now)
+
+    def see(self, pose: DualQuaternion, now: float) -> None:
+        self.pose = pose = pose if self._offset_heard.is_stale(now) else pose * self._offset
+        self.heard.feed(now)
         self.error = pose.distance(self._setpoints[-1][1]) if self._setpoints else (0.0, 0.0)
         if not self.is_tracking:  # it may only be late
             distances, angles = pose.distance(DualQuaternion.stack(self.recent))
@@ -77,12 +85,6 @@ class TrackingMonitor:
             self.error = distances[shares.argmin()], angles[shares.argmin()]
         if self._set_off and separation(self._robot, pose, self._set_off[0]) >= self._set_off[1]:
             self._set_off = None
-
-    def forget(self) -> None:
-        self.time, self._parked = -math.inf, None
-
-    def fresh(self, now: float) -> bool:
-        return now - self.time <= self._tolerances.pose_timeout
 
     @property
     def error_text(self) -> str:
@@ -101,9 +103,13 @@ class TrackingMonitor:
     def same_place(self, a: DualQuaternion, b: DualQuaternion) -> bool:
         return bool(separation(self._robot, a, b) <= self._tolerances.rest_distance)
 
-    def park(self, setpoint: DualQuaternion | None) -> None:
-        """Note the setpoint at which the hardware was left holding, if that is known."""
-        self._parked = (setpoint, self.pose) if setpoint else None
+    def is_resting_at(self, pose: DualQuaternion) -> bool:
+        return self.same_place(pose, self.resting_pose())
+
+    def park(self, is_on_setpoint: bool) -> None:
+        """A motion has ended. Note the setpoint that the hardware holds, if that is known."""
+        is_known = is_on_setpoint and self.is_tracking and self._setpoints
+        self._parked = (self._setpoints[-1][1], self.pose) if is_known else None
         self._setpoints.clear()
 
     def resting_pose(self) -> DualQuaternion:

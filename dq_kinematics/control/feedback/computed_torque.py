@@ -1,6 +1,7 @@
 """Force control: the motors' forces with which the platform follows its setpoints."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -8,21 +9,37 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
-from dq_kinematics.control.commands import Command, default_preload, plan_command
+from dq_kinematics.control.commands import Command, CommandPlanner, default_preload, packed
 from dq_kinematics.control.feedback import torque_step as places
-from dq_kinematics.control.feedback.reference import STATE_WIDTH
 from dq_kinematics.control.feedback.torque_gains import DELAY, torque_gains
 from dq_kinematics.control.feedback.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
-from dq_kinematics.control.stream import AT_REST, PAUSE
+from dq_kinematics.control.watchdog import PAUSE
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion import deceleration
+from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.follower import AT_REST, STATE_WIDTH
 
 LONGEST_PERIOD = 0.1  # seconds
 _USUAL_PERIOD = 0.01
 _EASING = 1.0  # seconds over which it starts to close the first gap to the setpoints
+_PATIENCE = 0.5  # seconds
+
+
+class _Aim(NamedTuple):
+    time: float
+    patience: float
+
+
+class _Run(NamedTuple):
+    """Times: of the first step since it took over, and of the last step and its sample."""
+
+    began: float
+    stepped_at: float
+    sampled_at: float
 
 
 class ComputedTorque:
@@ -41,23 +58,25 @@ class ComputedTorque:
         self._state, self._cells = np.zeros(places.WIDTH), np.zeros((places.ROWS, count))
         self._limit = as_positive(max_acceleration, "max_acceleration")
         self._state[places.DAMPING :] = np.hstack(self.gains)
-        self._work, self._times = np.zeros(work_shape(count)), np.zeros(4)
+        self._work, self._times = np.zeros(work_shape(count)), np.zeros(5)
         self._unmeasured, self._sags = np.full(count, math.nan), np.zeros(count)
-        self._preload = default_preload(robot)
+        self._planner = CommandPlanner(robot, default_preload(robot))
+        self._limits = deceleration.braking_limits(robot, self._limit)
         # Of the last step: without the motors' own inertia, that inertia's share, each reading's
         # distance (m) from the pose that fits best, and the acceleration that feedback asks for.
         self.cable_forces, self.no_load_forces, self.misfits = self._cells[
             places.CABLE_FORCES : places.MISFITS + 1
         ]
         self.feedback = self._state[places.FEEDBACK : places.FEEDBACK + 6]
-        self.release()
-        self._aimed_at, self._state[SETPOINT : SETPOINT + 8] = 0.0, robot.home.array
+        self._aim: _Aim | None = _Aim(0.0, math.inf)  # None while it brakes
+        self._run: _Run | None = None  # None until the first step
+        self._state[SETPOINT : SETPOINT + 8] = robot.home.array
         self.step(inverse_kinematics(robot, robot.home), 0.0)
         self.release()
 
     def release(self) -> None:
         """The drives hold their positions again. The next `aim` and `step` take over from there."""
-        self._aimed_at = self._stepped_at = self._sampled_at = math.nan
+        self._aim = self._run = None
         self._state[places.SPEED] = 0.0
 
     def aim(
@@ -68,21 +87,28 @@ class ComputedTorque:
         time: float,
         applied: Wrench | None = None,
         plan: Command | None = None,
+        patience: float = _PATIENCE,
     ) -> None:
-        """Follow this setpoint, under a known outside wrench. Raises if it is infeasible."""
+        """Follow this setpoint, under a known outside wrench. Raises if it is infeasible.
+
+        If the setpoint is moving, and no other comes for `patience` seconds, it brakes.
+        """
         robot, state = self._robot, self._state
         one_pose(pose)
-        plan = plan or plan_command(robot, pose, twist, acceleration, applied, self._preload)
-        assert plan.distribution
+        if plan is None:
+            plan = self._planner.plan(packed(State(pose, twist, acceleration)), applied)
+            plan.require_feasible()
         load = applied.rotated(pose).array if applied else np.zeros(6)
-        if time - self._aimed_at > PAUSE and not np.allclose(load, state[LOAD : LOAD + 6]):
+        has_paused = self._aim is not None and time - self._aim.time > PAUSE
+        if has_paused and not np.allclose(load, state[LOAD : LOAD + 6]):
             self.release()  # the integral has found this load meanwhile, and must not add to it
-        self._aimed_at, self._cells[places.PLANNED] = seconds(time), plan.distribution.forces
-        state[SETPOINT:POSE] = np.concatenate((plan.pose.array, twist.array, acceleration.array))
-        state[LOAD : LOAD + 6] = load
+        is_moving = np.abs(twist.array).max() > AT_REST
+        self._aim = _Aim(seconds(time), patience if is_moving else math.inf)
+        self._cells[places.PLANNED] = plan.cable_forces
+        state[SETPOINT:POSE] = packed(State(plan.pose, twist, acceleration))
+        state[LOAD : LOAD + 6] = self._limits[deceleration.LOAD :] = load
         if robot.sags:
-            straight = inverse_kinematics(robot, plan.pose, plan.distribution.forces)
-            self._sags = plan.lengths - straight
+            self._sags = plan.lengths - inverse_kinematics(robot, plan.pose, plan.cable_forces)
 
     def move_aim(self, pose: DualQuaternion) -> None:
         """Put a corrected pose in place of the last setpoint's."""
@@ -90,7 +116,7 @@ class ComputedTorque:
 
     def brake(self) -> None:
         """Come to rest and stay there, until the next `aim`."""
-        self._aimed_at = math.nan
+        self._aim = None
 
     def step(
         self, readings: ArrayLike, time: float, forces: ArrayLike | None = None, age: float = 0.0
@@ -104,24 +130,28 @@ class ComputedTorque:
         forces = (
             self._unmeasured if forces is None else per_actuator(robot, forces, "forces", False)
         )
-        elapsed, sampled_at = seconds(time) - self._stepped_at, time - seconds(age, "age")
-        if math.isnan(self._stepped_at):
-            self._begin(time, sampled_at)
-        elif abs(elapsed) > LONGEST_PERIOD:
+        sampled_at, aim = seconds(time) - seconds(age, "age"), self._aim
+        if (run := self._run) is None:
+            self._begin()
+            run, elapsed = _Run(time, time, sampled_at - _USUAL_PERIOD), math.nan
+        elif abs(elapsed := time - run.stepped_at) > LONGEST_PERIOD:
             raise InputError(f"the last step was {elapsed:.3g} s before this one; call release")
-        interval = min(max(sampled_at - self._sampled_at, 1e-6), LONGEST_PERIOD)
-        times[0], times[1], times[2], times[3] = elapsed, interval, age, time - self._aimed_at
-        self._stepped_at, self._sampled_at = time, sampled_at
-        eased = 1.0 if math.isnan(self._aimed_at) else (time - self._began) / _EASING
-        state[places.MAX_ACCELERATION] = self._limit * min(max(eased, 0.0), 1.0)
+        interval = min(max(sampled_at - run.sampled_at, 1e-6), LONGEST_PERIOD)
+        times[:3] = elapsed, interval, age
+        times[3:] = (time - aim.time, time - aim.time - aim.patience) if aim else (0.0, math.inf)
+        self._run = _Run(run.began, time, sampled_at)
+        eased = min(max((time - run.began) / _EASING, 0.0), 1.0)
+        state[places.MAX_ACCELERATION] = self._limit * eased
         readings = readings - self._sags if robot.sags else readings
-        torque_step(robot.table, readings, forces, times, state, self._cells, self._work)
+        torque_step(
+            robot.table, self._limits, readings, forces, times, state, self._cells, self._work
+        )
         return self.cable_forces + self.no_load_forces
 
-    def _begin(self, time: float, sampled_at: float) -> None:
-        if math.isnan(self._aimed_at):
+    def _begin(self) -> None:
+        if self._aim is None:
             raise InputError("there is no setpoint yet; call aim before step")
-        state, self._began, self._sampled_at = self._state, time, sampled_at - _USUAL_PERIOD
+        state = self._state
         state[REFERENCE : REFERENCE + STATE_WIDTH] = state[places.SUM : places.ERROR] = 0.0
         state[REFERENCE : REFERENCE + 8] = state[SETPOINT : SETPOINT + 8]
         self.cable_forces[:], self.no_load_forces[:] = self._cells[places.PLANNED], 0.0

@@ -1,7 +1,5 @@
 """The signs that a feedback loop has gone wrong. docs/feedback.md lists them."""
 
-from typing import NamedTuple
-
 import numpy as np
 
 from dq_kinematics.arrays import Array
@@ -12,8 +10,10 @@ from dq_kinematics.control.feedback.computed_torque import LONGEST_PERIOD, Compu
 from dq_kinematics.control.feedback.oscillation import Oscillation
 from dq_kinematics.control.feedback.pose_feedback import PoseFeedback
 from dq_kinematics.control.feedback.tension_feedback import TensionFeedback
+from dq_kinematics.control.watchdog import Watchdog
+from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.follower import ACCELERATION
 
 # Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
 # beyond its limit, and a swing of a correction.
@@ -22,42 +22,46 @@ _FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
 _LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
 _LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
+_BEHIND = 0.2  # of `max_jump`, by which a drive at rest may miss its command
+_UNANSWERED = 0.15  # of the largest effort: a change that must show in the motion or the efforts
+_NOISE = 6.0  # standard deviations within which a reading has not moved
+_DEAF = "the drives do not follow their commands; check that they are enabled"
 _PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
 
 
-class Failure(NamedTuple):
-    text: str
-    kind: str = supervisor.FEEDBACK
+class LoopFailure(Exception):
+    """The loops must end. Unless its `kind` is HALTED, it latches."""
 
-
-NO_SAMPLES = Failure(
-    f"force control ended: no usable sample came for {LONGEST_PERIOD:g} s; "
-    "check the driver's rate and stamps, and the computer's load",
-    supervisor.HALTED,
-)
+    def __init__(self, text: str, kind: str = supervisor.FEEDBACK) -> None:
+        super().__init__(text)
+        self.kind = kind
 
 
 class LoopGuards:
-    """Each `judge_` method follows a step of a law, and returns the first failure that it finds."""
+    """Each `judge_` method follows a step of a law, and raises LoopFailure."""
 
     def __init__(self, robot: Robot, max_jump: Array) -> None:
-        self._robot, self._max_jump = robot, max_jump
+        self._robot, self.max_jump = robot, max_jump
         self.reach = float((max_jump * robot.travels).max())  # `max_jump` in metres
         self.scale = np.repeat([robot.characteristic_length, 1.0], 3)  # from a screw to metres
         # The trims when a low tension last gained, and the last setpoint's lengths.
         self._mark, self._followed = np.zeros((2, len(max_jump)))
-        self._since: dict[str, float] = {}
+        self._wrongs: dict[str, Watchdog] = {}
+        self._stood: tuple[JointSample, Array] | None = (
+            None  # and the efforts sent, when it stopped
+        )
         self._oscillations: dict[str, Oscillation] = {}
         # The setpoints' acceleration and their step, when each last turned round.
         self._trends = np.zeros(6), np.zeros(len(max_jump))
 
     def restart(self) -> None:
-        self._since.clear()
+        self._wrongs.clear()
+        self._stood = None
         self._oscillations.clear()
 
-    def follow(self, state: State, plan: Command) -> None:
+    def follow(self, plan: Command) -> None:
         """Setpoints that turn round excuse the swings so far."""
-        trends = state.acceleration.array * self.scale, plan.lengths - self._followed
+        trends = plan.setpoint[ACCELERATION:] * self.scale, plan.lengths - self._followed
         for trend, last in zip(trends, self._trends, strict=True):
             if trend.any() and trend @ last <= 0:
                 last[:] = trend
@@ -65,26 +69,24 @@ class LoopGuards:
                     each.excuse()
         self._followed = plan.lengths
 
-    def judge_correction(self, law: PoseFeedback, now: float) -> Failure | None:
+    def judge_correction(self, law: PoseFeedback, now: float) -> None:
         if self._swings("pose", law.correction * self.scale, _SWING * self.reach, now):
-            return Failure("the pose loop oscillates; lower pose_gain, and check the stamps")
-        return None
+            raise LoopFailure("the pose loop oscillates; lower pose_gain, and check the stamps")
 
-    def judge_measurement(self, law: PoseFeedback, patience: float, now: float) -> Failure | None:
+    def judge_measurement(self, law: PoseFeedback, patience: float, now: float) -> None:
         if self._lasts("pose", law.saturated, now, patience):
             distance, angle = map(np.linalg.norm, (law.error[3:], law.error[:3]))
-            return Failure(
+            raise LoopFailure(
                 f"the trim of the pose is at its bound: measured_pose is {distance:.3g} m and "
                 f"{angle:.3g} rad off; check its frame and stamps, and the homing"
             )
-        return None
 
     def judge_trims(
         self, law: TensionFeedback, springs: Array, forces: Array, planned: Array, now: float
-    ) -> Failure | None:
+    ) -> None:
         names, largest = self._robot.names, np.abs(planned).max()
         if self._swings("tension", law.trims * springs, _FORCE_SWING * largest, now):
-            return Failure("the tension loop oscillates; lower tension_gain")
+            raise LoopFailure("the tension loop oscillates; lower tension_gain")
         # A low tension is no fault while its cable is being taken in.
         aims = -forces - law.errors
         low = self._robot.is_cable & is_slack(-forces, aims, largest)
@@ -94,43 +96,57 @@ class LoopGuards:
         if self._lasts("slack", stuck, now, _PATIENCE / law.gain):
             name = names[int(low.argmax())]
             text = f"{name} is slack, and trimming does not help; check it and its force sensor"
-            return Failure(text, supervisor.SLACK)
+            raise LoopFailure(text, supervisor.SLACK)
         if self._lasts("tension", law.saturated, now):
-            return Failure(
+            raise LoopFailure(
                 f"the trim of {names[int(np.abs(law.trims).argmax())]} is at its bound of "
                 f"{law.max_trim:.3g} m; check the cables, their force sensors and the homing"
             )
-        return None
 
-    def judge_age(self, age: float, loop_delay: float, now: float) -> Failure | None:
+    def judge_age(self, age: float, loop_delay: float, now: float) -> None:
         if self._lasts("delay", age > _LATENESS * loop_delay, now):
-            late = f"force control ended: the samples are {age:.3g} s old; raise loop_delay"
-            return Failure(late, supervisor.HALTED)
-        return None
+            late = f"force control ended: the samples are {age:.3g} s old"
+            cure = "raise loop_delay, or set the driver's clock by this computer's"
+            raise LoopFailure(f"{late}; {cure}", supervisor.HALTED)
 
-    def judge_efforts(self, law: ComputedTorque, efforts: Array, now: float) -> Failure | None:
+    def judge_efforts(self, law: ComputedTorque, efforts: Array, now: float) -> None:
         astray = not law.error + law.overshoot <= MOST_ERROR * self.reach
         if self._swings("force", law.feedback * self.scale, _ACCELERATION_SWING, now, astray):
-            return Failure("the force loop oscillates; raise loop_delay")
+            raise LoopFailure("the force loop oscillates; raise loop_delay")
         if law.misfits.max() > _MOST_MISFIT * self.reach:
             name = self._robot.names[int(law.misfits.argmax())]
-            return Failure(f"the lengths fit no pose; {name} or another may have snapped")
+            raise LoopFailure(f"the lengths fit no pose; {name} or another may have snapped")
         if astray or not np.isfinite(efforts).all():
-            return Failure(f"under force control the platform strayed by {law.error:.3g} m")
-        return None
+            raise LoopFailure(f"under force control the platform strayed by {law.error:.3g} m")
 
-    def judge_travel(self, readings: Array, plan: Command) -> Failure | None:
+    def judge_drives_by_efforts(self, sample: JointSample, efforts: Array, now: float) -> None:
+        """Against drives that do not listen, the integral would wind up until they did again."""
+        noise = _NOISE * self._robot.length_stddevs
+        if self._stood is None or (np.abs(sample.lengths - self._stood[0].lengths) > noise).any():
+            self._stood = sample, efforts
+        then, sent = self._stood
+        asked, given = np.abs(efforts - sent).max(), 0.0
+        if sample.forces is not None and then.forces is not None:
+            given = np.nan_to_num(np.abs(sample.forces - then.forces)).max()
+        is_unanswered = asked > max(_UNANSWERED * np.abs(sent).max(), 2 * given)
+        if self._lasts("drives", is_unanswered, now, LONGEST_PERIOD):
+            raise LoopFailure(_DEAF, supervisor.HALTED)
+
+    def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
+        """At rest. Drives that do not listen would make the move whenever they did again."""
+        behind = np.abs(sample.lengths - sent) > _BEHIND * self.max_jump
+        if self._lasts("drives", bool(behind.any()), now):
+            raise LoopFailure(_DEAF, supervisor.HALTED)
+
+    def judge_travel(self, readings: Array, plan: Command) -> None:
         low, high = self._robot.length_limits.T
-        room = _OVERTRAVEL * self._max_jump + np.abs(plan.stretch)
+        room = _OVERTRAVEL * self.max_jump + np.abs(plan.stretch)
         if (beyond := (readings < low - room) | (readings > high + room)).any():
             name = self._robot.names[int(beyond.argmax())]
-            return Failure(f"feedback has taken {name} beyond its length_limits")
-        return None
+            raise LoopFailure(f"feedback has taken {name} beyond its length_limits")
 
     def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _LASTING) -> bool:
-        if not wrong:
-            self._since.pop(subject, None)
-        return wrong and now - self._since.setdefault(subject, now) > seconds
+        return self._wrongs.setdefault(subject, Watchdog(seconds)).has_lasted(wrong, now)
 
     def _swings(
         self, loop: str, value: Array, least: float, now: float, hasty: bool = False

@@ -28,7 +28,6 @@ from dq_kinematics.algebra.vectors import (
     write_screw,
 )
 from dq_kinematics.arrays import Array, as_positive
-from dq_kinematics.control.feedback.reference import size_of
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.estimation.inputs import one_pose, seconds
 from dq_kinematics.jit.kernel import (
@@ -44,6 +43,7 @@ from dq_kinematics.jit.kernel import (
 )
 from dq_kinematics.model.motion_kind import constrained, free_part
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.follower import size_of
 
 GAIN = 5.0  # 1/s
 MEMORY = 2.0  # seconds for which a measurement may be late

@@ -36,15 +36,6 @@ from dq_kinematics.algebra.vectors import (
     write_screw,
 )
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.feedback.reference import (
-    ACCELERATION,
-    STATE_WIDTH,
-    TWIST,
-    move_on,
-    pose_after,
-    size_of,
-    steer,
-)
 from dq_kinematics.control.feedback.springs import spring_rate
 from dq_kinematics.control.feedback.torque_gains import INTEGRAL, PROPORTIONAL
 from dq_kinematics.dynamics.active_set import FORCES, HIGH, LOW, TARGET, solve_bounded
@@ -75,6 +66,16 @@ from dq_kinematics.model.table import (
     actuator_count,
     characteristic_length,
     freedoms,
+)
+from dq_kinematics.motion.follower import (
+    ACCELERATION,
+    STATE_WIDTH,
+    TWIST,
+    approach,
+    brake,
+    move_on,
+    pose_after,
+    size_of,
 )
 
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
@@ -163,9 +164,10 @@ def _distribute(table: Array, frame: Frame, wrench: Screw, cells: Array, work: A
         cells[CABLE_FORCES, k] = work[FORCES, k]
 
 
-@kernel(MATRIX, VECTOR, VECTOR, VECTOR, OUT_VECTOR, OUT_MATRIX, OUT_MATRIX, brief=True)
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, VECTOR, OUT_VECTOR, OUT_MATRIX, OUT_MATRIX, brief=True)
 def torque_step(
     table: Array,
+    limits: Array,
     readings: Array,
     forces: Array,
     times: Array,
@@ -173,10 +175,14 @@ def torque_step(
     cells: Array,
     work: Array,
 ) -> None:
-    """`times`: since the last step (NaN if none), between samples, the sample's age, the aim's."""
+    """`times`: since the last step (NaN if none), between samples, the sample's age, the aim's
+    age, and by how much the next aim is overdue.
+
+    Forces are planned for a smooth reference, so a setpoint that is late or steps gives no kick.
+    """
     count, first = actuator_count(table), math.isnan(times[0])
     elapsed, interval, age, setpoint_age = 0.0 if first else times[0], times[1], times[2], times[3]
-    reference, setpoint = state[REFERENCE:], state[SETPOINT:]
+    reference, setpoint = state[REFERENCE:SETPOINT], state[SETPOINT:POSE]
     for k in range(count):
         force = (
             forces[k] - cells[NO_LOAD, k] if math.isfinite(forces[k]) else cells[CABLE_FORCES, k]
@@ -187,7 +193,7 @@ def torque_step(
         cells[_INNER, k] = fading + (cells[PLANNED, k] - fading) * elapsed / (_TAKE_UP + elapsed)
 
     move_on(table, reference, elapsed)
-    due = pose_after(reference, -age, age)
+    due = pose_after(reference, -age, -age)
     fit = _locate(table, cells, due)
     if first:  # from where the platform is, and with the forces that hold it there
         due = fit.frame.pose
@@ -199,7 +205,10 @@ def torque_step(
     for k in range(count):
         length = length_and_row(table, k, fit.frame)[0]
         cells[MISFITS, k] = abs(difference(table, k, cells[_LENGTHS, k], length)) * table[k, TRAVEL]
-    steer(table, reference, setpoint, setpoint_age, state[MAX_ACCELERATION], interval)
+    if times[4] > 0.0:
+        brake(table, limits, reference, setpoint, times[4], interval, work)
+    else:
+        approach(table, reference, setpoint, setpoint_age, state[MAX_ACCELERATION], interval)
 
     offset = motion_between(fit.frame.pose, due)
     state[ERROR], state[SPEED] = (

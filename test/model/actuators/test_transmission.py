@@ -6,8 +6,8 @@ from scipy.integrate import quad
 
 import dq_kinematics as dq
 from dq_kinematics.control.commands import plan_command
-from dq_kinematics.control.drives.bridge import Bridge
 from dq_kinematics.estimation.joints import JointSample
+from support.bridge import SteppedBridge as Bridge
 from support.moves import fly, screw_move
 from support.reference import Cases, assert_close, pose_error
 from support.robots import changed, geared
@@ -84,7 +84,7 @@ def test_the_bridge_keeps_the_power_of_the_drive():
     command = plan_command(robot, *state, compensate_stretch=False)
     bridge, angles = Bridge(robot, offsets=0), command.lengths / 0.04
     bridge.read(JointSample(0, angles, None, None), 0)
-    sent = bridge.write(JointSample(0, *command[:3]), 0)
+    sent = bridge.write(JointSample(0, command.lengths, command.rates, command.motor_forces), 0)
     cable_rates = dq.length_rates(CASES.robot, pose, twist)
     assert_close(sent.rates * sent.forces, cable_rates * command.motor_forces)
     assert_close(bridge.read(sent, 0.01).forces, command.motor_forces)

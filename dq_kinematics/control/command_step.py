@@ -1,0 +1,201 @@
+"""From a setpoint to the actuators' readings, rates and forces, compiled."""
+
+import math
+
+from dq_kinematics.algebra.quaternions import (
+    Dual,
+    Frame,
+    advance,
+    frame_of,
+    motion_between,
+    read_dual,
+    read_frame,
+    to_base_axes,
+    to_platform_axes,
+)
+from dq_kinematics.algebra.symmetric import (
+    add_screw_outer,
+    factorize,
+    frobenius_condition,
+    zero_matrix,
+)
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Screw,
+    add,
+    cross,
+    dot,
+    read_screw,
+    screw_add_scaled,
+    screw_dot,
+    screw_scale,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.active_set import FORCES, solve_bounded
+from dq_kinematics.dynamics.force_problem import set_pose, set_preload, set_wrench
+from dq_kinematics.dynamics.rigid_body import platform_wrench, write_no_load_forces
+from dq_kinematics.jit.kernel import (
+    FLOAT,
+    INT,
+    MATRIX,
+    OUT_MATRIX,
+    VECTOR,
+    formula,
+    kernel,
+    subroutine,
+)
+from dq_kinematics.kinematics.newton import SINGULAR
+from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.transmission import ratio, to_reading
+from dq_kinematics.model.motion_kind import constrained, free_part
+from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms
+from dq_kinematics.motion.follower import ACCELERATION, AT_REST, TWIST, size_of
+
+# Rows of the result, which has a column per actuator. Λ takes the last six.
+READINGS, RATES, MOTOR_FORCES, CABLE_FORCES, STRETCH, GEOMETRIC_RATES, JACOBIAN = range(7)
+ROWS = JACOBIAN + 6
+KINEMATICS, FORCES_TOO, STRETCH_TOO = range(3)  # how much to compute
+FEASIBLE, OFF_GUIDES, OUT_OF_REACH, TOO_FAR, TOO_FAST, IS_SINGULAR, NO_FORCES = range(7)
+
+LOOK_AHEAD = 1e-3  # seconds over which the rate of sag and stretch is taken
+SPEED_SLACK = 1 + 1e-6
+_OFF_GUIDES = 1e-6  # metres or radians, and their rates
+_MOST_JERK = 30.0  # m/s³; more is a step in the acceleration, which says nothing of the next
+ABSURD_SPEED = 1e3  # for an actuator with no limit
+
+
+@formula
+def _locked_part(table: Array, screw: Screw) -> float:
+    part = screw_add_scaled(screw, -1.0, free_part(table, screw))
+    return math.sqrt(screw_dot(part, part))
+
+
+@formula
+def _is_on_guides(table: Array, frame: Frame, twist: Screw, acceleration: Screw) -> bool:
+    gap = motion_between(frame.pose, constrained(table, frame.pose))
+    of_origin = acceleration[0], add(acceleration[1], cross(twist[0], twist[1]))
+    stray = max(_locked_part(table, twist), _locked_part(table, of_origin))
+    free = freedoms(table)
+    return screw_dot(free, free) == 6.0 or stray + math.sqrt(screw_dot(gap, gap)) <= _OFF_GUIDES
+
+
+@subroutine
+def _write_kinematics(table: Array, frame: Frame, twist: Screw, out: Array) -> int:
+    count, normal, verdict = actuator_count(table), zero_matrix(0.0), FEASIBLE
+    for k in range(count):
+        length, row = length_and_row(table, k, frame)
+        reading = out[READINGS, k] = to_reading(table, k, length, 0.0)
+        rate = out[RATES, k] = ratio(table, k, reading) * screw_dot(row, twist)
+        out[GEOMETRIC_RATES, k], out[STRETCH, k] = rate, 0.0
+        turning, sliding = screw_scale(2.0, to_platform_axes(frame, row))
+        for i in range(3):
+            out[JACOBIAN + i, k], out[JACOBIAN + 3 + i, k] = turning[i], sliding[i]
+        normal = add_screw_outer(normal, row, screw_scale(table[k, columns.TRAVEL] ** 2, row))
+        if not math.isfinite(reading + screw_dot(row, row)):
+            verdict = OUT_OF_REACH
+        elif not table[k, columns.MIN_LENGTH] <= reading <= table[k, columns.MAX_LENGTH]:
+            verdict = OUT_OF_REACH if verdict == OUT_OF_REACH else TOO_FAR
+        elif not abs(rate) <= SPEED_SLACK * min(table[k, columns.SPEED_LIMIT], ABSURD_SPEED):
+            verdict = verdict or TOO_FAST
+    # Too few cables place the origin, and gravity does the rest.
+    turns, slides = freedoms(table)
+    steered = (ZERO if count < dot(turns, turns) + dot(slides, slides) else turns), slides
+    if verdict == FEASIBLE and count >= dot(slides, slides) and screw_dot(steered, steered) > 0.0:
+        factor = factorize(normal, steered)
+        if (
+            not frobenius_condition(normal, factor, steered, characteristic_length(table))
+            < SINGULAR
+        ):
+            return IS_SINGULAR
+    return verdict
+
+
+@subroutine
+def _distribute(
+    table: Array,
+    frame: Frame,
+    twist: Screw,
+    acceleration: Screw,
+    load: Screw,
+    preloads: Array,
+    work: Array,
+) -> bool:
+    wrench = platform_wrench(table, frame, twist, acceleration)
+    set_pose(table, frame, work)
+    set_wrench(table, screw_add_scaled(wrench, -1.0, load), work)
+    for k in range(actuator_count(table)):
+        set_preload(table, k, preloads[k], work)
+    return solve_bounded(work, actuator_count(table), True) and math.isfinite(
+        screw_dot(wrench, wrench)
+    )
+
+
+@formula
+def _stretch(table: Array, k: int, frame: Frame, force: float) -> float:
+    length = length_and_row(table, k, frame)[0]
+    return to_reading(table, k, length, 0.0) - to_reading(table, k, length, force)
+
+
+@formula
+def soon_after(
+    table: Array, setpoint: Array, earlier: Array, elapsed: float
+) -> tuple[Dual, Screw, Screw]:
+    """The pose, twist and acceleration LOOK_AHEAD seconds on."""
+    twist, acceleration = read_screw(setpoint, TWIST), read_screw(setpoint, ACCELERATION)
+    change = screw_add_scaled(acceleration, -1.0, read_screw(earlier, ACCELERATION))
+    share = LOOK_AHEAD / elapsed if size_of(table, change) < _MOST_JERK * elapsed else 0.0
+    return (
+        advance(read_dual(setpoint), screw_scale(LOOK_AHEAD, twist)),
+        screw_add_scaled(twist, LOOK_AHEAD, acceleration),
+        screw_add_scaled(acceleration, share, change),
+    )
+
+
+@kernel(MATRIX, INT, VECTOR, VECTOR, FLOAT, VECTOR, VECTOR, OUT_MATRIX, OUT_MATRIX, brief=True)
+def command_step(
+    table: Array,
+    extent: int,
+    setpoint: Array,
+    earlier: Array,
+    elapsed: float,
+    applied: Array,
+    preloads: Array,
+    out: Array,
+    work: Array,
+) -> int:
+    """Returns why the setpoint must not be commanded, if so, and writes the nearest all the same.
+
+    `setpoint` is laid out as in motion/follower.py, and so is the one `elapsed` seconds `earlier`.
+    `applied` is in the platform's axes. Unless `extent` includes the forces, `MOTOR_FORCES` has
+    only the no-load ones.
+    """
+    frame, count = read_frame(setpoint), actuator_count(table)
+    twist = to_base_axes(frame, read_screw(setpoint, TWIST))
+    acceleration = to_base_axes(frame, read_screw(setpoint, ACCELERATION))
+    verdict = _write_kinematics(table, frame, twist, out)
+    if not _is_on_guides(table, frame, twist, acceleration):
+        verdict = OFF_GUIDES
+    write_no_load_forces(table, frame, twist, acceleration, out[MOTOR_FORCES])
+    if extent == KINEMATICS or verdict == OUT_OF_REACH:
+        return verdict
+
+    load = to_base_axes(frame, read_screw(applied, 0))
+    if not _distribute(table, frame, twist, acceleration, load, preloads, work):
+        verdict = verdict or NO_FORCES
+    for k in range(count):
+        out[CABLE_FORCES, k] = work[FORCES, k]
+        out[MOTOR_FORCES, k] += work[FORCES, k]
+        if extent == STRETCH_TOO:
+            out[STRETCH, k] = _stretch(table, k, frame, work[FORCES, k])
+            out[READINGS, k] -= out[STRETCH, k]
+    if extent == STRETCH_TOO and size_of(table, twist) > AT_REST:
+        pose, twist, acceleration = soon_after(table, setpoint, earlier, elapsed)
+        ahead = frame_of(pose)
+        twist, acceleration = to_base_axes(ahead, twist), to_base_axes(ahead, acceleration)
+        if _distribute(table, ahead, twist, acceleration, load, preloads, work):
+            for k in range(count):
+                change = _stretch(table, k, ahead, work[FORCES, k]) - out[STRETCH, k]
+                top = table[k, columns.SPEED_LIMIT]
+                out[RATES, k] = min(max(out[RATES, k] - change / LOOK_AHEAD, -top), top)
+    return verdict

@@ -1,0 +1,38 @@
+"""Refusing a command that does not go on from where the actuators are."""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.control.commands import Command, SetpointError, describe_jump
+
+_LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
+
+
+class JumpGuard:
+    def __init__(self, max_jump: Array) -> None:
+        self._max_jump, self._least = max_jump, float(max_jump.min())
+
+    def check(self, command: Command, earlier: Command | None, measured: Array) -> None:
+        """Raises SetpointError. `earlier` is the command before, in the same stream."""
+        if (
+            math.dist(measured.tolist(), command.lengths.tolist()) <= self._least
+        ):  # as nearly always
+            return
+        robot = command.planner.robot
+        require_finite_readings(robot.names, measured)
+        gap, allowed = np.abs(measured - command.lengths), self._max_jump + np.abs(command.stretch)
+        if earlier:
+            # Only a robot that is being moved may lag, and the command must then be continuous.
+            travel = _LAG * np.abs(command.rates)
+            continuous = np.abs(command.lengths - earlier.lengths) <= allowed + travel
+            allowed = allowed + travel * continuous
+        if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:
+            jump = describe_jump(robot, k, gap, self._max_jump)
+            raise SetpointError(f"{jump}; send distant goals to target_pose")
+
+
+def require_finite_readings(names: tuple[str, ...], lengths: Array) -> None:
+    if not (finite := np.isfinite(lengths)).all():
+        raise SetpointError(f"the measured length of {names[int(finite.argmin())]} is not finite")

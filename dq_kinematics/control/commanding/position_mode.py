@@ -1,0 +1,179 @@
+"""Commanding drives that follow positions, with the trims of the feedback loops."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+from dq_kinematics.control.command_follower import CommandFollower, Target
+from dq_kinematics.control.commanding.jumps import JumpGuard
+from dq_kinematics.control.commanding.mode import (
+    Expectation,
+    Mode,
+    Setpoint,
+    require_sign_of_efforts,
+)
+from dq_kinematics.control.commanding.settings import Settings
+from dq_kinematics.control.commands import Command
+from dq_kinematics.control.feedback.loop_guards import LoopGuards
+from dq_kinematics.control.feedback.pose_loop import PoseLoop
+from dq_kinematics.control.feedback.tension_loop import TensionLoop
+from dq_kinematics.control.stream import Stream
+from dq_kinematics.estimation.joints import JointSample
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.follower import GENTLE_SHARE
+
+_TAKE_UP_TIME = 1.0  # seconds, at least
+_REPEAT = 0.015  # seconds without a command, after which a loop at rest sends one
+
+
+class _TakeUp(NamedTuple):
+    """The gap from the first setpoint to the drives, which fades along a cubic."""
+
+    start: float
+    duration: float
+    gap: Array
+
+    def share(self, time: float) -> float:
+        return min(max(time - self.start, 0.0) / self.duration, 1.0)
+
+
+class PositionMode(Mode):
+    def __init__(
+        self,
+        robot: Robot,
+        settings: Settings,
+        stream: Stream,
+        guards: LoopGuards,
+        pose_loop: PoseLoop | None,
+    ) -> None:
+        super().__init__(stream, guards, pose_loop)
+        self._follower = CommandFollower(robot, settings.max_acceleration)
+        self._jumps = JumpGuard(guards.max_jump)
+        self._gentle = GENTLE_SHARE * settings.max_acceleration / robot.travels
+        self.tension_loop: TensionLoop | None = None
+        if settings.loops.tension_feedback and len(robot.actuators) > robot.degrees_of_freedom:
+            gain, timeout = settings.loops.tension_gain, settings.joint_timeout
+            self.tension_loop = TensionLoop(robot, gain, timeout, guards)
+            self.sensors.append(self.tension_loop.sensor)
+        self._take_up: _TakeUp | None = None
+        self._setpoint: Setpoint | None = None
+        self._trimmed: JointSample | None = None  # the last command
+
+    @property
+    def has_loops(self) -> bool:
+        return bool(self.sensors)
+
+    @property
+    def is_moving(self) -> bool:
+        return self._follower.is_moving
+
+    @property
+    def is_settled(self) -> bool:
+        return self._follower.is_settled and not self._must_take_up
+
+    @property
+    def _must_take_up(self) -> bool:
+        """No command may follow a step, so its take-up goes on only with the next one."""
+        is_step = self._setpoint is None or self._setpoint.is_step
+        return self._take_up is not None and not is_step and self.running_plan is not None
+
+    @property
+    def expectation(self) -> Expectation | None:
+        plan = self._follower.detour_plan or self.plan
+        if plan is None or plan.motor_forces is None:
+            return None
+        forces = plan.cable_forces
+        return Expectation(-forces, plan.motor_forces - forces, self._take_up is None)
+
+    def _trims(self, plan: Command) -> Array | float:
+        shifts = self.pose_loop.shifts(plan) if self.pose_loop else 0.0
+        return shifts + self.tension_loop.law.trims if self.tension_loop else shifts
+
+    def check(self, plan: Command, sample: JointSample, is_first: bool) -> None:
+        measured = sample.lengths - self._trims(plan) if self.sensors else sample.lengths
+        self._jumps.check(plan, None if is_first else self.plan, measured)
+        if is_first and self.tension_loop:
+            require_sign_of_efforts(plan, sample)
+
+    def start(self, setpoint: Setpoint, plan: Command, lengths: Array | None, now: float) -> None:
+        if self.tension_loop and self.plan is None:
+            self.tension_loop.restart(now)
+        super().start(setpoint, plan, lengths, now)
+        self._follower.release()
+        self._take_up = None
+        if lengths is None:
+            return
+        if self.tension_loop:  # the trims take over what would only change the tensions
+            self.tension_loop.law.take_up(plan.pose, self._gap(setpoint, plan, lengths))
+        if (gap := self._gap(setpoint, plan, lengths)).any():
+            duration = max(math.sqrt(6 * np.abs(gap / self._gentle).max()), _TAKE_UP_TIME)
+            self._take_up = _TakeUp(now - setpoint.age, duration, gap)
+
+    def _gap(self, setpoint: Setpoint, plan: Command, lengths: Array) -> Array:
+        gap, stretch = lengths - self._trims(plan) - plan.lengths, np.abs(plan.stretch).max()
+        # A step is commanded at once, and only its stretch is put off.
+        return np.clip(gap, -stretch, stretch) if setpoint.is_step else gap
+
+    def follow(self, setpoint: Setpoint, plan: Command, now: float) -> JointSample | None:
+        self.plan, self._setpoint = plan, setpoint
+        command = self._pass_on(plan, setpoint.stamp, now - setpoint.age, now)
+        if self.sensors:
+            self._guards.follow(plan)
+            return self._trim(command, now - setpoint.age, now)
+        return command
+
+    def _pass_on(self, plan: Command, stamp: int, time: float, now: float) -> JointSample | None:
+        lengths, rates = plan.lengths, plan.rates
+        if take_up := self._take_up:
+            share = take_up.share(time)
+            lengths = lengths + (1 - share) ** 2 * (1 + 2 * share) * take_up.gap
+            if self._must_take_up:
+                rates = rates - 6 * share * (1 - share) / take_up.duration * take_up.gap
+            self._take_up = take_up if share < 1 else None
+        command = JointSample(stamp, lengths, rates, plan.motor_forces)
+        return self._follower.follow(Target(command, time, lambda: plan), now)
+
+    def _trim(self, command: JointSample | None, time: float, now: float) -> JointSample | None:
+        plan, runs = self._follower.detour_plan or self.plan, self.running_plan is not None
+        if command is None or plan is None or not self.sensors:
+            return command
+        if self.pose_loop and runs:
+            self.pose_loop.law.correct(plan.pose, time)
+            self._guards.judge_correction(self.pose_loop.law, now)
+        self._trimmed = command._replace(lengths=command.lengths + self._trims(plan))
+        if runs:
+            self._guards.judge_travel(self._trimmed.lengths, plan)
+        return self._trimmed
+
+    def sense(self, sample: JointSample, age: float, now: float) -> None:
+        plan = self.running_plan and (self._follower.detour_plan or self.plan)
+        if self.tension_loop:
+            self.tension_loop.sense(sample, now - age, plan, now)
+        if plan and self._trimmed and not self.is_moving:
+            self._guards.judge_drives_by_lengths(sample, self._trimmed.lengths, now)
+
+    def tick(self, stamp: int, now: float) -> JointSample | None:
+        follower, plan = self._follower, self.running_plan
+        if plan is None:
+            return self._trim(follower.brake(now), now, now)
+        overdue, is_resting = self._stream.overdue(now), self.is_settled
+        if is_resting and self.sensors and follower.output.is_stale(now, _REPEAT) and follower.sent:
+            return self._trim(follower.sent._replace(stamp=stamp), now, now)
+        if is_resting or overdue <= 0:
+            return None
+        if self._must_take_up and not self.has_moving_target:
+            return self._trim(self._pass_on(plan, stamp, now, now), now, now)
+        return self._trim(follower.coast(overdue, now), now, now)
+
+    def why_it_cannot_brake(self, now: float) -> str | None:
+        return self._stream.check_stall(self._follower, now)
+
+    def release(self) -> None:
+        super().release()
+        self._follower.release()
+        self._take_up = self._setpoint = self._trimmed = None
+
+    def values(self) -> dict[str, object]:
+        return super().values() | (self.tension_loop.values() if self.tension_loop else {})

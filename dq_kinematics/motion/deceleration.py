@@ -1,0 +1,152 @@
+"""How hard a moving platform may brake. Every brake in the package asks here.
+
+Braking keeps the direction of the twist φ, so the acceleration is α − rate·φ, where α is that of
+going on along the path. A rate is in 1/s: held for 1/rate seconds, it stops the platform. Screws
+are in base axes, as in dynamics/rigid_body.py.
+"""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.algebra.quaternions import Frame
+from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Screw,
+    Vector,
+    add,
+    cross,
+    dot,
+    read_screw,
+    screw_add_scaled,
+    screw_dot,
+)
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.active_set import EQUATIONS, solve_bounded
+from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
+from dq_kinematics.dynamics.rigid_body import platform_wrench
+from dq_kinematics.jit.kernel import formula, subroutine
+from dq_kinematics.kinematics.inverse import length_acceleration
+from dq_kinematics.model import table as columns
+from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.transmission import ratio, to_reading
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import actuator_count, freedoms
+
+# Places in `limits`: the acceleration of the readings (m/s²), the corners of the bounds, and an
+# outside wrench on the platform.
+MAX_ACCELERATION, LOW_BOUND, HIGH_BOUND, LOAD, LIMITS_WIDTH = 0, 1, 4, 7, 13
+
+# A step in a spring's load overshoots by as much again.
+_OVERSHOOT = 2.0
+_LEAST_SHARE = 0.02  # of the rate that is wanted, so that every brake ends
+_BISECTIONS = 12
+
+
+def braking_limits(robot: Robot, max_acceleration: float = math.inf) -> Array:
+    limits = np.zeros(LIMITS_WIDTH)
+    limits[MAX_ACCELERATION] = max_acceleration
+    limits[LOW_BOUND:HIGH_BOUND] = robot.bounds.min if robot.bounds else -math.inf
+    limits[HIGH_BOUND:LOAD] = robot.bounds.max if robot.bounds else math.inf
+    return limits
+
+
+@formula
+def _rate_within(limit: float, velocity: Vector, acceleration: Vector) -> float:
+    """The largest for which |acceleration − rate·velocity| is at most `limit`, or else 0."""
+    square, along = dot(velocity, velocity), dot(velocity, acceleration)
+    if square < 1e-24:
+        return math.inf
+    room = along * along + square * (limit * limit - dot(acceleration, acceleration))
+    return max(along + math.sqrt(max(room, 0.0)), 0.0) / square
+
+
+@formula
+def rate_by_platform(angular: float, linear: float, twist: Screw, onward: Screw) -> float:
+    """For limits on the platform's angular acceleration, and on that of its origin."""
+    of_origin = add(onward[1], cross(twist[0], twist[1]))
+    turning = _rate_within(angular, twist[0], onward[0])
+    return min(turning, _rate_within(linear, twist[1], of_origin))
+
+
+@subroutine
+def rate_by_actuators(
+    table: Array, limits: Array, frame: Frame, twist: Screw, onward: Screw
+) -> float:
+    """For the limit on the readings' accelerations. The path's bend gets at most half of it."""
+    limit, rate = limits[MAX_ACCELERATION], math.inf
+    for k in range(actuator_count(table)):
+        length, row = length_and_row(table, k, frame)
+        gain = table[k, columns.TRAVEL] * ratio(table, k, to_reading(table, k, length, 0.0))
+        speed = gain * screw_dot(row, twist)
+        bend = gain * length_acceleration(table, k, frame, twist, onward)
+        speeding_up = bend if speed > 0.0 else -bend
+        if abs(speed) > 1e-12:
+            rate = min(rate, (limit + max(speeding_up, -0.5 * limit)) / abs(speed))
+    return rate
+
+
+@formula
+def _rate_before(low: float, high: float, place: float, speed: float) -> float:
+    room = high - place if speed > 0.0 else place - low
+    return abs(speed) / (2.0 * room) if room > 0.0 else 0.0
+
+
+@subroutine
+def rate_to_stay_inside(table: Array, limits: Array, frame: Frame, twist: Screw) -> float:
+    """The least that stops the platform within its bounds and its actuators' length limits."""
+    rate = 0.0
+    for i in range(3):
+        low, high = limits[LOW_BOUND + i], limits[HIGH_BOUND + i]
+        rate = max(rate, _rate_before(low, high, frame.position[i], twist[1][i]))
+    for k in range(actuator_count(table)):
+        length, row = length_and_row(table, k, frame)
+        reading = to_reading(table, k, length, 0.0)
+        low, high = table[k, columns.MIN_LENGTH], table[k, columns.MAX_LENGTH]
+        speed = ratio(table, k, reading) * screw_dot(row, twist)
+        rate = max(rate, _rate_before(low, high, reading, speed))
+    return rate
+
+
+@subroutine
+def _is_feasible(
+    table: Array, limits: Array, frame: Frame, twist: Screw, acceleration: Screw, work: Array
+) -> bool:
+    """With straight cables. A platform that hangs turns freely, so it counts as a point."""
+    count, free = actuator_count(table), freedoms(table)
+    wrench = platform_wrench(table, frame, twist, acceleration)
+    wrench = screw_add_scaled(wrench, -1.0, read_screw(limits, LOAD))
+    set_pose(table, frame, work)
+    if count < screw_dot(free, free):
+        wrench = ZERO, wrench[1]
+        for k in range(count):
+            work[EQUATIONS, k] = work[EQUATIONS + 1, k] = work[EQUATIONS + 2, k] = 0.0
+    set_wrench(table, wrench, work)
+    return solve_bounded(work, count, False)
+
+
+@subroutine
+def rate_by_forces(
+    table: Array,
+    limits: Array,
+    frame: Frame,
+    twist: Screw,
+    onward: Screw,
+    wanted: float,
+    work: Array,
+) -> float:
+    """As much of the `wanted` rate as the force limits allow; all of it if none would help."""
+    hardest = screw_add_scaled(onward, -_OVERSHOOT * wanted, twist)
+    if table[-1, columns.MASS] == 0.0 or _is_feasible(table, limits, frame, twist, hardest, work):
+        return wanted
+    if not _is_feasible(table, limits, frame, twist, onward, work):
+        return wanted
+    low, high = _LEAST_SHARE * wanted, wanted
+    for _ in range(_BISECTIONS):
+        middle = 0.5 * (low + high)
+        acceleration = screw_add_scaled(onward, -_OVERSHOOT * middle, twist)
+        if _is_feasible(table, limits, frame, twist, acceleration, work):
+            low = middle
+        else:
+            high = middle
+    return low

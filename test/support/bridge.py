@@ -1,0 +1,31 @@
+"""The bridge's `step`, one input at a time. A refusal is raised."""
+
+import numpy as np
+
+import dq_kinematics as dq
+from dq_kinematics.control.drives.bridge import Bridge, Inputs
+from dq_kinematics.estimation.joints import JointSample
+
+
+class SteppedBridge(Bridge):
+    def _outputs(self, time, **inputs):
+        outputs = self.step(Inputs(**inputs), time)
+        if outputs.refusal:
+            raise dq.InputError(outputs.refusal)
+        return outputs
+
+    def read(self, state, time):
+        return self._outputs(time, state=state).readings
+
+    def write(self, command, time):
+        return self._outputs(time, command=command).command
+
+    def write_efforts(self, stamp, forces, time):
+        return self.write(JointSample(stamp, np.empty(0), None, forces), time)
+
+    def tick(self, time):
+        return self._outputs(time, tick=True).command
+
+    def home(self, pose, time):
+        self._outputs(time, home=pose)
+        return self.homing.offsets
