@@ -115,7 +115,7 @@ def test_the_marker_shows_what_cannot_be_held_and_sends_goals(cell):
         write_pose(message.pose, pose)
         cell.publish("goal_marker/feedback", message)
         cell.run(0.05)
-        cell.complaints()  # lets the real clock tick
+        cell.pause(0.15)  # the marker is updated with the health reports
 
     bad, good = at(0, 9, 2), at(0.2, 0, 2)
     handle(InteractiveMarkerFeedback.POSE_UPDATE, bad)

@@ -9,21 +9,60 @@ import numpy as np
 import rclpy
 from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
+from rclpy.clock import ClockType, ROSClock
 from rclpy.event_handler import EventHandler
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
+from rclpy.time import Time
+from rclpy.time_source import TimeSource
 from rosgraph_msgs.msg import Clock
 from sensor_msgs.msg import JointState
 from std_msgs.msg import String
 from std_srvs.srv import Trigger
 
 import dq_kinematics as dq
+from dq_kinematics.ros import health
 from dq_kinematics.ros.messages import nanoseconds, read_pose, time_message
 from support.motion import ENDINGS, pose_message, values
 
 TICK, ACCELERATION = 0.01, 2.0
 _numbers = itertools.count()
+
+
+class _SteadyTime:
+    """Stands in for the computer's steady clock, on which health reports are sent and expire."""
+
+    def __init__(self):
+        self.clock, self._users = ROSClock(), 0
+        source = TimeSource()
+        source.ros_time_is_active = True
+        source.attach_clock(self.clock)
+
+    def monotonic(self):
+        return self.clock.now().nanoseconds * 1e-9
+
+    def tick(self):
+        now = self.clock.now().nanoseconds + round(TICK * 1e9)
+        self.clock.set_ros_time_override(Time(nanoseconds=now, clock_type=ClockType.ROS_TIME))
+
+    def acquire(self):
+        self._users += 1
+        health.time = self
+
+    def release(self):
+        self._users -= 1
+        health.time = self if self._users else time
+
+
+_steady = _SteadyTime()
+
+
+class _OnSteadyTime:
+    def create_timer(self, *arguments, clock=None, **options):
+        if clock and clock.clock_type == ClockType.STEADY_TIME:
+            clock = _steady.clock
+        return super().create_timer(*arguments, clock=clock, **options)
 
 
 class Cell:
@@ -33,6 +72,7 @@ class Cell:
         self.robot, self.namespace = dq.load_robot(robot), f"/cell_{next(_numbers)}"
         self.context = rclpy.Context()
         self.context.init()
+        _steady.acquire()
         self.nodes, self.executors, self.suspended, self._unpolled = {}, {}, set(), {}
         self.now, self._publishers, self._stamps = 100 * 10**9, {}, itertools.count(1)
         self.probe = self._add("probe", rclpy.create_node("probe", **self._options("")))
@@ -78,6 +118,7 @@ class Cell:
     def start(self, name, **parameters):
         module = importlib.import_module(f"dq_kinematics.nodes.{name}")
         kind = getattr(module, f"{name.title().replace('_', '')}Node")
+        kind = type(kind.__name__, (_OnSteadyTime, kind), {})
         overrides = [
             Parameter(key, value=v) for key, v in {"use_sim_time": True, **parameters}.items()
         ]
@@ -95,6 +136,7 @@ class Cell:
         for name in [*self.nodes]:
             self.kill(name)
         self.context.try_shutdown()
+        _steady.release()
 
     def record(self, kind, topic, qos=1000):
         messages = []
@@ -131,8 +173,15 @@ class Cell:
         for _ in range(round(seconds / TICK)):
             self.now += round(TICK * 1e9)
             self.publish("clock", Clock(clock=time_message(self.now)))
+            _steady.tick()
             if each_tick:
                 each_tick()
+            self.settle()
+
+    def pause(self, seconds):
+        """Simulated time stands still, while the nodes go on checking and reporting."""
+        for _ in range(round(seconds / TICK)):
+            _steady.tick()
             self.settle()
 
     def until(self, condition, seconds=10):
@@ -188,10 +237,8 @@ class Cell:
         return request
 
     def complaints(self, level=DiagnosticStatus.ERROR):
-        """What the nodes have reported at this level or above. Reports run on the real clock."""
-        for _ in range(3):
-            time.sleep(0.05)
-            self.settle()
+        """What the nodes have reported at this level or above."""
+        self.pause(0.15)
         statuses = (each for report in self.diagnostics for each in report.status)
         return " ".join({each.message for each in statuses if each.level >= level})
 
