@@ -19,6 +19,15 @@ def graph():
 
 
 @pytest.fixture
+def stepped():
+    from support.ros import SteppedGraph
+
+    graph = SteppedGraph()
+    yield graph
+    graph.close()
+
+
+@pytest.fixture
 def make():
     """Starts robots in lock step."""
     from support.lockstep import Cell

@@ -3,9 +3,11 @@ import subprocess
 import sys
 
 import pytest
+from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.nodes.combined import NODES
-from support.goals import fly_to
+from dq_kinematics.ros.messages import read_pose
+from support.motion import PATIENT, Client, at
 
 COMMAND = [sys.executable, "-m", "dq_kinematics.nodes.combined"]
 
@@ -13,11 +15,20 @@ COMMAND = [sys.executable, "-m", "dq_kinematics.nodes.combined"]
 def test_one_process_moves_the_robot(graph):
     nodes = [name for name in NODES if name != "hardware_bridge"]
     arguments = ["--ros-args", "-r", f"__ns:={graph.namespace}", "-p", "robot:=stewart"]
+    for name, value in PATIENT.items():
+        arguments += ["-p", f"{name}:={value}"]
+    client, truths = Client(graph), graph.record(PoseStamped, "ground_truth", 1)
+    goal = at(0, 0, 0.61)
     with subprocess.Popen([*COMMAND, *nodes, *arguments]) as process:
         try:
             graph.until(lambda: process.poll() or all(graph.statuses[name] for name in nodes))
             assert process.poll() is None
-            assert fly_to(graph, (0, 0, 0.61)) < 1e-6
+            client.until_ready()
+            client.reach(client.go(goal))
+            graph.until(
+                lambda: truths and read_pose(truths[-1].pose).distance(goal)[0] < 1e-6,
+                "the platform is there",
+            )
         finally:
             process.send_signal(signal.SIGINT)
     assert process.returncode == 0

@@ -14,8 +14,10 @@ from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose, time_message, write_pose
-from support.motion import Client, at, gap
+from support.motion import PATIENT, Client, at, gap
 from support.moveit import moveit_timed
+from support.ros import PATIENCE
+from support.system import CHAIN
 
 Follow = pytest.importorskip("control_msgs.action").FollowJointTrajectory
 Tolerance = pytest.importorskip("control_msgs.msg").JointComponentTolerance
@@ -26,7 +28,7 @@ class MoveIt:
     def __init__(self, cell):
         self.cell, self.feedback = cell, []
         self.client = ActionClient(cell.probe, Follow, "follow_joint_trajectory")
-        assert self.client.wait_for_server(30)
+        assert self.client.wait_for_server(PATIENCE)
         limits = dq.MotionLimits(0.5, 2.0)
         poses, self.times = moveit_timed(cell.robot, limits, cell.robot.home, GOAL)
         self.goal = Follow.Goal()
@@ -38,7 +40,7 @@ class MoveIt:
             self.trajectory.points.append(point)
 
     def answer(self, future):
-        deadline = time.monotonic() + 30
+        deadline = time.monotonic() + PATIENCE
         while not future.done() and time.monotonic() < deadline:
             self.cell.settle()
         return future.result()
@@ -154,8 +156,9 @@ def test_an_interruption_aborts_it(moveit, cause):
 
 
 def test_as_processes_it_is_cancelled_and_answers_before_it_shuts_down(graph):
-    for node in "mock_hardware", "forward_kinematics", "inverse_kinematics", "trajectory":
-        process = graph.start(node)
+    # With long steps, braking keeps up with the real clock, by which a node gives up and exits.
+    for node in CHAIN:
+        process = graph.start(node, **PATIENT, max_setpoint_step=10)
     client = Client(graph)
     client.until_ready()
     settle = lambda: graph.spin(0.01)  # noqa: E731
@@ -163,22 +166,20 @@ def test_as_processes_it_is_cancelled_and_answers_before_it_shuts_down(graph):
     moveit = MoveIt(
         SimpleNamespace(probe=graph.node, robot=robot, settle=settle, until=graph.until)
     )
+    graph.meet()
     for point in moveit.trajectory.points:
         point.time_from_start.sec += 1000
 
-    def under_way():
+    def set_off():
         moveit.feedback.clear()
         moveit.send()
         graph.until(lambda: moveit.feedback or moveit.outcome.done())
-        return not moveit.outcome.done()  # a busy machine may stop an attempt
+        assert not moveit.outcome.done()
 
-    def cancelled():
-        graph.until(under_way)
-        moveit.handle.cancel_goal_async()
-        return moveit.ending()[0] == GoalStatus.STATUS_CANCELED
-
-    graph.until(cancelled)
-    graph.until(under_way)
+    set_off()
+    moveit.handle.cancel_goal_async()
+    assert moveit.ending()[0] == GoalStatus.STATUS_CANCELED
+    set_off()
     process.killed = True
     process.popen.send_signal(signal.SIGINT)
     assert moveit.ending()[0] == GoalStatus.STATUS_ABORTED and process.wait_for_exit() == 0

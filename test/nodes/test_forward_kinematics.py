@@ -60,11 +60,13 @@ def test_pose_tf_and_odometry_match_the_reference(graph):
         assert answer.header.frame_id == "world"
         assert pose_error(read_pose(answer.pose), pose) < 1e-9
 
-    graph.spin(0.1)
-    odometry.clear()
+    with_rates = []
     graph.until(
-        lambda: transforms and len(odometry) > 2,
-        repeat=lambda: driver.send(lengths, velocity=cases["length_rates"][-1]),
+        lambda: (
+            any(each.transforms[0].header.stamp in with_rates for each in transforms)
+            and sum(each.header.stamp in with_rates for each in odometry) > 2
+        ),
+        repeat=lambda: with_rates.append(driver.send(lengths, velocity=cases["length_rates"][-1])),
     )
     last = transforms[-1].transforms[0]
     assert (last.header.frame_id, last.child_frame_id) == ("world", "hook")
@@ -94,8 +96,8 @@ def test_pose_tf_and_odometry_match_the_reference(graph):
     assert abs(driver.poses[-1].header.stamp.sec - time.time()) < 60
 
 
-def test_bad_samples_give_a_diagnostic_and_no_pose_and_work_resumes(graph):
-    cases = Cases("cogiro")
+def test_bad_samples_give_a_diagnostic_and_no_pose_and_work_resumes(stepped):
+    graph, cases = stepped, Cases("cogiro")
     good, names = cases["lengths"][0], list(cases.robot.names)
     graph.start(NODE, robot="cogiro")
     driver = Driver(graph, names)
@@ -117,8 +119,10 @@ def test_bad_samples_give_a_diagnostic_and_no_pose_and_work_resumes(graph):
     for text, send in bad_samples.items():
         assert graph.diagnostic(NODE, text, send).level == DiagnosticStatus.ERROR
         driver.answer(good)
+    graph.step()
     frozen = graph.stamp()
     graph.diagnostic(NODE, "stamp repeats", lambda: driver.send(good, stamp=frozen))
+    driver.answer(good)
     assert sum(pose.header.stamp == frozen for pose in driver.poses) == 1
     assert max(pose_error(read_pose(each.pose), cases.pose[0]) for each in driver.poses) < 1e-9
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from geometry_msgs.msg import PoseStamped, Transform, TransformStamped, WrenchStamped
+from geometry_msgs.msg import Transform, TransformStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from sensor_msgs.msg import JointState
@@ -10,8 +10,9 @@ from sensor_msgs.msg import JointState
 import dq_kinematics as dq
 from dq_kinematics.ros.applied_wrench import read_load
 from dq_kinematics.ros.messages import header, read_pose, write_pose
-from support.motion import Client, at, gap, pose_message
+from support.motion import at, gap, pose_message
 from support.robots import TOOL, furnished, saved_robot
+from support.system import System
 
 TFMessage = pytest.importorskip("tf2_msgs.msg").TFMessage
 KEPT = QoSProfile(depth=10, durability=DurabilityPolicy.TRANSIENT_LOCAL)
@@ -31,27 +32,18 @@ def links(*rows, stamp=0):
     )
 
 
-def test_goals_and_paths_arrive_from_fixed_and_moving_frames(graph, tmp_path):
-    frames = {"base_frame": "f/base", "platform_frame": "f/platform"}
+def test_goals_and_paths_arrive_from_fixed_and_moving_frames(stepped, tmp_path):
+    graph, frames = stepped, {"base_frame": "f/base", "platform_frame": "f/platform"}
     static = graph.node.create_publisher(TFMessage, "/tf_static", KEPT)
     static.publish(links(("world", "f/base", BASE), ("world", "table", TABLE)))
     heard = graph.record(TFMessage, "/tf_static", KEPT)
-    for node in "mock_hardware", "forward_kinematics", "inverse_kinematics", "trajectory":
-        graph.start(node, robot=saved_robot(tmp_path, furnished()), **frames)
-    client, truths = Client(graph), graph.record(PoseStamped, "ground_truth", 1)
-    client.until_ready()
+    client = System(graph, robot=saved_robot(tmp_path, furnished()), **frames)
+    client.connect()
     assert static.get_subscription_count() == 1, "no node listens before it must"
 
     def arrives(topic, message, goal):
-        def reached():  # nodes that are starting, or short of processor time, end an attempt
-            ending = client.ending(client.send(topic, message)).message
-            assert "unknown frame" not in ending
-            return ending == "reached"
-
-        client.until(reached, "it has arrived")
-        truths.clear()
-        graph.until(lambda: truths)
-        assert gap(read_pose(truths[-1].pose), goal) < 1e-6
+        client.reach(client.send(topic, message))
+        assert gap(client.truth(), goal) < 1e-6
 
     goal = at(0.1, 0.05, 2.05, yaw=0.05)
     arrives("target_pose", pose_message(BASE * goal, "world"), goal)
@@ -59,7 +51,7 @@ def test_goals_and_paths_arrive_from_fixed_and_moving_frames(graph, tmp_path):
     path = Path(poses=[pose_message(TABLE.conjugate() * BASE * each) for each in goals])
     path.header.frame_id = "/table"
     arrives("path", path, goals[-1])
-    moving = graph.node.create_publisher(TFMessage, "/tf", 10)
+    moving = graph.publisher(TFMessage, "/tf", subscribers=0)
     client.repeat = lambda: moving.publish(links(("table", "cart", at(1, 0, 0))))
     in_cart = (TABLE * at(1, 0, 0)).conjugate() * BASE * goal
     arrives("target_pose", pose_message(in_cart, "cart"), goal)
@@ -75,7 +67,6 @@ def test_a_lone_wrench_waits_for_its_frame(graph):
     states, push = graph.record(JointState, "joint_states", 1), WrenchStamped()
     pushes = graph.publisher(WrenchStamped, "disturbance")
     before = np.sum(graph.until(lambda: states)[-1].effort)
-    # Best effort drops what comes before the node has found the publisher in its turn.
     push.wrench.force.z = np.nan
     graph.diagnostic("mock_hardware", "must be finite", lambda: pushes.publish(push))
     push.header.frame_id, push.wrench.force.z = "ceiling", 200.0

@@ -145,8 +145,11 @@ def test_it_speaks_the_mock_s_topics_through_a_move_a_pause_and_a_reset(graph, s
     graph.until(lambda: pose_error(read_pose(truths[-1].pose), goal) < 1e-5, repeat=command_and_run)
 
     elapsed = server.body.data.time
-    commands.publish(JointState())
-    graph.diagnostic("gazebo_hardware", "empty", repeat=lambda: server.run(paused=True))
+    graph.diagnostic(
+        "gazebo_hardware",
+        "empty",
+        repeat=lambda: commands.publish(JointState()) or server.run(paused=True),
+    )
     assert server.body.data.time == elapsed
 
     server.reset()

@@ -23,8 +23,10 @@ def drums(tmp_path):
     return str(tmp_path / "drums.yaml")
 
 
-def test_homing_then_an_array_in_radians(graph, drums):
-    graph.start("hardware_bridge", robot=drums, command_type="array", joint_timeout=30)
+def test_homing_then_an_array_in_radians(stepped, drums):
+    graph = stepped
+    graph.start("hardware_bridge", robot=drums, command_type="array")
+    client = graph.node.create_client(Trigger, "home")
     states = graph.record(JointState, "joint_states")
     arrays = graph.record(Float64MultiArray, "driver/joint_commands")
     driver = graph.publisher(JointState, "driver/joint_states", best_effort=True)
@@ -39,15 +41,11 @@ def test_homing_then_an_array_in_radians(graph, drums):
 
     graph.diagnostic("hardware_bridge", "the robot is not homed", lambda: drive(AT_HOME))
     assert not states and not arrays
-    client = graph.node.create_client(Trigger, "home")
-    graph.until(client.service_is_ready)
-
-    def homed():
-        answer = client.call_async(Trigger.Request())
-        graph.until(answer.done, repeat=drive)
-        return answer.result().success
-
-    graph.until(homed)
+    graph.run(0.6, drive)  # it must have been at rest for a while
+    graph.until(client.service_is_ready, repeat=drive)
+    answer = client.call_async(Trigger.Request())
+    graph.until(answer.done, repeat=drive)
+    assert answer.result().success
     graph.until(lambda: states, repeat=drive)
     np.testing.assert_allclose(states[-1].position, AT_HOME)
     np.testing.assert_allclose(states[-1].effort, -5)
@@ -55,7 +53,8 @@ def test_homing_then_an_array_in_radians(graph, drums):
     np.testing.assert_allclose(arrays[-1].data, [0.5, 1.5, 2.5, 3.5])
 
 
-def test_bad_messages_never_reach_the_driver_and_a_dead_commander_is_braked(graph):
+def test_bad_messages_never_reach_the_driver_and_a_dead_commander_is_braked(stepped):
+    graph = stepped
     graph.start("hardware_bridge", robot="hangprinter", require_homing=False, offsets=2)
     sent = graph.record(JointState, "driver/joint_commands")
     driver = graph.publisher(JointState, "driver/joint_states")
@@ -68,6 +67,7 @@ def test_bad_messages_never_reach_the_driver_and_a_dead_commander_is_braked(grap
             commander.publish(command)
 
     graph.diagnostic("hardware_bridge", "driver/joint_states is silent so far")
+    graph.step(drive)
     for cause, command in {
         "is not finite": joint_state(ROBOT, [2, math.nan, 2, 2]),
         "jump": joint_state(ROBOT, [3] * 4),
@@ -80,6 +80,7 @@ def test_bad_messages_never_reach_the_driver_and_a_dead_commander_is_braked(grap
     short = JointState(name=names, position=[0.0])
     graph.diagnostic("hardware_bridge", "joint_states refused", lambda: drive(state=short))
     assert not sent
+    graph.step(drive)
     moving = JointState(name=names, position=[2.01] * 4, velocity=[0.1] * 4)
     graph.until(lambda: sent, repeat=lambda: drive(moving))
     np.testing.assert_allclose([sent[0].position, sent[0].velocity], [[0.01] * 4, [0.1] * 4])

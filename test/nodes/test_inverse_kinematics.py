@@ -15,8 +15,8 @@ from support.reference import Cases, assert_close
 NODE = "inverse_kinematics"
 
 
-def test_commands_tensions_and_jacobian_match_the_reference(graph):
-    cases = Cases("stewart")
+def test_commands_tensions_and_jacobian_match_the_reference(stepped):
+    graph, cases = stepped, Cases("stewart")
     robot, row = cases.robot, cases.rows[3]
     graph.start(NODE, robot="stewart")
     commands = graph.record(JointState, "joint_commands")
@@ -32,11 +32,9 @@ def test_commands_tensions_and_jacobian_match_the_reference(graph):
         joints.publish(joint_state(robot, row["lengths"]))
         setpoints.publish(message)
 
+    graph.step(lambda: joints.publish(joint_state(robot, row["lengths"])))
     graph.until(lambda: commands and tensions and jacobians, repeat=send)
-    # A busy machine delays setpoints, and the commands that bridge such gaps have later stamps.
-    commands[:] = graph.until(
-        lambda: [c for c in commands if c.header.stamp.nanosec == 42], repeat=send
-    )[:1]
+    assert commands[-1].header.stamp == message.header.stamp
     assert tuple(commands[-1].name) == robot.names
     assert_close(commands[-1].position, row["lengths"])
     assert_close(commands[-1].velocity, 0.1 * np.array(row["length_rates"]))
@@ -61,10 +59,10 @@ def test_commands_tensions_and_jacobian_match_the_reference(graph):
     assert_close(extra, [0, 0, 0, *(100 * cases.pose[3].rotation_matrix[2])], 1e-9)
 
 
-def test_a_bad_setpoint_gives_no_command_and_names_the_cause(graph):
-    robot = dq.load_robot("cable8")
+def test_a_bad_setpoint_gives_no_command_and_names_the_cause(stepped):
+    graph, robot = stepped, dq.load_robot("cable8")
     lengths = dq.inverse_kinematics(robot, robot.home)
-    graph.start(NODE, robot="cable8", joint_timeout=2)
+    graph.start(NODE, robot="cable8")
     commands = graph.record(JointState, "joint_commands")
     joints = graph.publisher(JointState, "joint_states")
     poses = graph.publisher(PoseStamped, "setpoint_pose")
@@ -90,9 +88,8 @@ def test_a_bad_setpoint_gives_no_command_and_names_the_cause(graph):
         ("measured length of cable_1", at(2.0), [math.nan, *lengths[1:]]),
     ]:
         publisher = poses if isinstance(message, PoseStamped) else setpoints
-        for _ in range(3):
-            joints.publish(joint_state(robot, measured))
-            graph.spin(0.03)
+        joints.publish(joint_state(robot, measured))
+        graph.step()
 
         def send(publisher=publisher, message=message, measured=measured):
             joints.publish(joint_state(robot, measured))
@@ -105,6 +102,7 @@ def test_a_bad_setpoint_gives_no_command_and_names_the_cause(graph):
     write_pose(home.pose, robot.home)
     forces = dq.distribute_forces(robot, robot.home, dq.holding_wrench(robot, robot.home)).forces
     loaded = lengths / (1 - forces / 800e3)
+    graph.step(lambda: joints.publish(joint_state(robot, lengths)))
     graph.until(
         lambda: commands and np.allclose(commands[-1].position, loaded, rtol=0, atol=1e-12),
         "the stretch is taken up",

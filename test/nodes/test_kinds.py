@@ -11,9 +11,9 @@ import dq_kinematics as dq
 from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.model.actuators import kind
 from dq_kinematics.ros.messages import read_pose
-from support.goals import fly_to
 from support.motion import at, gap
 from support.robots import mixed_robot, saved_robot
+from support.system import System
 
 EXAMPLE = Path(__file__).parents[2] / "docs" / "examples" / "lead_screw.py"
 STEPS = {
@@ -68,7 +68,7 @@ def installed(tmp_path, monkeypatch):
     kind._installed.cache_clear()
 
 
-def test_a_kind_from_another_package_drives_the_nodes(installed, graph):
+def test_a_kind_from_another_package_drives_the_nodes(installed, stepped):
     file = installed("type: lead_screw\n  lead_screw: {lead: 0.02}")
     screws, struts = dq.load_robot(file), dq.load_robot("stewart")
     assert "lead_screw: {lead: 0.02}" in robot_text(screws)
@@ -81,10 +81,10 @@ def test_a_kind_from_another_package_drives_the_nodes(installed, graph):
     extra = dq.inverse_kinematics(struts, pose)[0] - dq.inverse_kinematics(screws, pose)[0]
     assert extra == pytest.approx(0.02 * 0.2 / (2 * np.pi), rel=1e-9)
 
-    graph.start("mock_hardware", robot=file, model="physics")
-    for node in "forward_kinematics", "inverse_kinematics", "trajectory":
-        graph.start(node, robot=file)
-    assert fly_to(graph, (0.05, 0.02, 0.65)) < 1e-4
+    system, goal = System(stepped, robot=file, model="physics"), at(0.05, 0.02, 0.65)
+    system.connect()
+    system.reach(system.go(goal))
+    assert system.truth().distance(goal)[0] < 1e-4
 
 
 @pytest.mark.parametrize(

@@ -21,6 +21,10 @@ def nanoseconds(stamp):
     return stamp.sec * 10**9 + stamp.nanosec
 
 
+def stamps_of(messages):
+    return [nanoseconds(each.header.stamp) for each in messages]
+
+
 class Mock:
     def __init__(self, graph, **parameters):
         self.graph = graph
@@ -43,8 +47,8 @@ class Mock:
         return self.graph.diagnostic("mock_hardware", text, lambda: self.commands.publish(command))
 
 
-def test_the_ideal_model_reports_its_commands_and_survives_bad_ones(graph):
-    mock = Mock(graph)
+def test_the_ideal_model_reports_its_commands_and_survives_bad_ones(stepped):
+    graph, mock = stepped, Mock(stepped)
     assert mock.error(ROBOT.home) < 1e-9
     assert mock.states[-1].name == list(ROBOT.names)
     assert max(mock.states[-1].effort) < -100
@@ -74,8 +78,8 @@ def test_noise_is_in_the_joint_states_and_not_in_the_ground_truth(graph):
     assert lengths.std(axis=0).mean() == pytest.approx(1e-3, rel=0.1)
     np.testing.assert_allclose(lengths, lengths.round(4), rtol=0, atol=1e-12)
     assert mock.error(ROBOT.home) < 1e-9
-    stamp = mock.truths[-1].header.stamp
-    graph.until(lambda: any(state.header.stamp == stamp for state in mock.states))
+    # Any one message may be dropped while the probe is held up.
+    graph.until(lambda: {*stamps_of(mock.truths)} & {*stamps_of(mock.states)})
 
 
 @pytest.mark.parametrize("model", ["physics", "mujoco"])
@@ -87,9 +91,9 @@ def test_a_physical_model_keeps_time_moves_and_feels_a_disturbance(graph, model)
     assert mock.error(ROBOT.home) < 1e-9
     mock.expect("not finite", joint_state(ROBOT, [math.nan] * 8))
     mock.reach_goal(1e-5)
-    stamps = [nanoseconds(state.header.stamp) for state in mock.states]
-    assert min(np.diff(stamps)) == 20_000_000
-    graph.until(lambda: stamps[-1] in [nanoseconds(each.clock) for each in clocks])
+    assert min(np.diff(stamps_of(mock.states))) == 20_000_000
+    clocks.clear()
+    graph.until(lambda: {nanoseconds(each.clock) for each in clocks} & {*stamps_of(mock.states)})
 
     push = WrenchStamped()
     push.header.frame_id, push.wrench.force.z = "base_link", -200.0

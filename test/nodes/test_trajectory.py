@@ -8,15 +8,23 @@ from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from nav_msgs.msg import Path
 from rclpy.duration import Duration
-from rosgraph_msgs.msg import Clock
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 import dq_kinematics as dq
 from dq_kinematics.motion.limits import MotionLimits
-from dq_kinematics.ros.messages import nanoseconds, read_pose, time_message
+from dq_kinematics.ros.messages import nanoseconds, read_pose
 from support.messages import setpoint
-from support.motion import Client, assert_continuous, at, gap, path_message, pose_message, values
-from support.ros import Graph
+from support.motion import (
+    PATIENT,
+    Client,
+    assert_continuous,
+    at,
+    gap,
+    path_message,
+    pose_message,
+    values,
+)
+from support.ros import SteppedGraph
 
 NODE = "trajectory"
 HOME, REST = at(0, 0, 2), dq.Twist.zero()
@@ -28,14 +36,12 @@ QUICK = {
     "max_angular_acceleration": 4,
     "ramp_time": 0.05,
 }
-# So that a busy machine, which delays the probe, does not look like a fault.
-PATIENT = {"pose_timeout": 60, "tracking_distance": 100, "tracking_angle": 4, "settle_time": 60}
 
 
 class Echo(Client):
     def __init__(self, graph, **parameters):
         super().__init__(graph)
-        graph.start(NODE, **{**QUICK, **PATIENT, **parameters})
+        graph.start(NODE, **QUICK | parameters)
         self.poses = graph.publisher(PoseStamped, "pose", best_effort=True)
         self.repeat = self.echo
 
@@ -52,7 +58,7 @@ class Echo(Client):
 
 @pytest.fixture(scope="module")
 def shared():
-    graph = Graph()
+    graph = SteppedGraph()
     try:
         client = Echo(graph, velocity_frame="base")
         client.until_ready()
@@ -81,7 +87,7 @@ def trajectory_message(poses, times, twists=None):
 def test_a_goal_is_reached_and_then_the_node_is_silent(client):
     graph = client.graph
     paths = graph.record(Path, "planned_path")
-    client.until(lambda: graph.node.count_publishers("planned_path"), "the path is offered")
+    graph.meet()
     start, goal = client.pose, at(0.2, -0.1, 2.1, yaw=0.1)
     stamp = client.go(-goal)
     client.reach(stamp)
@@ -92,9 +98,8 @@ def test_a_goal_is_reached_and_then_the_node_is_silent(client):
     client.until(lambda: paths, "the path is published")
     ends = [read_pose(paths[0].poses[i].pose) for i in (0, -1)]
     assert gap(ends[0], start) < 1e-9 and gap(ends[1], goal) < 1e-9
-    graph.spin(0.1)
     count = len(client.setpoints)
-    graph.spin(0.2)
+    graph.run(0.3, client.echo)
     assert len(client.setpoints) == count
 
 
@@ -130,15 +135,18 @@ def test_a_trajectory_keeps_its_times_and_its_velocities_in_the_base_frame(clien
         poses.reverse()
 
 
-def test_a_trajectory_waits_for_its_stamp(client):
+def test_a_trajectory_waits_for_its_stamp(graph):
+    # On the real clock, where stamps and timeouts count from different times.
+    client = Echo(graph, **PATIENT)
+    client.until_ready()
     message, start = trajectory_message([client.shifted(0.02, 0, 0)], [0.3]), client.pose
     client.ending(client.send("trajectory", MultiDOFJointTrajectory()))  # so that it is connected
-    due, seen = client.graph.node.get_clock().now().nanoseconds + 400_000_000, len(client.setpoints)
+    due = nanoseconds(graph.stamp()) + 400_000_000
     client.reach(client.send("trajectory", message, due))
-    moved = next(i for i in range(seen, 10**6) if gap(client.setpoint(i).pose, start) > 1e-9)
-    stamp = client.setpoints[moved].header.stamp
-    assert stamp.sec * 10**9 + stamp.nanosec >= due - 10_000_000
+    moved = next(i for i in range(10**6) if gap(client.setpoint(i).pose, start) > 1e-9)
+    assert nanoseconds(client.setpoints[moved].header.stamp) >= due - 10_000_000
     assert "ahead" in client.ending(client.send("trajectory", message, due + 10**12)).message
+    assert_continuous(client.stream(), LIMITS, step=0.03)
 
 
 def test_a_refused_goal_says_where_and_which_and_moves_nothing(client):
@@ -159,9 +167,9 @@ def test_an_applied_wrench_counts(client):
         client.send("applied_wrench", load)
         return client.ending(client.go(client.pose)).message
 
-    client.until(lambda: "overloaded" in outcome(), "the load is too heavy")
+    assert "overloaded" in outcome()
     load.wrench.force.z = 0.0
-    client.until(lambda: outcome() == "reached", "the load is gone")
+    assert outcome() == "reached"
 
 
 def test_a_new_goal_takes_over_and_a_refused_one_does_not(client):
@@ -247,59 +255,41 @@ def test_bad_messages_are_refused_with_a_diagnostic_and_work_goes_on(client):
     pose.pose.position.x = math.nan
     graph.diagnostic(NODE, "pose refused", lambda: client.poses.publish(pose))
     assert len(client.setpoints) == count
+    graph.step(client.echo)  # the refused poses may have counted as silence
     client.reach(client.go(client.shifted(0.01, 0, 0)))
 
 
-class Simulation(Echo):
-    """Time moves only when the probe says so."""
-
-    def __init__(self, graph):
-        super().__init__(graph, use_sim_time=True, pose_timeout=0.5)
-        self.clock = graph.publisher(Clock, "/clock")
-        self.time, self.has_pose = 1000 * 10**9, True
-        self.repeat = self.step
-
-    def step(self):
-        """Time waits for a moving node, so that a busy machine does not look like a stall."""
-        moving = self.statuses and values(self.statuses[-1])["state"] in ("moving", "stopping")
-        sent = nanoseconds(self.setpoints[-1].header.stamp) if self.setpoints else self.time
-        self.time += 25_000_000 * (not moving or self.time - sent < 50_000_000)
-        self.clock.publish(Clock(clock=time_message(self.time)))
-        if self.has_pose:
-            self.echo()
-
-
-def test_simulated_time_that_pauses_and_goes_back_and_a_silent_pose(graph):
-    client = Simulation(graph)
-    client.has_pose = False
+def test_simulated_time_that_pauses_and_goes_back_and_a_silent_pose(stepped):
+    graph, client = stepped, Echo(stepped)
+    client.repeat = None
     assert "pose is stale or silent" in client.ending(client.go(at(1, 0, 2))).message
     assert not client.setpoints
-    client.has_pose = True
+    client.repeat = client.echo
     client.until_ready()
 
     stamp = client.go(at(4, 0, 2))
     client.until_speed(0.5)
-    assert 1000 <= client.setpoints[-1].header.stamp.sec <= client.time / 1e9
+    assert 1000 <= client.setpoints[-1].header.stamp.sec <= graph.now / 1e9
     graph.spin(0.6)  # a pause longer than the pose's timeout
     client.until_speed(0.5)
     assert client.states(stamp) == ["accepted", "moving"]
     stamps = [(each.header.stamp.sec, each.header.stamp.nanosec) for each in client.setpoints]
     assert stamps == sorted(set(stamps))
 
-    client.has_pose = False
-    graph.diagnostic(NODE, "pose is stale or silent", client.step)
+    client.repeat = None
+    graph.diagnostic(NODE, "pose is stale or silent")
     status = client.ending(stamp)
     assert status.message.startswith("stopped: pose is stale")
     assert status.level == DiagnosticStatus.ERROR
     assert_continuous(client.stream(), LIMITS, step=0.03)
     assert np.abs(client.setpoint().twist.array).max() < 1e-9
 
-    client.has_pose = True
+    client.repeat = client.echo
     client.until_ready()
     stamp = client.go(at(-3, 0, 2))
     client.until_speed(0.5)
-    client.time = 10**9
-    graph.diagnostic(NODE, "time went back", client.step)
+    graph.now = 10**9
+    graph.diagnostic(NODE, "time went back", client.echo)
     assert client.ending(stamp).message.startswith("stopped: time went back")
     client.until_ready()
     seen, goal = len(client.setpoints), client.shifted(0, 0.05, 0)

@@ -15,6 +15,18 @@ from dq_kinematics.motion.coordinates import State
 from dq_kinematics.ros.messages import read_setpoint, time_message, write_pose
 
 ENDINGS = ("reached", "refused", "stopped", "replaced")
+# For nodes on the real clock, so that no delay looks like a fault. Each takes those that it knows.
+PATIENT = {
+    "command_timeout": 60,
+    "joint_timeout": 3600,
+    "max_jump": 1000,
+    "max_setpoint_age": 3600,
+    "pose_timeout": 3600,
+    "setpoint_timeout": 3600,
+    "settle_time": 3600,
+    "tracking_angle": 4,
+    "tracking_distance": 100,
+}
 
 
 def at(x, y, z, roll=0, pitch=0, yaw=0):
@@ -100,10 +112,7 @@ class Client:
 
     def send(self, topic, message, stamp=None):
         if topic not in self._publishers:
-            self._publishers[topic] = self.graph.node.create_publisher(
-                type(message), self._prefix + topic, 100
-            )
-        self.until(self._publishers[topic].get_subscription_count, f"{topic} is heard")
+            self._publishers[topic] = self.graph.publisher(type(message), self._prefix + topic)
         stamp = stamp or next(self._stamps)
         message.header.stamp = time_message(stamp)
         self._publishers[topic].publish(message)

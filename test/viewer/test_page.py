@@ -73,7 +73,8 @@ def red_arrow(tab):
 
 def test_dragging_the_platform_shows_its_tensions_and_the_limit_that_it_breaks(browser):
     with opened(browser, STEWART) as tab:
-        assert shows_statics(tab) and tab.inner_text("#verdict") == "Within all limits"
+        until(tab, lambda: len(numbers(tab)) == 6 and shows_statics(tab))
+        assert tab.inner_text("#verdict") == "Within all limits"
         x, y = until(tab, lambda: red_arrow(tab))
         tab.mouse.move(x, y)
         tab.mouse.down()
