@@ -165,6 +165,7 @@ def test_an_applied_wrench_counts(client):
 
     def outcome():
         client.send("applied_wrench", load)
+        client.graph.step(client.echo)
         return client.ending(client.go(client.pose)).message
 
     assert "overloaded" in outcome()

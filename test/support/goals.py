@@ -1,4 +1,4 @@
-"""Sending a goal to a robot that was started whole."""
+"""Sending a goal to a robot that a launch file has started, with its own clock and timeouts."""
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
