@@ -105,6 +105,11 @@ def choose(
     return results[best]
 
 
+def block_size(robot: Robot) -> int:
+    """How many starts a search tries at a time."""
+    return _INTERPRETED_STARTS if robot.not_compiled else BLOCK
+
+
 def search_blocks(
     robot: Robot,
     lengths: Array,
@@ -115,7 +120,7 @@ def search_blocks(
     solver: Solver = refine,
 ) -> Array:
     """The row of a Solution for one set of lengths, from `near` and the given blocks of starts."""
-    size = _INTERPRETED_STARTS if robot.not_compiled else BLOCK
+    size = block_size(robot)
     count, first = size * len(blocks), size * blocks.start
     results = search(robot, lengths, weights, tolerance, count, first, solver, near)
     row = choose(robot, results, lengths, weights, tolerance, near)

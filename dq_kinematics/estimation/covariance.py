@@ -81,13 +81,23 @@ def _in_platform_axes(pose: DualQuaternion, covariance: Array) -> Array:
 
 
 class RestSpread:
-    """By how a rest moves with each length, and under loads that nobody has measured."""
+    """By how a rest moves with each length, and under loads that nobody has measured.
 
-    def __init__(self, robot: Robot, rest: Rest) -> None:
+    `acceleration` (m/s²) is the largest from which the platform may still swing. `residuals` (n,)
+    are the measured tensions less the computed ones: a load and friction look alike in them.
+    """
+
+    def __init__(
+        self, robot: Robot, rest: Rest, acceleration: float = 0.0, residuals: Array | None = None
+    ) -> None:
         self._robot, self._rest = robot, rest
-        weight = robot.require_platform("statics").mass * math.hypot(*robot.gravity)
-        loads = _UNKNOWN_LOAD * weight * np.repeat([robot.characteristic_length, 1.0], 3)
+        mass = robot.require_platform("statics").mass
+        force = mass * max(_UNKNOWN_LOAD * math.hypot(*robot.gravity), acceleration)
+        loads = force * np.repeat([robot.characteristic_length, 1.0], 3)
         self._swings = rest.compliance * loads[:, None]
+        if residuals is not None and residuals.any():
+            wrenches = residuals[:, None] * base_jacobian(robot, rest.pose)
+            self._swings = np.vstack([self._swings, wrenches @ rest.compliance])
 
     def _summed(self, stddevs: Array, rate: float) -> Array:
         moves = self._rest.sensitivity * stddevs[:, None], rate * self._swings

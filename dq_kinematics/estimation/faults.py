@@ -23,8 +23,9 @@ class Fault:
 
     kind: "unmeasured" (not finite), "slack", "slipped" or "stuck" for one actuator; "ambiguous"
     if any of `suspects` could be at fault; "inconsistent" if no single actuator explains the
-    residual; "singular"; or "overspeed". By statics also "overload", and "tension" if the lengths
-    contradict a measured one; their `error` is the force, and its excess over the measured one.
+    residual; "singular"; or "overspeed". By statics also "overload", whose `error` is the force;
+    "tension" if the lengths contradict a measured one; and "effort" if friction or inertia explains
+    that, so that there is a pose. Their `error` is the computed tension less the measured one.
     """
 
     kind: str
@@ -42,10 +43,14 @@ class Fault:
                 size, sides = f"{math.degrees(abs(self.error)):.2f}°", ("low", "high")
             return f"{names} seems {self.kind}: it reads {size} too {sides[self.error > 0]}"
         force = f"{abs(self.error):.4g} {self.unit}"
+        mismatch = (
+            f"the measured effort of {names} is {force} {'above' if self.error < 0 else 'below'} "
+            "the tension that the lengths give"
+        )
         return {
             "overload": f"the lengths would load {names} with {force}, beyond its limit",
-            "tension": f"the lengths give {names} {force} {'less' if self.error < 0 else 'more'} "
-            "tension than is measured",
+            "tension": mismatch,
+            "effort": f"{mismatch}, as friction or a swing can explain",
             "unmeasured": f"the length of {names} is not finite",
             "ambiguous": f"ambiguous fault: one of {names} reads wrong",
             "inconsistent": "no pose explains the lengths",

@@ -10,6 +10,9 @@ from dq_kinematics.arrays import Array, as_floats
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
+FARTHEST = 100.0  # spans from home: no robot reaches so far
+_LARGEST_NORM = 1e12  # of a quaternion that is to be normalized
+
 
 def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> Array:
     count = len(robot.actuators)
@@ -24,6 +27,24 @@ def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> A
 def one_pose(pose: DualQuaternion, name: str = "pose") -> Array:
     if (array := pose_array(pose, name)).ndim > 1:
         raise InputError(f"{name} must be one pose, got a batch of shape {pose.shape}")
+    return array
+
+
+def starting_poses(robot: Robot, poses: DualQuaternion, name: str) -> Array:
+    """The components (..., 8) of poses that a solver is to start from. Absurd ones are refused."""
+    array = as_floats(pose_array(poses, name), name)
+    sizes = np.abs(array[..., :4]).max(axis=-1)
+    if (unusable := (sizes > _LARGEST_NORM) | ((0 < sizes) & (sizes < 1 / _LARGEST_NORM))).any():
+        raise InputError(f"{name} must have a unit quaternion, got {sizes[unusable][0]:.3g} in it")
+    given = DualQuaternion.wrap(array[sizes > 0])  # the solvers take zero for no guess
+    limit = FARTHEST * robot.span
+    with np.errstate(all="ignore"):  # an overflow fails the comparison
+        offset = np.abs(given.normalized().xyz - robot.home.xyz).max(initial=0.0)
+    if not offset <= limit:
+        raise InputError(
+            f"{name} is too far away: its position must be within {limit:.3g} m of the robot's "
+            f"home, got {np.nan_to_num(offset, nan=math.inf):.3g} m"
+        )
     return array
 
 

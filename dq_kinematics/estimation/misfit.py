@@ -43,7 +43,8 @@ class Misfit:
         if robot.uses_statics:
             return (
                 "most lengths give tensions that are beyond their limits, or unlike the measured "
-                "ones. Check the lengths' zero and platform.mass, or run `dq-kinematics calibrate`"
+                "efforts. Check the efforts, the lengths' zero and platform.mass, or run "
+                "`dq-kinematics calibrate`"
             )
         typical, high = _EDGES[np.searchsorted(below, np.multiply((0.5, 0.99), below[-1]))]
         size = (
@@ -55,8 +56,10 @@ class Misfit:
         needed = 1.2 * min(high, 10 * typical)
         stddev = needed / residual_bound(np.ones(len(robot.names)), robot.degrees_of_freedom)
         # A length_stddev is in the unit of its reading.
-        option = f" or length_stddev {_rounded_up(stddev)}" * bool((robot.travels == 1).all())
-        excuses = "a cable has slipped or is slack" + ", or tensions are missing" * robot.is_elastic
+        option = f" or length_stddev {_rounded_up(stddev)}" if (robot.travels == 1).all() else ""
+        excuses = "a cable has slipped or is slack"
+        if robot.is_elastic:
+            excuses += ", or tensions are missing"
         return (
             f"{size}. Unless {excuses}, the robot differs from its file, and "
             f"the remedy is `dq-kinematics calibrate`. Until then {tolerance_name} "

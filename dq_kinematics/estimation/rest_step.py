@@ -24,7 +24,7 @@ from dq_kinematics.jit.kernel import (
     subroutine,
 )
 from dq_kinematics.kinematics.newton import linearize
-from dq_kinematics.kinematics.solution import AMBIGUOUS, CONDITION, CONVERGED, ITERATIONS, RESIDUAL
+from dq_kinematics.kinematics.solution import CONDITION, CONVERGED, ITERATIONS, RESIDUAL
 from dq_kinematics.model import table as columns
 from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.table import TRAVEL, actuator_count, characteristic_length, freedoms
@@ -46,7 +46,7 @@ HELD, LOOSE, IMPLAUSIBLE, UNSTABLE, UNBALANCED = range(5)
 
 # A measured tension may be off by a share of the largest, for friction, payload and the platform's
 # inertia, and by what its winch needs for this acceleration (m/s²).
-_BAND, _ACCELERATION = 0.25, 2.0
+_BAND, ACCELERATION = 0.25, 2.0
 _UNLIMITED = 100.0  # times the load: the limit of an actuator that states none
 
 
@@ -67,7 +67,7 @@ def _read_tensions(table: Array, weights: Array, sample: Array, load: float, sta
         if math.isfinite(tension):
             most = max(most, abs(tension) / table[k, TRAVEL], load / count)
     for k in range(count):
-        inertia = table[k, columns.REFLECTED_MASS] * _ACCELERATION / table[k, TRAVEL]
+        inertia = table[k, columns.REFLECTED_MASS] * ACCELERATION / table[k, TRAVEL]
         state[k, BAND] = _BAND * most * table[k, TRAVEL] + inertia
     return most > 0.0
 
@@ -102,12 +102,19 @@ def _judged(
 
 
 @formula
+def steered_freedoms(table: Array) -> Screw:
+    """Those that the lengths set: on too few cables, gravity sets the orientation."""
+    turns, slides = freedoms(table)
+    hangs = actuator_count(table) < dot(turns, turns) + dot(slides, slides)
+    return (ZERO if hangs else turns), slides
+
+
+@formula
 def _condition(table: Array, normal: Symmetric) -> float:
     """Of Λ; for too few cables, of its part that moves the origin."""
-    (turns, slides), count = freedoms(table), actuator_count(table)
-    if count < dot(slides, slides):
+    free = steered_freedoms(table)
+    if actuator_count(table) < dot(free[1], free[1]):
         return 1.0
-    free = (ZERO if count < dot(turns, turns) + dot(slides, slides) else turns), slides
     return frobenius_condition(normal, factorize(normal, free), free, characteristic_length(table))
 
 
@@ -158,12 +165,17 @@ def rest_step(
     out[CONVERGED], out[ITERATIONS] = stable and worst <= 1.0, rest.iterations
     out[RESIDUAL] = worst * settings[step.TOLERANCE] if rest.balanced else math.inf
     fit = linearize(table, lengths, weights, frame.pose)
-    out[CONDITION], out[AMBIGUOUS] = _condition(table, fit.normal), last[AMBIGUOUS]
-    out[step.NEAR_SINGULARITY] = out[CONDITION] > settings[step.CONDITION_LIMIT]
+    out[CONDITION] = _condition(table, fit.normal)
+    out[step.DISTANCE] = out[step.EXPECTED_DISTANCE] = out[step.SPEED] = 0.0
+    step.write_singularity_flags(settings, last, out)
     turns, slides = freedoms(table)
     # Rates say nothing of a swing, nor does a slack cable's of anything.
     by_rates = whole and not loose and count >= dot(turns, turns) + dot(slides, slides)
     step.write_twist(table, settings, last, sample if by_rates else sample[:count], time, fit, out)
     if not rest.balanced:
         return UNBALANCED
-    return IMPLAUSIBLE if worst > 1.0 else UNSTABLE if not stable else LOOSE if loose else HELD
+    if worst > 1.0:
+        return IMPLAUSIBLE
+    if not stable:
+        return UNSTABLE
+    return LOOSE if loose else HELD

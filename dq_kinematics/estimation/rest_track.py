@@ -1,6 +1,7 @@
 """Forward kinematics by statics: from the last pose, or by a search among the stable rests."""
 
 import math
+from dataclasses import replace
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from dq_kinematics.algebra.quaternions import Dual, read_frame
 from dq_kinematics.arrays import Array, batch_shape
 from dq_kinematics.estimation import rest_step as rest
 from dq_kinematics.estimation import track_step as step
+from dq_kinematics.estimation.efforts import EffortMonitor, limp_cables
 from dq_kinematics.estimation.faults import Fault
 from dq_kinematics.estimation.plausibility import DISMISSED, distance_price
 from dq_kinematics.estimation.rest_step import HELD, IMPLAUSIBLE, LOOSE, UNSTABLE, rest_step
@@ -22,11 +24,11 @@ from dq_kinematics.statics.balance import EXCESS, FORCE, PEAK, TENSION
 from dq_kinematics.statics.equilibrium import Rest, rests_of
 
 _TILT = 0.7  # radians by which a search's further starts are turned
+_DESCENT_REACH = 20.0  # spans: from further away, the descent runs out of steps
 _STEADY = math.cos(0.25)  # the quaternions of poses half a radian apart
 _SAME_REST = 0.05  # unit-free
 # A rest that overloads a cable is a fault, and no reason to take a platform for overturned.
 _PRICES = {HELD: 0.0, LOOSE: 2.0, IMPLAUSIBLE: 3.0}
-_LIMP = 0.1  # of its band: a measured tension that is as good as none
 
 
 class RestTrack:
@@ -35,6 +37,11 @@ class RestTrack:
     def __init__(self, robot: Robot, settings: Array) -> None:
         self._robot, self._settings, self.outside = robot, settings, np.zeros(6)
         self._state = np.zeros((len(robot.actuators), rest.STATE_WIDTH))
+        self.efforts = EffortMonitor(robot, settings)
+
+    def warm_up(self, last: Array, readings: Array) -> None:
+        self.rest_at(self.search(last, readings, 0.0)[0])
+        self.efforts.warm_up()
 
     def _step(
         self, last: Array, sample: Array, time: float, settings: Array, afar: bool = False
@@ -51,15 +58,30 @@ class RestTrack:
         return settings
 
     def update(
-        self, track: Track, told: bool, sample: Array, time: float
+        self, track: Track, has_guess: bool, sample: Array, time: float
     ) -> tuple[Array, Fault | None]:
-        """From the last pose of `track`, if it has started or was `told` where the robot is."""
+        """The next row of `track`. Efforts that friction or inertia has spoilt are left out."""
+        row, fault = self._nearest(track, has_guess, sample, time)
+        explained = self.efforts.update(row, self._state)
+        if explained and fault and fault.kind == "tension":
+            by_lengths, own_fault = self._nearest(track, has_guess, sample[: len(self._state)], time)
+            if by_lengths[CONVERGED]:
+                return by_lengths, own_fault or replace(fault, kind="effort")
+        return row, fault
+
+    def _nearest(
+        self, track: Track, has_guess: bool, sample: Array, time: float
+    ) -> tuple[Array, Fault | None]:
+        """From the last pose of `track`, or by a search if that is no good start."""
         last = track.last
-        if track.started or told:
+        if track.started or has_guess:
             row, fault = self.follow(last, sample, time)
-            # Lengths that jumped may have overturned the model's platform, and not the real one.
-            if abs(row[:4] @ last[:4]) > _STEADY or not row[CONVERGED]:
+            if not row[CONVERGED] and track.started:
                 return row, fault
+            # Lengths that jumped may have overturned the model's platform, and not the real one.
+            if row[CONVERGED] and abs(row[:4].dot(last[:4])) > _STEADY:
+                return row, fault
+            track.note_jump()
         return self.search(last, sample, time)
 
     def rest_at(self, row: Array) -> Rest:
@@ -77,7 +99,9 @@ class RestTrack:
         found: list[tuple[float, int, Dual, Array, Array]] = []
         axes = _TILT * np.eye(3)[robot.free[:3]]
         turns = DualQuaternion.from_xyz_rpy((0, 0, 0), np.vstack([np.zeros(3), axes, -axes]))
-        starts = DualQuaternion.from_xyz_xyzw(near.xyz, (turns * near).xyzw)
+        reach = _DESCENT_REACH * robot.span
+        position = near.xyz.clip(robot.home.xyz - reach, robot.home.xyz + reach)
+        starts = DualQuaternion.from_xyz_xyzw(position, (turns * near).xyzw)
         for start in constrain_pose(robot, starts).array:
             status, row = self._step(last, sample, time, self._from(start), afar=True)
             frame = read_frame(row)
@@ -87,11 +111,14 @@ class RestTrack:
                 price += _PRICES.get(status, math.inf)
                 found.append((price, status, frame.pose, row, self._state.copy()))
         (least, status, _, row, self._state), *others = sorted(found, key=lambda each: each[0])
-        row[AMBIGUOUS] = status <= LOOSE and any(
-            price < least + DISMISSED and other <= LOOSE for price, other, *_ in others
-        )
         row[:8] *= math.copysign(1.0, row[:4] @ last[:4])
-        return (row, None) if status == HELD else self._explained(status, row, last, sample, time)
+        fault = None
+        if status != HELD:
+            row, fault = self._explained(status, row, last, sample, time)
+        rivals = (price < least + DISMISSED and other <= LOOSE for price, other, *_ in others)
+        if row[CONVERGED] and any(rivals):
+            row[AMBIGUOUS] = True
+        return row, fault
 
     def _named(self, which: Array) -> tuple[str, ...]:
         return tuple(self._robot.names[k] for k in np.flatnonzero(which))
@@ -105,17 +132,16 @@ class RestTrack:
             return row, Fault("slack", self._named(slack), float(state[slack, EXCESS].max()))
         if status == IMPLAUSIBLE:
             fault = self._implausible()
-            shares = np.abs(state[:, rest.MEASURED]) / state[:, rest.BAND].clip(1e-300)
-            limp = np.flatnonzero(
-                self._robot.is_cable & (shares < _LIMP) & (fault.kind == "tension")
-            )
-            for k in limp[np.argsort(shares[limp])][:2].tolist():  # the others may do without it
+            limp = limp_cables(self._robot, state) if fault.kind == "tension" else []
+            for k in limp[:2]:  # the others may do without it
+                self._state = state.copy()
                 settings = self._from(row)
                 settings[step.WEIGHTS + k] = 0.0
                 status, others = self._step(last, sample, time, settings)
                 if status <= LOOSE:
                     others[step.LENGTHS + k] = math.nan
                     return others, Fault("slack", (self._robot.names[k],))
+            self._state = state
             return row, fault
         state[:, FORCE:] = 0.0
         unmeasured = ~np.isfinite(row[step.LENGTHS :]) & (self._settings[step.WEIGHTS :] > 0)

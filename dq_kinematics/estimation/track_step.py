@@ -24,6 +24,7 @@ from dq_kinematics.kinematics.gaps import unit_free_gap
 from dq_kinematics.kinematics.newton import Fit, iterate
 from dq_kinematics.kinematics.solution import (
     AMBIGUOUS,
+    CONDITION,
     CONVERGED,
     SOLUTION_WIDTH,
     write_outcome,
@@ -42,19 +43,55 @@ from dq_kinematics.model.table import (
 # A tracking row is a Solution's row, then these, then the n lengths that geometry sees. It is
 # also the state from which the next step starts.
 TWIST = SOLUTION_WIDTH
-TIME, RATE_VARIANCE, GAIN, OVERSPEED, NEAR_SINGULARITY, LENGTHS = range(TWIST + 6, TWIST + 12)
+TIME, RATE_VARIANCE, GAIN, OVERSPEED, NEAR_SINGULARITY = range(TWIST + 6, TWIST + 11)
+# Unit-free distances from the last pose: to this one, and as far as earlier motion and noise go.
+# SPEED is that distance per second.
+DISTANCE, EXPECTED_DISTANCE, SPEED, LENGTHS = range(TWIST + 11, TWIST + 15)
 # RATE_VARIANCE is the twist's covariance over the pose's (1/s²), MEASURED, or inf if unknown.
 MEASURED = -1.0
 
 # The settings: these, then n weights. A guess is used in place of the prediction unless it is NaN.
-TOLERANCE, MAX_GAP, SMOOTHING, CONDITION_LIMIT, EXACTLY_CONSTRAINED, GUESS = range(6)
+TOLERANCE, MAX_GAP, SMOOTHING, CONDITION_LIMIT, EXACTLY_CONSTRAINED, CURVATURE, GUESS = range(7)
 WEIGHTS = GUESS + 8
 
 ITERATIONS = 15
 # A correction this small, times the condition number, cannot have reached another assembly mode.
 SAME_MODE = 0.3
+# The robot may have moved this many times as far as it seems to have, or was expected to.
+GATE = 2.5
+# Beyond any machine's readings, rates and forces, and small enough that no arithmetic overflows.
+ABSURD = 1e12
 
-WRONG_SIZE, ROUTINE, NOTABLE, UNSURE = range(4)
+REFUSED, ROUTINE, NOTABLE, UNSURE = range(4)
+
+
+@formula
+def _first_absurd(sample: Array) -> int:
+    for i in range(len(sample)):
+        if ABSURD <= abs(sample[i]) < math.inf:
+            return i
+    return len(sample)
+
+
+@kernel(VECTOR, brief=True)
+def count_sane(sample: Array) -> int:
+    """How many values come before the first absurd one. NaN and inf merely mean unmeasured."""
+    return _first_absurd(sample)
+
+
+@formula
+def gate_radius(row: Array) -> float:
+    """The validation gate: the robot is within this unit-free distance of the pose before `row`."""
+    return GATE * max(row[DISTANCE], row[EXPECTED_DISTANCE])
+
+
+@formula
+def may_reach_another_mode(settings: Array, last: Array, row: Array) -> bool:
+    """A cheap bound: assembly modes are at least about 1/(curvature · condition number) apart."""
+    if settings[EXACTLY_CONSTRAINED] == 0.0 or row[AMBIGUOUS] > 0.0:
+        return False
+    condition = max(last[CONDITION], row[CONDITION])
+    return gate_radius(row) * settings[CURVATURE] * condition > 2 * SAME_MODE
 
 
 @formula
@@ -128,6 +165,32 @@ def write_twist(
         out[RATE_VARIANCE] = math.inf
 
 
+@formula
+def write_singularity_flags(settings: Array, last: Array, out: Array) -> None:
+    """Two assembly modes meet at a singularity, and noise can carry the track to the other one."""
+    near = out[CONDITION] > settings[CONDITION_LIMIT]
+    modes_meet = near and out[CONVERGED] > 0.0 and settings[EXACTLY_CONSTRAINED] > 0.0
+    out[NEAR_SINGULARITY] = near
+    out[AMBIGUOUS] = last[AMBIGUOUS] > 0.0 or modes_meet
+
+
+@formula
+def _write_distances(table: Array, settings: Array, last: Array, time: float, out: Array) -> None:
+    out[DISTANCE] = out[EXPECTED_DISTANCE] = out[SPEED] = 0.0
+    if math.isnan(last[TIME]):  # no earlier sample, so no motion
+        return
+    lever, elapsed = characteristic_length(table), time - last[TIME]
+    # This covers samples that were missed. It is capped, as a glitch makes the speed huge.
+    coasting = min(last[SPEED] * min(elapsed, settings[MAX_GAP]), SAME_MODE)
+    noise = settings[TOLERANCE] * last[CONDITION] / lever
+    out[DISTANCE] = unit_free_gap(table, read_dual(last), read_dual(out))
+    out[EXPECTED_DISTANCE] = max(last[DISTANCE], coasting) + noise
+    if elapsed > 0.0:
+        # Noise inflates the difference of two poses, and a wrong rate inflates the twist.
+        by_twist = math.sqrt(unit_free_square(read_screw(out, TWIST), lever))
+        out[SPEED] = min(out[DISTANCE] / elapsed, by_twist)
+
+
 @kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, OUT_VECTOR, brief=True)
 def track_step(
     table: Array, settings: Array, last: Array, sample: Array, time: float, out: Array
@@ -135,19 +198,23 @@ def track_step(
     """`sample` holds the n readings, and may go on with n rates and n forces.
 
     UNSURE means that `out` did not converge, or lies too far from the guess to be trusted.
+    NOTABLE means an overspeed, or that another assembly mode may be within reach.
     """
     count = actuator_count(table)
-    if (len(sample) != count and len(sample) != 3 * count) or not math.isfinite(time):
-        return WRONG_SIZE
+    if len(sample) != count and len(sample) != 3 * count:
+        return REFUSED
+    if not math.isfinite(time) or _first_absurd(sample) < len(sample):
+        return REFUSED
     guess = read_sample(table, settings, last, sample, time, out)
     outcome = iterate(table, out[LENGTHS:], settings[WEIGHTS:], guess, ITERATIONS, None)
     write_outcome(out, outcome, settings[TOLERANCE])
     write_twist(table, settings, last, sample, time, outcome.fit, out)
+    _write_distances(table, settings, last, time, out)
 
-    near = out[NEAR_SINGULARITY] = outcome.condition > settings[CONDITION_LIMIT]
-    # Two assembly modes meet at a singularity, and noise can carry the track from one to the other.
-    out[AMBIGUOUS] = last[AMBIGUOUS] > 0.0 or (near and settings[EXACTLY_CONSTRAINED] > 0.0)
+    write_singularity_flags(settings, last, out)
     correction = unit_free_gap(table, guess, outcome.pose) * outcome.condition
     if not (out[CONVERGED] > 0.0 and correction < SAME_MODE):
         return UNSURE
-    return NOTABLE if out[OVERSPEED] >= 0.0 else ROUTINE
+    if out[OVERSPEED] >= 0.0 or may_reach_another_mode(settings, last, out):
+        return NOTABLE
+    return ROUTINE

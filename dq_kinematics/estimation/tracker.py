@@ -9,17 +9,18 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
+from dq_kinematics.errors import InputError
 from dq_kinematics.estimation import track_step as step
 from dq_kinematics.estimation.covariance import RestSpread, Spread, as_stddevs
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
-from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
+from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds, starting_poses
 from dq_kinematics.estimation.rest_track import RestTrack
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
 from dq_kinematics.jit.kernel import MISFIT
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.kinematics.singularity import condition_number
-from dq_kinematics.kinematics.solution import CONDITION, CONVERGED, RESIDUAL, Solution
+from dq_kinematics.kinematics.solution import AMBIGUOUS, CONDITION, CONVERGED, RESIDUAL, Solution
 from dq_kinematics.model.noise import residual_bound
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.equilibrium import wrench_array
@@ -44,7 +45,17 @@ class TrackedPose(Solution):
     @property
     def degraded(self) -> bool:
         """The pose is valid, but rests on one actuator fewer."""
-        return self.converged and self.fault is not None and self.fault.kind != "overspeed"
+        if not self.converged or self.fault is None:
+            return False
+        return self.fault.kind not in ("overspeed", "effort")
+
+
+def _curvature(robot: Robot) -> float:
+    """About how fast Λ changes along a unit-free motion. A platform that cannot turn has to travel
+    a good part of the span to change it."""
+    if robot.free[:3].any():
+        return 1.0
+    return 4 * robot.characteristic_length / robot.span
 
 
 class PoseTracker:
@@ -83,15 +94,17 @@ class PoseTracker:
         self._rate_stddevs = as_stddevs(rate_noise, "rate_stddev", count)
         bound = residual_bound(self._stddevs * robot.travels, robot.degrees_of_freedom)
         self.tolerance = bound if tolerance is None else as_positive(tolerance, "tolerance")
-        self._reject_overspeed, self._unmeasured = reject_overspeed, np.full(count, math.nan)
+        self._reject_overspeed = reject_overspeed
+        self._unmeasured = np.full(count, math.nan)
 
         settings = np.full(step.WEIGHTS + count, math.nan)
         settings[step.TOLERANCE] = self.tolerance
         settings[step.MAX_GAP] = as_positive(max_gap, "max_gap")
-        settings[step.SMOOTHING] = twist_smoothing and as_positive(
-            twist_smoothing, "twist_smoothing"
-        )
+        settings[step.SMOOTHING] = 0.0
+        if twist_smoothing:
+            settings[step.SMOOTHING] = as_positive(twist_smoothing, "twist_smoothing")
         settings[step.EXACTLY_CONSTRAINED] = count == robot.degrees_of_freedom
+        settings[step.CURVATURE] = _curvature(robot)
         track = self._track = Track(robot, settings)
         self._faults = FaultMonitor(track, self._stddevs, tolerate_faults)
         self._rests = RestTrack(robot, settings) if robot.uses_statics else None
@@ -102,24 +115,32 @@ class PoseTracker:
                 at_home = track.fit(track.lengths_at(track.last), track.last)[CONDITION]
             condition_limit = 10 * min(at_home, 100.0)
         settings[step.CONDITION_LIMIT] = as_positive(condition_limit, "condition_limit")
-        self.reset(initial_pose)
+        self._restart(initial_pose, "initial_pose")
 
     def reset(self, pose: DualQuaternion | None = None) -> None:
-        """Forget the track and any fault. The next sample takes the solution nearest to `pose`."""
+        """Forget the track and any fault. The next sample takes the solution nearest to `pose`.
+
+        A pose that is over 100 spans from home raises InputError, and the track goes on as it was.
+        """
+        self._restart(pose, "pose")
+
+    def _restart(self, pose: DualQuaternion | None, name: str) -> None:
         near = self.robot.home if pose is None else pose
-        one_pose(near)
+        one_pose(near, name)
+        starting_poses(self.robot, near, name)
         self._track.restart(near.normalized().array)
         self._faults.readmit()
-        self._told = pose is not None
+        self._has_guess = pose is not None
         self._routine = False  # whether the compiled step may decide alone
 
     def warm_up(self) -> None:
         """Compile all that `update` and `covariances` can need, so that they never stall."""
         if self._rests:
             readings = inverse_kinematics(self.robot, self.robot.home)
-            self._rests.rest_at(self._rests.search(self._track.last, readings, 0.0)[0])
+            self._rests.warm_up(self._track.last, readings)
         else:
             self._track.warm_up()
+        step.count_sane.compile()
 
     def set_load(self, wrench: Wrench | None) -> None:
         """A known load besides the weight, in base axes. Only statics has a use for it."""
@@ -136,9 +157,11 @@ class PoseTracker:
         """The pose at `time` (seconds). Use it only if `.converged`.
 
         `rates` improve the twist, and `forces` allow for stretch. NaN in them means unmeasured.
+        A finite value of 10¹² or more raises InputError, and the track goes on as it was.
         """
         result, track = TrackedPose(), self._track
-        result.fault, plain = None, rates is forces is None
+        result.fault = None
+        plain = rates is None and forces is None
         sample: Any = lengths if plain else self._sample(lengths, rates, forces)
         try:
             if self._routine and (not plain or len(sample) == self._count):
@@ -151,6 +174,7 @@ class PoseTracker:
             pass  # another type, or wrong input: the general path sorts it out
         time = seconds(time)
         sample = self._sample(lengths, None, None) if plain else sample
+        self._refuse_absurd(sample)
         result.values, result.fault = self._update(sample, time)
         return result
 
@@ -159,7 +183,8 @@ class PoseTracker:
         weights, factor = self._track.weights, result.values[step.RATE_VARIANCE]
         spread: Spread | RestSpread
         if self._rests:
-            spread = RestSpread(self.robot, self._rests.rest_at(result.values))
+            rest, efforts = self._rests.rest_at(result.values), self._rests.efforts
+            spread = RestSpread(self.robot, rest, efforts.recent_acceleration, efforts.residuals)
         else:
             spread = Spread(self.robot, result.pose, weights)
         of_pose = spread.of_pose(self._stddevs)
@@ -178,37 +203,61 @@ class PoseTracker:
         loads = self._unmeasured if forces is None else self._checked(forces, "forces")
         return np.concatenate((self._checked(lengths, "lengths"), speeds, loads))
 
+    def _refuse_absurd(self, sample: Array) -> None:
+        if (index := step.count_sane.compiled(sample)) < len(sample):
+            quantity, k = divmod(index, self._count)
+            raise InputError(
+                f"the {('length', 'rate', 'force')[quantity]} of {self.robot.names[k]} is too "
+                f"large: its size must be below {step.ABSURD:g}, got {sample[index]:.3g}"
+            )
+
     def _update(self, sample: Array, time: float) -> tuple[Array, Fault | None]:
-        track, faults, fault = self._track, self._faults, None
+        track, readings = self._track, sample[: self._count]
+        track.undo_jump(readings, time)
         if self._rests:
-            status, (row, fault) = ROUTINE, self._rests.update(track, self._told, sample, time)
+            row, fault = self._rests.update(track, self._has_guess, sample, time)
         else:
-            track.undo_jump(sample[: self._count], time)
-            status, row = track.step(sample, time)
-            if status == step.UNSURE or not track.started:
-                row, fault = self._recover(sample, time, row)
-            if row[CONVERGED]:
-                fault = faults.watch_excluded(sample, row)
-        if row[CONVERGED] and row[step.OVERSPEED] >= 0 and (not fault or self._reject_overspeed):
+            row, fault = self._solve(sample, time)
+        overspeed = row[CONVERGED] and row[step.OVERSPEED] >= 0
+        if overspeed and (fault is None or self._reject_overspeed):
             fault = Fault("overspeed", (self.robot.names[int(row[step.OVERSPEED])],))
             row[CONVERGED] = not self._reject_overspeed
         if row[CONVERGED]:
-            track.accept(row, jumped=status != ROUTINE)
+            track.accept(row)
+        else:
+            track.check_refused(row)
+            row[AMBIGUOUS] = track.last[AMBIGUOUS]
         self._routine = (
-            track.started and track.before_jump is faults.excluded is self._rests is None
+            self._rests is None
+            and track.started
+            and track.before_jump is None
+            and self._faults.excluded is None
         )
-        faults.previous = sample[: self._count]
+        self._faults.previous = readings
+        return row, fault
+
+    def _solve(self, sample: Array, time: float) -> tuple[Array, Fault | None]:
+        """For a robot whose pose follows from geometry alone."""
+        track, fault = self._track, None
+        status, row = track.step(sample, time)
+        if status == step.UNSURE or not track.started:
+            row, fault = self._recover(sample, time, row)
+        if row[CONVERGED]:
+            track.check_continuity(row, as_predicted=status != step.UNSURE)
+            fault = self._faults.watch_excluded(sample, row)
         return row, fault
 
     def _recover(self, sample: Array, time: float, row: Array) -> tuple[Array, Fault | None]:
-        """The slow path, in a bounded number of solves: walk there, blame one actuator, search."""
+        """The slow path, in a bounded number of solves: continuation, fault isolation, search."""
         track, faults, lengths = self._track, self._faults, row[LENGTHS:]
         if unmeasured := np.flatnonzero(~np.isfinite(lengths) & (track.weights > 0)).tolist():
             rest = faults.exclude(unmeasured[0], sample, time, None) if track.started else None
             fault = Fault("unmeasured", tuple(self.robot.names[k] for k in unmeasured))
             return row if rest is None else rest, fault
-        if (track.started or self._told) and (row := track.walk(sample, time, lengths))[CONVERGED]:
-            return row, None
+        if track.started or self._has_guess:
+            row = track.walk(sample, time, lengths)
+            if row[CONVERGED]:
+                return row, None
         suspects = faults.suspects(row) if track.started else {}
         if len(suspects) == 1:
             ((k, guess),) = suspects.items()

@@ -8,6 +8,7 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.control import supervisor
+from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.misfit import Misfit
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
@@ -29,9 +30,21 @@ _ADVICE = {
     "unmeasured": "check the driver",
     "inconsistent": "check the homing and the robot file",
     "singular": "move the platform away by hand or by joint commands",
-    "tension": "check the homing, platform.mass and applied_wrench",
+    "tension": "check the efforts' sign, scale and friction, platform.mass, applied_wrench and the "
+    "lengths' zero. If the efforts are wrong, set compensate_stretch to false to ignore them",
+    "effort": "the pose is from the lengths alone. If this lasts, check the drives' friction and "
+    "the efforts' scale",
     "overspeed": "check the encoder and the driver's stamps",
 }
+
+
+def _state_of(result: TrackedPose) -> str:
+    """Of a result that has a fault."""
+    if not result.converged:
+        return "no pose"
+    if result.fault and result.fault.kind == "effort":
+        return "efforts ignored"
+    return "degraded" if result.degraded else "suspect pose"
 
 
 class ForwardKinematicsNode(RobotNode):
@@ -102,9 +115,12 @@ class ForwardKinematicsNode(RobotNode):
             load = self._applied.at(pose)
             self._tracker.set_load(load and load.rotated(pose))
         began = time.perf_counter()
-        result = self._result = self._tracker.update(
-            sample.lengths, sample.stamp * 1e-9, rates, forces
-        )
+        try:
+            result = self._tracker.update(sample.lengths, sample.stamp * 1e-9, rates, forces)
+        except InputError as error:
+            self._report_no_pose(sample.stamp, error)
+            raise
+        self._result = result
         self._solve_time = time.perf_counter() - began
         if converged := result.converged:
             self._found_at = sample.stamp
@@ -118,14 +134,19 @@ class ForwardKinematicsNode(RobotNode):
             self._met += 1
         else:
             self._missed.append(result.residual)
-            self._found_at = self._found_at or sample.stamp
-            if abs(sample.stamp - self._found_at) > _GLITCH:
-                self._found_at = sample.stamp
-                self._report.send({supervisor.NO_POSE: f"there is no pose: {result.fault}"})
+            self._report_no_pose(sample.stamp, result.fault)
         if fault := result.fault:
-            state = "degraded" if result.degraded else "suspect pose" if converged else "no pose"
+            state = _state_of(result)
             message = f"{state}: {fault}; {_ADVICE.get(fault.kind, 'stop and inspect it')}"
             self.health.event(state, WARN if converged else ERROR, message)
+
+    def _report_no_pose(self, stamp: int, cause: object) -> None:
+        """Once poses have been missing for longer than a glitch."""
+        if self._found_at is None:
+            self._found_at = stamp
+        if abs(stamp - self._found_at) > _GLITCH:
+            self._found_at = stamp
+            self._report.send({supervisor.NO_POSE: f"there is no pose: {cause}"})
 
     def _on_initial_pose(self, message: PoseStamped) -> None:
         self._tracker.reset(self.frames.in_base(message.header.frame_id) * read_pose(message.pose))

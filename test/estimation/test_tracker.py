@@ -156,6 +156,105 @@ def test_it_warns_near_a_singularity_and_doubts_the_mode_afterwards():
     assert [results[i].ambiguous for i in (45, -1)] == [False, True]
 
 
+def from_home(robot, xyz, rpy, count):
+    shares = np.linspace(0, 1, count)[:, None]
+    return dq.DualQuaternion.from_xyz_rpy(robot.home.xyz + shares * xyz, shares * rpy)
+
+
+def track(robot, lengths, period=0.01, **options):
+    tracker = dq.PoseTracker(robot, initial_pose=robot.home, **options)
+    return tracker, [tracker.update(each, period * i) for i, each in enumerate(lengths)]
+
+
+TILT = (0.134, -0.047, -0.047), (0.544, -1.275, -0.966)
+
+
+@pytest.mark.parametrize(
+    ("name", "motion"),
+    [
+        ("stewart", TILT),
+        ("stewart", ((0, 0, 0), (0, 0, 2.1))),  # Fichter's singularity is at a quarter turn
+        ("polargraph", ((0.1, 0, 1.2), (0, 0, 0))),  # through the line between the anchors
+    ],
+)
+@pytest.mark.parametrize(("count", "noise"), [(94, 1e-4), (300, 1e-3), (20, 0), (7, 1e-4)])
+def test_passing_a_singularity_is_ambiguous_until_a_reset(name, motion, count, noise):
+    robot = dq.load_robot(name)
+    poses = from_home(robot, *motion, count)
+    clean, rng = dq.inverse_kinematics(robot, poses), np.random.default_rng(0)
+    sides = np.sign([np.linalg.det(each[:, robot.free]) for each in dq.lie_jacobian(robot, poses)])
+    assert sides[0] != sides[-1]
+    for _ in range(30):
+        lengths = rng.normal(clean, noise)
+        tracker, results = track(robot, lengths, length_stddev=max(noise, 2e-4))
+        flags = [each.ambiguous for each in results]
+        assert flags[-1] and flags == sorted(flags)
+        for result, pose in zip(results, poses, strict=True):
+            assert result.ambiguous or not result.converged or pose_error(result.pose, pose) < 0.1
+    tracker.reset(poses[-1])
+    settled = tracker.update(clean[-1], 10.0)
+    assert not settled.ambiguous and pose_error(settled.pose, poses[-1]) < 1e-8
+
+
+def test_a_singularity_that_is_passed_while_samples_are_missing_is_ambiguous():
+    lengths = dq.inverse_kinematics(STEWART, from_home(STEWART, (0, 0, 0), (0, 0, 2.1), 100))
+    lengths[62:88] = np.nan
+    assert track(STEWART, lengths)[1][-1].ambiguous
+
+
+def test_lengths_that_retrace_their_way_beyond_a_singularity_are_no_glitch():
+    robot = dq.load_robot("polargraph")
+    height = robot.actuators[0].base_anchor[2] - robot.home.xyz[2]
+    poses = from_home(robot, (0, 0, 2 * height), (0, 0, 0), 12)  # to home's mirror image
+    assert track(robot, dq.inverse_kinematics(robot, poses))[1][-1].ambiguous
+
+
+@pytest.mark.parametrize("name", ["stewart", "rotary_stewart", "linear_delta", "polargraph"])
+@pytest.mark.parametrize("count", [15, 200])
+def test_ordinary_motion_and_glitches_leave_no_doubt(name, count):
+    robot, rng = dq.load_robot(name), np.random.default_rng(0)
+    for _ in range(20):
+        xyz = rng.uniform(-0.04, 0.04, 3) * robot.span * robot.free[3:]
+        poses = from_home(robot, xyz, rng.uniform(-0.1, 0.1, 3) * robot.free[:3], count)
+        lengths = rng.normal(dq.inverse_kinematics(robot, poses), 1e-4 / robot.travels)
+        assert not any(each.ambiguous for each in track(robot, lengths)[1])
+        first, k = rng.integers(1, count - 5), rng.integers(len(robot.names))
+        size = rng.choice([-1, 1]) * 10 ** rng.uniform(-2, 0) * robot.span / robot.travels[k]
+        lengths[first : first + rng.integers(1, 4), k] += size
+        last = track(robot, lengths)[1][-1]
+        assert last.converged and not last.ambiguous and pose_error(last.pose, poses[-1]) < 0.02
+
+
+@pytest.mark.parametrize("name", ["cable8", "stewart", "rotary_delta", "camera4"])
+@pytest.mark.parametrize("x", [1e5, -1e20, 1e160, 1.7e308])
+def test_an_absurd_pose_is_refused_and_the_track_goes_on(name, x):
+    robot, far = dq.load_robot(name), dq.DualQuaternion([1, 0, 0, 0, 0, x / 2, 0, 0])
+    tracker, good = dq.PoseTracker(robot), dq.inverse_kinematics(robot, robot.home)
+    tracker.update(good, 0.0)
+    with pytest.raises(dq.InputError, match="pose is too far away"):
+        tracker.reset(far)
+    assert pose_error(tracker.update(good, 0.01).pose, robot.home) < 1e-8
+    with pytest.raises(dq.InputError, match="initial_pose is too far away"):
+        dq.PoseTracker(robot, initial_pose=far)
+    for guess in far, dq.DualQuaternion.stack([robot.home, far]):
+        with pytest.raises(dq.InputError, match="guess is too far away"):
+            dq.forward_kinematics(robot, good, guess)
+
+
+@pytest.mark.parametrize("name", ["cable8", "rotary_delta", "camera4"])
+@pytest.mark.parametrize("value", [1e12, -1e160, 1.7e308])
+def test_an_absurd_sample_is_refused_and_the_track_goes_on(name, value):
+    robot = dq.load_robot(name)
+    tracker, good = dq.PoseTracker(robot), dq.inverse_kinematics(robot, robot.home)
+    for i, quantity in enumerate(["length", "rate", "force"]):
+        assert pose_error(tracker.update(good, i).pose, robot.home) < 1e-8
+        sample = np.array([good, 0 * good, np.nan * good])
+        sample[i, 1] = value
+        with pytest.raises(dq.InputError, match=f"{quantity} of {robot.names[1]} is too large"):
+            tracker.update(sample[0], i + 0.01, sample[1], sample[2])
+    assert tracker.update(good, 3).converged
+
+
 @pytest.mark.parametrize("reject", [False, True])
 def test_a_spike_on_a_robot_with_no_redundancy_is_noticed(reject):
     good = dq.inverse_kinematics(STEWART, STEWART.home)

@@ -2,11 +2,13 @@
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import Twist, WrenchStamped
+from nav_msgs.msg import Odometry
 
 import dq_kinematics as dq
 from dq_kinematics.motion.hanging import Hanger
-from dq_kinematics.ros.messages import read_pose
+from dq_kinematics.ros.messages import nanoseconds, read_pose
 from support.catenary import FOUR, ROBOTS, STEEL
 from support.motion import at, gap
 from support.robots import saved_robot
@@ -70,6 +72,54 @@ def test_a_slack_cable_stops_the_robot_even_with_no_measured_forces(make, tmp_pa
     cell.inject("jump cable_4 0.04")
     assert "cable_4 seems slack" in cell.ending(request).message
     assert "reset" in cell.ending(cell.go(at(0, 0, 2))).message
+
+
+def assert_honest_pose_for_each_sample(cell, odometry):
+    """Against the physics model's own pose, in the standard deviations that the node states."""
+    truths = {nanoseconds(each.header.stamp): read_pose(each.pose) for each in cell.truths}
+    stated = {nanoseconds(each.header.stamp): each.pose for each in odometry}
+    assert truths.keys() <= stated.keys()
+    for stamp, truth in truths.items():
+        pose = read_pose(stated[stamp].pose)
+        errors = np.r_[pose.xyz - truth.xyz, (pose.rotation * truth.rotation.inv()).as_rotvec()]
+        assert (np.abs(errors) < 4 * np.sqrt(stated[stamp].covariance[::7])).all()
+
+
+@pytest.mark.parametrize(
+    ("name", "speed", "acceleration", "friction", "ending"),
+    [
+        ("camera4", 1.0, 0.5, 0.3, "stop"),
+        ("camera4", 1.0, 2.0, 0.3, "stop"),
+        ("camera4", 1.8, 2.0, 0.0, "fault"),
+        ("camera4", 1.8, 2.0, 0.3, "fault"),
+        ("steel", 1.0, 2.0, 0.3, "stop"),
+    ],
+)
+def test_friction_and_braking_leave_a_pose(
+    make, tmp_path, name, speed, acceleration, friction, ending
+):
+    cell = make(
+        name if name == "camera4" else saved_robot(tmp_path, ROBOTS[name]),
+        speed=speed,
+        trajectory={"max_acceleration": acceleration},
+        mock_hardware={"friction": friction},
+    )
+    odometry = cell.record(Odometry, "odometry")
+    cell.run(0.1)
+    cell.truths.clear()
+    cell.go(at(4.0, 1.0, 0.3) * cell.robot.home)
+    cell.run(0.1)
+    cell.until(lambda: read_pose(cell.truths[-2].pose).distance(cell.truth)[0] > 0.0095 * speed)
+    if ending == "stop":
+        assert cell.call("stop").success
+    else:
+        cell.kill("trajectory")
+    cell.run(3)
+    assert "no pose" not in cell.complaints()
+    assert_honest_pose_for_each_sample(cell, odometry)
+    if friction:
+        warnings = cell.complaints(DiagnosticStatus.WARN)
+        assert "efforts ignored" in warnings and "friction" in warnings and "homing" not in warnings
 
 
 def test_a_declared_payload_is_no_fault(make, tmp_path):
