@@ -34,7 +34,7 @@ def starting_poses(robot: Robot, poses: DualQuaternion, name: str) -> Array:
     """The components (..., 8) of poses that a solver is to start from. Absurd ones are refused."""
     array = as_floats(pose_array(poses, name), name)
     sizes = np.abs(array[..., :4]).max(axis=-1)
-    if (unusable := (sizes > _LARGEST_NORM) | ((0 < sizes) & (sizes < 1 / _LARGEST_NORM))).any():
+    if (unusable := (sizes > _LARGEST_NORM) | ((sizes > 0) & (sizes < 1 / _LARGEST_NORM))).any():
         raise InputError(f"{name} must have a unit quaternion, got {sizes[unusable][0]:.3g} in it")
     given = DualQuaternion.wrap(array[sizes > 0])  # the solvers take zero for no guess
     limit = FARTHEST * robot.span

@@ -64,7 +64,9 @@ class RestTrack:
         row, fault = self._nearest(track, has_guess, sample, time)
         explained = self.efforts.update(row, self._state)
         if explained and fault and fault.kind == "tension":
-            by_lengths, own_fault = self._nearest(track, has_guess, sample[: len(self._state)], time)
+            by_lengths, own_fault = self._nearest(
+                track, has_guess, sample[: len(self._state)], time
+            )
             if by_lengths[CONVERGED]:
                 return by_lengths, own_fault or replace(fault, kind="effort")
         return row, fault

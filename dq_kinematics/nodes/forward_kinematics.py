@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 
-from dq_kinematics.control import supervisor
+from dq_kinematics.control.pose_faults import AMBIGUITY, PoseFaults
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.misfit import Misfit
@@ -23,9 +23,6 @@ from dq_kinematics.ros.pose_output import PoseOutput
 from dq_kinematics.ros.runner import run
 
 _KEPT = 0.9  # of the residuals' weight at each check, so about a second counts
-_GLITCH = 100_000_000  # nanoseconds without a pose that need not end a motion
-_AMBIGUOUS = "the pose is ambiguous: others fit too; publish initial_pose"
-_DOUBT = {supervisor.AMBIGUOUS: _AMBIGUOUS}
 _ADVICE = {
     "unmeasured": "check the driver",
     "inconsistent": "check the homing and the robot file",
@@ -61,8 +58,7 @@ class ForwardKinematicsNode(RobotNode):
         self._met = 0
         self._output, self._report = PoseOutput(self, self._tracker), FaultReport(self)
         self._rough = self.create_publisher(PoseStamped, "rough_pose", 1)
-        self._found_at: int | None = None  # the stamp of the last pose, or of the first failure
-        self._taut_at = 0  # the stamp of the last pose by statics with no slack cable
+        self._faults = PoseFaults(self.robot)
         self._report.send({})
         self._joints = JointInput(self, self._on_sample, depth=200)
         statics, self._stretch = self.robot.uses_statics, stretch
@@ -118,35 +114,20 @@ class ForwardKinematicsNode(RobotNode):
         try:
             result = self._tracker.update(sample.lengths, sample.stamp * 1e-9, rates, forces)
         except InputError as error:
-            self._report_no_pose(sample.stamp, error)
+            self._report.send(self._faults.miss(error, self.time()))
             raise
         self._result = result
         self._solve_time = time.perf_counter() - began
+        self._report.send(self._faults.judge(result, self.time()))
         if converged := result.converged:
-            self._found_at = sample.stamp
-            causes = _DOUBT if result.ambiguous else {}
-            if not (self._applied and result.fault and result.fault.kind == "slack"):
-                self._taut_at = sample.stamp
-            elif abs(sample.stamp - self._taut_at) > _GLITCH:
-                causes = {supervisor.SLACK: str(result.fault), **causes}
-            self._report.send(causes)
             self._output.publish(sample.stamp, result)
             self._met += 1
         else:
             self._missed.append(result.residual)
-            self._report_no_pose(sample.stamp, result.fault)
         if fault := result.fault:
             state = _state_of(result)
             message = f"{state}: {fault}; {_ADVICE.get(fault.kind, 'stop and inspect it')}"
             self.health.event(state, WARN if converged else ERROR, message)
-
-    def _report_no_pose(self, stamp: int, cause: object) -> None:
-        """Once poses have been missing for longer than a glitch."""
-        if self._found_at is None:
-            self._found_at = stamp
-        if abs(stamp - self._found_at) > _GLITCH:
-            self._found_at = stamp
-            self._report.send({supervisor.NO_POSE: f"there is no pose: {cause}"})
 
     def _on_initial_pose(self, message: PoseStamped) -> None:
         self._tracker.reset(self.frames.in_base(message.header.frame_id) * read_pose(message.pose))
@@ -166,7 +147,7 @@ class ForwardKinematicsNode(RobotNode):
             self._rough.publish(rough)
         if not result.converged:
             return
-        self.health.warn_while(result.ambiguous, "mode", _AMBIGUOUS)
+        self.health.warn_while(result.ambiguous, "mode", AMBIGUITY)
         self.health.warn_while(
             result.near_singularity, "singularity", "near a singularity; move away"
         )

@@ -8,6 +8,7 @@ from control_msgs.action import FollowJointTrajectory
 from geometry_msgs.msg import Transform
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import GoalEvent
+from rclpy.serialization import serialize_message
 from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
@@ -22,6 +23,7 @@ from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.long_messages import TrajectoryContent
 from dq_kinematics.ros.orders import Orders
 
 Result = FollowJointTrajectory.Result
@@ -110,7 +112,9 @@ class FollowAction:
         )
 
         def order(planner: Planner, start: Trajectory) -> Plan:
-            plan = self._orders.follow(message, planner, start)
+            plan = self._orders.follow(
+                TrajectoryContent.read(serialize_message(message)), planner, start
+            )
             needed = plan.trajectory.duration
             if run.grace and plan.feasible and 0 < asked < needed - run.grace:
                 raise InputError(f"within the limits it takes {needed:.3g} s, not {asked:.3g} s")

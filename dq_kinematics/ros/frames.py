@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeVar
 from rclpy.qos import DurabilityPolicy, QoSProfile
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.errors import InputError
 from dq_kinematics.ros.messages import TFMessage, nanoseconds, read_pose
 
@@ -30,7 +31,10 @@ class FramePending(InputError):
 
 class _Link(NamedTuple):
     transforms: deque[Any]  # TransformStamped, the newest last
-    heard_at: float  # inf if it is static
+    heard: Watchdog | None  # None if it is static
+
+    def holds(self, moving: bool, now: float) -> bool:
+        return self.heard is None or (moving and not self.heard.is_stale(now))
 
 
 def _at(transforms: list[Any], stamp: int) -> DualQuaternion:
@@ -103,11 +107,11 @@ class FrameTree:
 
     def _chain(self, frame: str, stamp: int, moving: bool) -> dict[str, DualQuaternion]:
         """The frame's pose in itself, and in each frame above it."""
-        poses, oldest = {frame: _SAME}, self._node.time() - _STALE if moving else math.inf
+        poses, now = {frame: _SAME}, self._node.time()
         while True:
             if frame in self.tools:
                 parent, pose = self._platform, self._node.robot.frames[self.tools[frame]]
-            elif (link := self._links.get(frame)) and link.heard_at >= oldest:
+            elif (link := self._links.get(frame)) and link.holds(moving, now):
                 transforms = list(link.transforms)
                 parent, pose = transforms[-1].header.frame_id.lstrip("/"), _at(transforms, stamp)
             else:
@@ -122,7 +126,7 @@ class FrameTree:
         if wanted and self._moving is None and TFMessage:
             kept = QoSProfile(depth=100, durability=DurabilityPolicy.TRANSIENT_LOCAL)
             self._static = self._static or node.create_subscription(
-                TFMessage, "/tf_static", lambda message: self._hear(message, math.inf), kept
+                TFMessage, "/tf_static", lambda message: self._hear(message, None), kept
             )
             self._moving = node.listen(
                 TFMessage, "/tf", lambda each: self._hear(each, node.time()), True, depth=100
@@ -131,10 +135,15 @@ class FrameTree:
             node.destroy_subscription(self._moving)
             self._moving = None
 
-    def _hear(self, message: Any, now: float) -> None:
+    def _hear(self, message: Any, now: float | None) -> None:
+        """Static transforms have no `now`."""
+        heard = None
+        if now is not None:
+            heard = Watchdog(_STALE)
+            heard.feed(now)
         for each in message.transforms:
             child = each.child_frame_id.lstrip("/")
-            link = self._links.get(child) if now < math.inf else None
+            link = self._links.get(child) if heard else None
             transforms = link.transforms if link else deque(maxlen=_HISTORY)
             transforms.append(each)
-            self._links[child] = _Link(transforms, now)
+            self._links[child] = _Link(transforms, heard)

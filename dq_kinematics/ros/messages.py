@@ -117,11 +117,11 @@ def read_point(
     return read_pose(point.transforms[joint]), twist, acceleration
 
 
-def platform_joint(message: MultiDOFJointTrajectory, platform_frame: str) -> int:
-    """The platform's place among the message's joints. A lone joint may have any name."""
-    if len(message.joint_names) <= 1:
+def platform_joint(names: list[str], platform_frame: str) -> int:
+    """The platform's place among a message's joints. A lone joint may have any name."""
+    if len(names) <= 1:
         return 0
-    names, ours = list(message.joint_names), (platform_frame, floating_joint(platform_frame))
+    ours = platform_frame, floating_joint(platform_frame)
     for i, name in enumerate(names):
         if name in ours:
             return i
@@ -135,7 +135,7 @@ def read_setpoint(
         raise InputError(
             f"a setpoint has one point, not {len(message.points)}; send motions to `trajectory`"
         )
-    return read_point(message.points[0], platform_joint(message, platform_frame))
+    return read_point(message.points[0], platform_joint(message.joint_names, platform_frame))
 
 
 def matrix_message(values: Array, *labels: str) -> Float64MultiArray:

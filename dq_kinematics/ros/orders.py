@@ -2,12 +2,11 @@
 
 import functools
 from collections.abc import Callable
-from typing import Any
 
+import numpy as np
 from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
 from rclpy.serialization import deserialize_message
-from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
@@ -23,10 +22,10 @@ from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import FRAMES
 from dq_kinematics.ros import messages
-from dq_kinematics.ros import trajectory_messages as convert
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.frames import patiently
+from dq_kinematics.ros.long_messages import PathContent, TrajectoryContent, read_header
 from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.statics.inverse import turn_remark
 
@@ -50,18 +49,26 @@ class Orders:
         self._repeats, self._steps, self._was_ready = Repeats(), Steps(), False
         self._applied = AppliedWrench(node)
         self._remark: tuple[Label | None, str] = None, ""
-        self._take("target_pose", PoseStamped, self._on_target)
-        self._take("goal_pose", PoseStamped, self._on_goal)
-        self._take("path", Path, self._on_path)
-        self._take("trajectory", MultiDOFJointTrajectory, self._on_trajectory)
+        read_goal = functools.partial(deserialize_message, message_type=PoseStamped)
+        self._take("target_pose", PoseStamped, read_goal, self._on_target)
+        self._take("goal_pose", PoseStamped, read_goal, self._on_goal)
+        self._take("path", Path, PathContent.read, self._on_path)
+        self._take(
+            "trajectory", MultiDOFJointTrajectory, TrajectoryContent.read, self._on_trajectory
+        )
 
-    def _take(self, topic: str, kind: type, handle: Callable[[Label, str], object]) -> None:
+    def _take(
+        self,
+        topic: str,
+        kind: type,
+        read: Callable[[bytes], object],
+        handle: Callable[[Label, str], object],
+    ) -> None:
         def on_request(data: bytes) -> None:
-            header = deserialize_message(data, Header)
-            unpack = functools.cache(lambda: deserialize_message(data, kind))
-            handle(Label(topic, messages.nanoseconds(header.stamp), unpack), header.frame_id)
+            stamp, frame = read_header(data)
+            handle(Label(topic, stamp, functools.cache(lambda: read(data)), data), frame)
 
-        self._node.create_subscription(kind, topic, on_request, _BURST, raw=True)
+        self._node.listen(kind, topic, on_request, depth=_BURST, raw=True)
 
     def hear(self, news: status.Status) -> None:
         self._repeats.hear(news)
@@ -143,10 +150,11 @@ class Orders:
     def _on_path(self, label: Label, frame: str) -> None:
         def order(planner: Planner, start: Trajectory) -> Plan:
             path = label.content()
-            poses = convert.read_path(path)
-            frames = [each.header.frame_id or frame for each in path.poses]
-            places = {each: self._frames.in_base(each, label.stamp) for each in {frame, *frames}}
-            poses = DualQuaternion.stack(places[each] for each in frames) * poses
+            poses, frames = path.poses(), {each: i for i, each in enumerate({frame, *path.frames})}
+            places = DualQuaternion.stack(
+                self._frames.in_base(each, label.stamp) for each in frames
+            )
+            poses = places[np.array([frames[each] for each in path.frames])] * poses
             poses = poses * self.offset.conjugate()
             return self._noted(label, poses[-1], planner.follow(start, poses))
 
@@ -161,12 +169,14 @@ class Orders:
 
         self.submit(order, label, timed=True)
 
-    def follow(self, message: Any, planner: Planner, start: Trajectory, frame: str = "") -> Plan:
-        """A MultiDOFJointTrajectory whose transforms are in `frame`."""
+    def follow(
+        self, message: TrajectoryContent, planner: Planner, start: Trajectory, frame: str = ""
+    ) -> Plan:
+        """A trajectory whose transforms are in `frame`."""
         if self._frames.is_own(frame):
             raise InputError(f"a trajectory's frame must not move with the platform: '{frame}'")
         place = self._frames.in_base(frame)
-        poses, times, *rates = convert.read_trajectory(message, self._node.platform_frame)
+        poses, times, *rates = message.waypoints(self._node.platform_frame)
         if self._velocity_frame == "base":
             rates = [None if each is None else each.rotated(place) for each in rates]
         return planner.follow(start, place * poses, times, rates[0], rates[1], self._velocity_frame)

@@ -1,4 +1,4 @@
-"""The trajectory node's messages: orders for the executor in, setpoints and statuses out."""
+"""What the trajectory node sends: setpoints, planned paths and statuses."""
 
 from typing import Any
 
@@ -10,10 +10,7 @@ from nav_msgs.msg import Path
 from std_msgs.msg import Header
 from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.control.execution import status
-from dq_kinematics.errors import InputError
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros import messages
@@ -24,47 +21,6 @@ _MOST_PATH_POSES = 1000
 # Nanoseconds of `time_from_start` that mark trajectory's setpoints, for middleware that gives a
 # message no sender.
 _MARK = 1
-
-
-def _poses(pairs: list[tuple[Any, Any]]) -> DualQuaternion:
-    if not pairs:
-        raise InputError("it is empty; to stop, call the service `stop`")
-    rows = np.array([(p.x, p.y, p.z, q.x, q.y, q.z, q.w) for p, q in pairs])
-    return DualQuaternion.from_xyz_xyzw(rows[:, :3], rows[:, 3:])
-
-
-def read_path(message: Path) -> DualQuaternion:
-    return _poses([(each.pose.position, each.pose.orientation) for each in message.poses])
-
-
-def _column(message: MultiDOFJointTrajectory, field: str, joint: int) -> list[Any]:
-    """The platform's entry of `field` in each point; empty if no point has such entries."""
-    entries = [getattr(point, field) for point in message.points]
-    if field != "transforms" and not any(entries):
-        return []
-    needed = max(1, len(message.joint_names))
-    for i, each in enumerate(entries):
-        if len(each) != needed:
-            raise InputError(f"point {i} has {len(each)} {field}, and needs {needed}")
-    return [each[joint] for each in entries]
-
-
-def _twists(entries: list[TwistMessage]) -> Twist | None:
-    rows = [[(part.x, part.y, part.z) for part in (each.angular, each.linear)] for each in entries]
-    return Twist.from_array(np.reshape(rows, (-1, 6))) if rows else None
-
-
-def read_trajectory(message: MultiDOFJointTrajectory, platform_frame: str) -> tuple[Any, ...]:
-    """Poses, times, twists and accelerations. If all the times are 0, it is only a path."""
-    joint = messages.platform_joint(message, platform_frame)
-    poses = _poses(
-        [(each.translation, each.rotation) for each in _column(message, "transforms", joint)]
-    )
-    twists = [_twists(_column(message, field, joint)) for field in ("velocities", "accelerations")]
-    times = 1e-9 * np.array(
-        [messages.nanoseconds(point.time_from_start) for point in message.points]
-    )
-    return (poses, times, *twists) if times.any() else (poses, None, None, None)
 
 
 def setpoint_message(header: Header, joint: str, state: State) -> MultiDOFJointTrajectory:

@@ -15,10 +15,17 @@ class Label(NamedTuple):
     topic: str
     stamp: int
     content: Callable[[], Any]
+    data: bytes | None = None  # as it came. Its padding may differ where the content does not
 
     def repeats(self, other: "Label") -> bool:
         """A stamp may be a mere identifier, so only an equal one tells. Zero means now."""
-        return bool(self.stamp) and self[:2] == other[:2] and self.content() == other.content()
+        if not self.stamp or (self.topic, self.stamp) != (other.topic, other.stamp):
+            return False
+        if self.data is None or other.data is None:
+            return self.content() == other.content()
+        if len(self.data) != len(other.data):
+            return False
+        return self.data == other.data or self.content() == other.content()
 
 
 class Repeats:
