@@ -5,6 +5,7 @@ play it on the real nodes.
 """
 
 import argparse
+import logging
 import math
 import multiprocessing
 import sys
@@ -289,7 +290,7 @@ def main():
     parser.add_argument("--jobs", type=int, default=multiprocessing.cpu_count())
     arguments = parser.parse_args()
     seconds, episodes, endings, findings = 0.0, 0, Counter(), 0
-    with multiprocessing.get_context("spawn").Pool(arguments.jobs) as pool:
+    with multiprocessing.get_context("spawn").Pool(arguments.jobs, logging.disable) as pool:
         seeds = range(arguments.first_seed, arguments.first_seed + 100_000)
         for duration, ended, finding in pool.imap(play, seeds):
             seconds, episodes, endings = seconds + duration, episodes + 1, endings + ended

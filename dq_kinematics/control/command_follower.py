@@ -34,9 +34,7 @@ def is_fast(rates: Array | None) -> bool:
 class Target(NamedTuple):
     command: JointSample  # with rates
     time: float  # for which it was meant
-    locate: Callable[
-        [], Command | None
-    ]  # the plan of the pose that has about those lengths, if any
+    locate: Callable[[], Command | None]  # the plan of a pose with about those lengths, if any
 
 
 class _Detour:
@@ -65,6 +63,8 @@ class _Detour:
         else:
             setpoint = packed(State(self._robot.home, Twist.zero(), Twist.zero()))
         self._target = np.concatenate((setpoint, lengths, rates, np.zeros_like(rates)))
+        if not is_fast(command.rates):  # or else it would be taken to go on for ever
+            self._target[TWIST:STATE_WIDTH] = self._target[STATE_WIDTH + len(lengths) :] = 0.0
 
     def step(self, elapsed: float, age: float, overdue: float) -> tuple[Array, Array, Array | None]:
         """The lengths, rates and forces, `elapsed` seconds on."""
@@ -134,7 +134,9 @@ class CommandFollower:
     @property
     def is_settled(self) -> bool:
         """It has no command left to send, unless another target comes."""
-        return not self.is_moving and (self._detour is None or self._detour.is_done)
+        # Drives extrapolate a command, so the last one must state that they are to stand still.
+        is_still = self.sent is None or self.sent.rates is None or not self.sent.rates.any()
+        return is_still and (self._detour is None or self._detour.is_done)
 
     @property
     def has_moving_target(self) -> bool:
@@ -156,10 +158,7 @@ class CommandFollower:
         detour.aim(target)
         if target.time < self._sent_time + _SHORTEST_STEP:  # a command for its time has gone
             return self._step(self.output.age(now), -math.inf, now)
-        command = self._step(target.time - self._sent_time, -math.inf, now)
-        if detour.is_done:
-            self._detour = None
-        return command
+        return self._step(target.time - self._sent_time, -math.inf, now)
 
     def coast(self, overdue: float, now: float) -> JointSample | None:
         """While the next target is so many seconds `overdue`. One at rest stays good."""
@@ -179,6 +178,12 @@ class CommandFollower:
         age = self._sent_time + elapsed - target.time
         stamp = target.command.stamp + round(age * 1e9)
         command = JointSample(stamp, *self._detour.step(elapsed, age, overdue))
+        if self._detour.is_done and overdue <= 0:
+            if abs(age) < 1e-6:
+                command, self._detour = target.command, None
+            elif not self.has_moving_target:
+                at_rest = np.zeros_like(command.lengths)
+                command, self._detour = target.command._replace(stamp=stamp, rates=at_rest), None
         return self._send(command, self._sent_time + elapsed, now)
 
     def _send(self, command: JointSample, time: float, now: float) -> JointSample:

@@ -16,17 +16,12 @@ class PoseFaults:
         self._lost, self._slack = Watchdog(_GLITCH), Watchdog(_GLITCH)
         self._causes: Causes = {}
 
-    def miss(self, cause: object, now: float) -> Causes:
-        """For a sample that gave no pose."""
-        if self._lost.has_lasted(True, now):
-            self._lost.feed(now)  # its figures change with every sample
-            self._causes = {supervisor.NO_POSE: f"there is no pose: {cause}"}
-        return self._causes
-
     def judge(self, result: TrackedPose, now: float) -> Causes:
+        if self._lost.has_lasted(not result.converged, now):
+            self._lost.feed(now)  # its figures change with every sample
+            self._causes = {supervisor.NO_POSE: f"there is no pose: {result.fault}"}
         if not result.converged:
-            return self.miss(result.fault, now)
-        self._lost.clear()
+            return self._causes
         self._causes = {supervisor.AMBIGUOUS: AMBIGUITY} if result.ambiguous else {}
         is_slack = self._by_statics and result.fault is not None and result.fault.kind == "slack"
         if self._slack.has_lasted(is_slack, now):

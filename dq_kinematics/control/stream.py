@@ -73,7 +73,10 @@ class Stream:
         """Whether a stream that is at rest is over, now that `source` is heard."""
         if source == self.owner:
             return self.has_paused(now)
-        return self.overdue(now) > 4 * _JITTER
+        return self.overdue(now) > 4 * _JITTER and not self._is_barred(source, now)
+
+    def _is_barred(self, source: Hashable, now: float) -> bool:
+        return source in self._barred and not self._barred[source].heard.is_stale(now)
 
     def is_following(self, source: Hashable) -> bool:
         return source == self.owner and self.supervisor.state in _FOLLOWING
@@ -153,8 +156,7 @@ class Stream:
 
     def causes(self, now: float) -> Causes:
         """A halt is reported until the robot is at rest, and its commander has paused."""
-        bar = self._barred.get(self.owner)
-        goes_on = bar is not None and not bar.heard.is_stale(now)
+        goes_on = self._is_barred(self.owner, now)
         if self.interruption and (goes_on or self.supervisor.state is State.BRAKING):
             return {HALTED: self.interruption}
         return self._notice.causes(now)

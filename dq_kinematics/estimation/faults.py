@@ -51,7 +51,7 @@ class Fault:
             "overload": f"the lengths would load {names} with {force}, beyond its limit",
             "tension": mismatch,
             "effort": f"{mismatch}, as friction or a swing can explain",
-            "unmeasured": f"the length of {names} is not finite",
+            "unmeasured": f"the length of {names} is not finite, or absurd",
             "ambiguous": f"ambiguous fault: one of {names} reads wrong",
             "inconsistent": "no pose explains the lengths",
             "singular": "the pose is singular, so the lengths do not determine it",

@@ -3,50 +3,25 @@
 import numpy as np
 from numpy.typing import ArrayLike
 
-from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.quaternions import inner, read_dual, translation
-from dq_kinematics.algebra.vectors import dot, subtract
-from dq_kinematics.arrays import Array, as_count, as_floats, as_positive
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
+from dq_kinematics.arrays import as_count, as_floats, as_positive
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.cold_start import cold_start
-from dq_kinematics.estimation.inputs import FARTHEST, starting_poses
 from dq_kinematics.estimation.rest_track import resting_poses
-from dq_kinematics.jit.kernel import FLOAT, MATRIX, MISFIT, OUT_VECTOR, VECTOR, kernel
-from dq_kinematics.kinematics.newton import iterate
+from dq_kinematics.jit.kernel import MISFIT
 from dq_kinematics.kinematics.reach import walk_to_missed
 from dq_kinematics.kinematics.refine import (
     MAX_ITERATIONS,
     fit_weights,
     quick_lengths,
     refine,
+    refine_one,
     solver_lengths,
 )
-from dq_kinematics.kinematics.solution import CONVERGED, SOLUTION_WIDTH, Solution, write_outcome
+from dq_kinematics.kinematics.solution import SOLUTION_WIDTH, Solution
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import actuator_count, home
 
 METHODS = ("gauss_newton", "newton")
-
-
-@kernel(MATRIX, VECTOR, FLOAT, FLOAT, VECTOR, VECTOR, OUT_VECTOR, brief=True)
-def _solve_one(
-    table: Array,
-    weights: Array,
-    tolerance: float,
-    span: float,
-    lengths: Array,
-    guess: Array,
-    out: Array,
-) -> int:
-    """1 if Gauss-Newton converges and 0 if not; −1 for arguments that need a closer check."""
-    start = read_dual(guess)
-    offset = subtract(translation(start), translation(home(table)))
-    is_unit = abs(inner(start[0], start[0]) - 1.0) < 1e-3
-    is_near = dot(offset, offset) < (FARTHEST * span) ** 2
-    if len(lengths) != actuator_count(table) or not is_unit or not is_near:
-        return -1
-    write_outcome(out, iterate(table, lengths, weights, start, MAX_ITERATIONS, None), tolerance)
-    return int(out[CONVERGED])
 
 
 def forward_kinematics(
@@ -65,7 +40,6 @@ def forward_kinematics(
     With a `guess`, the result is the solution that the iteration reaches from it. With none, a
     search takes the most plausible one: see docs/trust.md. If the robot `uses_statics`, it is a
     stable rest whose tensions are within limits and agree with `forces`: see docs/statics.md.
-    A guess that is over 100 spans from home raises InputError.
 
     tolerance: the largest RMS length error that counts as explained; default `robot.tolerance`.
         It is in metres: an angle counts by the travel of its arm.
@@ -86,11 +60,11 @@ def forward_kinematics(
         result = Solution()
         result.values = out = np.empty(SOLUTION_WIDTH)
         try:
-            status = _solve_one.compiled(
+            status = refine_one.compiled(
                 robot.table,
                 robot.unit_weights,
                 robot.tolerance,
-                robot.span,
+                max_iterations,
                 quick_lengths(robot, lengths) if robot.is_geared else lengths,
                 guess.array,
                 out,
@@ -105,19 +79,19 @@ def forward_kinematics(
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
     allowed = robot.tolerance if tolerance is None else as_positive(tolerance, "tolerance")
     scaled, limit = fit_weights(robot, weights), as_count(max_iterations, "max_iterations")
-    guesses = None if guess is None else starting_poses(robot, guess, "guess")
     if robot.uses_statics:
-        count = len(robot.names)
+        count, near = len(robot.names), None if guess is None else pose_array(guess, "guess")
         readings = as_floats(lengths, "lengths", count, finite=False)
         loads = (
             np.full(count, np.nan)
             if forces is None
             else as_floats(forces, "forces", count, finite=False)
         )
-        return Solution.wrap(resting_poses(robot, readings, loads, guesses, scaled, allowed))
-    if guesses is None:
+        return Solution.wrap(resting_poses(robot, readings, loads, near, scaled, allowed))
+    if guess is None:
         return Solution.wrap(cold_start(robot, targets, scaled, allowed))
-    rows = refine(robot, targets, guesses, scaled, allowed, limit, method == "newton")
+    guesses, options = pose_array(guess, "guess"), (scaled, allowed, limit, method == "newton")
+    rows = refine(robot, targets, guesses, *options)
     if not robot.is_straight and limit >= MAX_ITERATIONS:
         walk_to_missed(robot, rows, targets, guesses, scaled, allowed)
     return Solution.wrap(rows)

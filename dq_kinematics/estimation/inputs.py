@@ -10,8 +10,7 @@ from dq_kinematics.arrays import Array, as_floats
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 
-FARTHEST = 100.0  # spans from home: no robot reaches so far
-_LARGEST_NORM = 1e12  # of a quaternion that is to be normalized
+_FARTHEST = 100.0  # spans from home: no robot reaches so far
 
 
 def per_actuator(robot: Robot, values: Any, name: str, finite: bool = True) -> Array:
@@ -30,22 +29,17 @@ def one_pose(pose: DualQuaternion, name: str = "pose") -> Array:
     return array
 
 
-def starting_poses(robot: Robot, poses: DualQuaternion, name: str) -> Array:
-    """The components (..., 8) of poses that a solver is to start from. Absurd ones are refused."""
-    array = as_floats(pose_array(poses, name), name)
-    sizes = np.abs(array[..., :4]).max(axis=-1)
-    if (unusable := (sizes > _LARGEST_NORM) | ((sizes > 0) & (sizes < 1 / _LARGEST_NORM))).any():
-        raise InputError(f"{name} must have a unit quaternion, got {sizes[unusable][0]:.3g} in it")
-    given = DualQuaternion.wrap(array[sizes > 0])  # the solvers take zero for no guess
-    limit = FARTHEST * robot.span
+def require_within_reach(robot: Robot, pose: DualQuaternion, name: str) -> None:
+    """For a pose that a track starts from. One that overflows would spoil every later sample."""
+    one_pose(pose, name)
+    limit = _FARTHEST * robot.span
     with np.errstate(all="ignore"):  # an overflow fails the comparison
-        offset = np.abs(given.normalized().xyz - robot.home.xyz).max(initial=0.0)
+        offset = np.abs(pose.normalized().xyz - robot.home.xyz).max()
     if not offset <= limit:
         raise InputError(
             f"{name} is too far away: its position must be within {limit:.3g} m of the robot's "
             f"home, got {np.nan_to_num(offset, nan=math.inf):.3g} m"
         )
-    return array
 
 
 def seconds(time: Any, name: str = "time") -> float:

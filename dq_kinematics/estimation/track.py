@@ -96,7 +96,7 @@ class Track:
         if self.started and self.before_jump is None:
             self.before_jump = self.last
 
-    def check_continuity(self, row: Array, as_predicted: bool) -> None:
+    def check_continuity(self, row: Array) -> None:
         """Before a row is accepted: flag it if the assembly mode may have changed on the way."""
         if not self.started:
             return
@@ -105,10 +105,17 @@ class Track:
         if _is_jump(row):
             self.note_jump()
         elif _is_jump(self.last):
-            if as_predicted and GATE * row[DISTANCE] > self.last[DISTANCE]:
-                self.before_jump = None  # the robot keeps that pace, so it was no glitch
+            if self._keeps_pace(row):
+                self.before_jump = None  # so it was no glitch
         elif row[AMBIGUOUS] and not self.last[AMBIGUOUS]:
             self.before_jump = None  # real motion raised the flag, so no undo may clear it
+
+    def _keeps_pace(self, row: Array) -> bool:
+        """Whether the lengths go on the way that they jumped, at about that speed."""
+        if self.before_jump is None:
+            return False
+        jump = self.last[LENGTHS:] - self.before_jump[LENGTHS:]
+        return bool(GATE * (row[LENGTHS:] - self.last[LENGTHS:]) @ jump > jump @ jump)
 
     def check_refused(self, row: Array) -> None:
         """Flag the track if a sample that gives no pose shows the robot at a singularity.

@@ -66,17 +66,12 @@ REFUSED, ROUTINE, NOTABLE, UNSURE = range(4)
 
 
 @formula
-def _first_absurd(sample: Array) -> int:
-    for i in range(len(sample)):
+def _is_absurd(sample: Array) -> bool:
+    """NaN and inf merely mean unmeasured."""
+    for i in range(len(sample)):  # noqa: SIM110
         if ABSURD <= abs(sample[i]) < math.inf:
-            return i
-    return len(sample)
-
-
-@kernel(VECTOR, brief=True)
-def count_sane(sample: Array) -> int:
-    """How many values come before the first absurd one. NaN and inf merely mean unmeasured."""
-    return _first_absurd(sample)
+            return True
+    return False
 
 
 @formula
@@ -203,7 +198,7 @@ def track_step(
     count = actuator_count(table)
     if len(sample) != count and len(sample) != 3 * count:
         return REFUSED
-    if not math.isfinite(time) or _first_absurd(sample) < len(sample):
+    if not math.isfinite(time) or _is_absurd(sample):
         return REFUSED
     guess = read_sample(table, settings, last, sample, time, out)
     outcome = iterate(table, out[LENGTHS:], settings[WEIGHTS:], guess, ITERATIONS, None)

@@ -9,11 +9,10 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
-from dq_kinematics.errors import InputError
 from dq_kinematics.estimation import track_step as step
 from dq_kinematics.estimation.covariance import RestSpread, Spread, as_stddevs
 from dq_kinematics.estimation.faults import Fault, FaultMonitor
-from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds, starting_poses
+from dq_kinematics.estimation.inputs import per_actuator, require_within_reach, seconds
 from dq_kinematics.estimation.rest_track import RestTrack
 from dq_kinematics.estimation.track import Track
 from dq_kinematics.estimation.track_step import LENGTHS, ROUTINE, TWIST, track_step
@@ -126,8 +125,7 @@ class PoseTracker:
 
     def _restart(self, pose: DualQuaternion | None, name: str) -> None:
         near = self.robot.home if pose is None else pose
-        one_pose(near, name)
-        starting_poses(self.robot, near, name)
+        require_within_reach(self.robot, near, name)
         self._track.restart(near.normalized().array)
         self._faults.readmit()
         self._has_guess = pose is not None
@@ -140,7 +138,6 @@ class PoseTracker:
             self._rests.warm_up(self._track.last, readings)
         else:
             self._track.warm_up()
-        step.count_sane.compile()
 
     def set_load(self, wrench: Wrench | None) -> None:
         """A known load besides the weight, in base axes. Only statics has a use for it."""
@@ -156,8 +153,8 @@ class PoseTracker:
     ) -> TrackedPose:
         """The pose at `time` (seconds). Use it only if `.converged`.
 
-        `rates` improve the twist, and `forces` allow for stretch. NaN in them means unmeasured.
-        A finite value of 10¹² or more raises InputError, and the track goes on as it was.
+        `rates` improve the twist, and `forces` allow for stretch. A value that is NaN, or 10¹² or
+        more in size, counts as unmeasured.
         """
         result, track = TrackedPose(), self._track
         result.fault = None
@@ -174,7 +171,7 @@ class PoseTracker:
             pass  # another type, or wrong input: the general path sorts it out
         time = seconds(time)
         sample = self._sample(lengths, None, None) if plain else sample
-        self._refuse_absurd(sample)
+        sample = np.where(np.abs(sample) < step.ABSURD, sample, math.nan)
         result.values, result.fault = self._update(sample, time)
         return result
 
@@ -202,14 +199,6 @@ class PoseTracker:
         speeds = self._unmeasured if rates is None else self._checked(rates, "rates")
         loads = self._unmeasured if forces is None else self._checked(forces, "forces")
         return np.concatenate((self._checked(lengths, "lengths"), speeds, loads))
-
-    def _refuse_absurd(self, sample: Array) -> None:
-        if (index := step.count_sane.compiled(sample)) < len(sample):
-            quantity, k = divmod(index, self._count)
-            raise InputError(
-                f"the {('length', 'rate', 'force')[quantity]} of {self.robot.names[k]} is too "
-                f"large: its size must be below {step.ABSURD:g}, got {sample[index]:.3g}"
-            )
 
     def _update(self, sample: Array, time: float) -> tuple[Array, Fault | None]:
         track, readings = self._track, sample[: self._count]
@@ -243,7 +232,7 @@ class PoseTracker:
         if status == step.UNSURE or not track.started:
             row, fault = self._recover(sample, time, row)
         if row[CONVERGED]:
-            track.check_continuity(row, as_predicted=status != step.UNSURE)
+            track.check_continuity(row)
             fault = self._faults.watch_excluded(sample, row)
         return row, fault
 

@@ -51,7 +51,6 @@ from dq_kinematics.motion.deceleration import (
 TWIST, ACCELERATION, STATE_WIDTH = 8, 14, 20
 AT_REST = 1e-4  # m/s
 GENTLE_SHARE = 0.2  # of the acceleration limit: what may be added to a motion that uses all of it
-_ON_TARGET = 1e-6  # metres
 _BANDWIDTH = 20.0  # rad/s
 _ACCELERATING = 0.1  # seconds for which a target's acceleration is taken to go on
 _RAMP = 0.1  # seconds in which the brake comes on, so that a short delay hardly shows
@@ -110,12 +109,12 @@ def approach(
 ) -> bool:
     """Choose the acceleration for a `period`: the target's, and at most `limit` more.
 
-    The state is `age` seconds later than the target. True if it is on the target already.
+    The state is `age` seconds later than the target. True if `limit` lets it step onto the target.
     """
-    accelerating = min(age, _ACCELERATING)
-    if size_of(table, read_screw(target, TWIST)) <= AT_REST:
-        age, accelerating = min(age, 0.0), min(age, 0.0)
     acceleration, count = read_screw(target, ACCELERATION), _offset_count(state)
+    if size_of(table, read_screw(target, TWIST)) <= AT_REST:  # it is taken to stay where it is
+        age, acceleration = 0.0, (ZERO, ZERO)
+    accelerating = min(age, _ACCELERATING)
     gap = motion_between(read_dual(state), pose_after(target, age, accelerating))
     surplus = screw_add_scaled(read_screw(target, TWIST), -1.0, read_screw(state, TWIST))
     surplus = screw_add_scaled(surplus, accelerating, acceleration)
@@ -141,7 +140,7 @@ def approach(
     write_screw(
         state, ACCELERATION, screw_add_scaled(screw_scale(kept, acceleration), haste, surplus)
     )
-    return distance < _ON_TARGET and speed < AT_REST
+    return distance < 0.5 * limit * period**2 and speed < limit * period
 
 
 @subroutine

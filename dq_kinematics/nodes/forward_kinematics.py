@@ -8,7 +8,6 @@ import numpy as np
 from geometry_msgs.msg import PoseStamped
 
 from dq_kinematics.control.pose_faults import AMBIGUITY, PoseFaults
-from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.estimation.misfit import Misfit
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
@@ -111,12 +110,9 @@ class ForwardKinematicsNode(RobotNode):
             load = self._applied.at(pose)
             self._tracker.set_load(load and load.rotated(pose))
         began = time.perf_counter()
-        try:
-            result = self._tracker.update(sample.lengths, sample.stamp * 1e-9, rates, forces)
-        except InputError as error:
-            self._report.send(self._faults.miss(error, self.time()))
-            raise
-        self._result = result
+        result = self._result = self._tracker.update(
+            sample.lengths, sample.stamp * 1e-9, rates, forces
+        )
         self._solve_time = time.perf_counter() - began
         self._report.send(self._faults.judge(result, self.time()))
         if converged := result.converged:

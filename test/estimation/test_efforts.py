@@ -73,7 +73,7 @@ def test_a_wrong_load_or_scale_of_the_efforts_is_refused_and_they_are_named(robo
 
 
 def test_an_effort_beyond_the_limit_is_never_put_down_to_friction():
-    high = dq.holdable_pose(CAMERA, dq.DualQuaternion.from_xyz_xyzw([0, 0, 5.5]))
+    high = dq.holdable_pose(CAMERA, dq.DualQuaternion.from_xyz_xyzw([0, 0, 5.6]))
     lengths = np.tile(dq.inverse_kinematics(CAMERA, high), (len(TIMES), 1))
     forces = -dq.equilibrium(CAMERA, lengths, high).tensions
     assert 1000 < -forces.min() < 1500

@@ -236,22 +236,24 @@ def test_an_absurd_pose_is_refused_and_the_track_goes_on(name, x):
     assert pose_error(tracker.update(good, 0.01).pose, robot.home) < 1e-8
     with pytest.raises(dq.InputError, match="initial_pose is too far away"):
         dq.PoseTracker(robot, initial_pose=far)
-    for guess in far, dq.DualQuaternion.stack([robot.home, far]):
-        with pytest.raises(dq.InputError, match="guess is too far away"):
-            dq.forward_kinematics(robot, good, guess)
+    result = dq.forward_kinematics(robot, good, far)
+    assert not result.converged or pose_error(result.pose, robot.home) < 1e-8
 
 
 @pytest.mark.parametrize("name", ["cable8", "rotary_delta", "camera4"])
 @pytest.mark.parametrize("value", [1e12, -1e160, 1.7e308])
-def test_an_absurd_sample_is_refused_and_the_track_goes_on(name, value):
+def test_an_absurd_value_counts_as_unmeasured(name, value):
     robot = dq.load_robot(name)
     tracker, good = dq.PoseTracker(robot), dq.inverse_kinematics(robot, robot.home)
     for i, quantity in enumerate(["length", "rate", "force"]):
         assert pose_error(tracker.update(good, i).pose, robot.home) < 1e-8
         sample = np.array([good, 0 * good, np.nan * good])
         sample[i, 1] = value
-        with pytest.raises(dq.InputError, match=f"{quantity} of {robot.names[1]} is too large"):
-            tracker.update(sample[0], i + 0.01, sample[1], sample[2])
+        result = tracker.update(sample[0], i + 0.01, sample[1], sample[2])
+        if quantity == "length":
+            assert not result.converged and result.fault.suspects == (robot.names[1],)
+        else:
+            assert pose_error(result.pose, robot.home) < 1e-8 and abs(result.twist.array).max() < 1
     assert tracker.update(good, 3).converged
 
 

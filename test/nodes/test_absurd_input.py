@@ -18,13 +18,13 @@ def test_an_absurd_initial_pose_is_refused_and_tracking_goes_on(make):
     assert "initial_pose refused: pose is too far away" in cell.complaints()
 
 
-def test_absurd_readings_are_refused_and_count_as_no_pose(make):
+def test_absurd_readings_give_no_pose(make):
     cell = make("stewart")
     poses = cell.record(PoseStamped, "pose")
     cell.kill("inverse_kinematics")
     cell.inject("jump leg_2 1e160")
     cell.run(0.2)
-    assert "joint_states refused: the length of leg_2 is too large" in cell.complaints()
+    assert "the length of leg_2 is not finite, or absurd" in cell.complaints()
     assert "no pose: the length of leg_2" in cell.ending(cell.go(at(0, 0, 0.62))).message
     cell.inject("none")
     poses.clear()

@@ -1,19 +1,21 @@
 """Each single fault on the real nodes, in lock step."""
 
 import dataclasses
-import time
 
 import numpy as np
 import pytest
 from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, Twist
+from nav_msgs.msg import Path
+from rclpy import serialization
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Bool
 
 import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose, time_message
+from dq_kinematics.ros.publishers import Publishers
 from support.lockstep import TICK
-from support.messages import setpoint
+from support.messages import joint_state, setpoint
 from support.motion import at, gap, pose_message
 from support.robots import changed
 
@@ -277,9 +279,7 @@ def test_a_paused_simulation_and_a_finished_move_through_the_bridge_are_quiet(ma
     cell.run(0.5)
     cell.complaints()
     cell.diagnostics.clear()
-    for _ in range(8):
-        time.sleep(0.1)
-        cell.settle()
+    cell.pause(0.8)
     assert cell.ending(request).message == "reached"
     cell.run(0.5)
     assert not cell.complaints(DiagnosticStatus.WARN)
@@ -313,3 +313,81 @@ def test_an_overloaded_cable_can_be_let_out_but_not_pulled(make):
         0.2, lambda: cell.publish("recovery_rates", JointState(name=["cable_3"], velocity=[0.01]))
     )
     assert np.ptp(cell.motion()[1], axis=0) == pytest.approx(np.eye(8)[2] * 0.0019, abs=1e-6)
+
+
+def test_a_goal_for_an_unhomed_robot_is_told_the_first_cause_and_its_cure(make):
+    cell = make(bridge={})
+    cell.run(0.6)
+    answer = cell.ending(cell.go(at(0.1, 0, 2))).message
+    assert answer.startswith("refused: the robot is not homed") and answer.count(";") == 1
+    assert "call the service `home`" in answer
+    assert "check" not in cell.complaints(DiagnosticStatus.WARN)
+
+
+def test_a_refused_setpoint_is_reported_once(make):
+    cell = make()
+
+    def spoil(t, pose, twist, acceleration):
+        return pose, twist * (10 if t > 0.5 else 1), acceleration
+
+    stream(cell, 0.8, spoil=spoil)
+    cell.complaints()
+    reports = [each.message for report in cell.diagnostics for each in report.status]
+    assert max(each.count("would be") for each in reports) == 1
+    assert max(each.count("refused") for each in reports) == 1
+
+
+@pytest.mark.parametrize("effort", [1e300, -1e300, 1e5])
+def test_an_absurd_feed_forward_does_not_reach_the_drives(make, effort):
+    cell = make(bridge=HOMED)
+    lengths = cell.nodes["mock_hardware"].plant.reading.lengths
+    cell.publish("joint_commands", joint_state(cell.robot, lengths, [effort] + [-400] * 7))
+    cell.run(0.1)
+    assert not cell.commands and "the effort of cable_1" in cell.complaints()
+
+
+@pytest.fixture
+def anonymous(monkeypatch):
+    """As Cyclone DDS on Jazzy, where a message has no sequence number and no sender."""
+    identify = Publishers.__call__
+    monkeypatch.setattr(Publishers, "__call__", lambda self, _, *more: identify(self, {}, *more))
+
+
+def test_a_rival_of_trajectory_is_refused_where_messages_have_no_sender(make, anonymous):
+    cell = make()
+    request = cell.go(goal := at(0.04, 0, 2))
+    cell.run(0.05)
+    cell.run(1.5, lambda: cell.publish("setpoint", setpoint(at(0, 0.01, 2), REST, REST)))
+    assert cell.ending(request).message == "reached" and gap(cell.truth, goal) < 1e-3
+    assert "another publisher" in cell.complaints()
+
+
+def test_two_other_publishers_are_both_refused_where_messages_have_no_sender(make, anonymous):
+    cell = make()
+
+    def send(*senders):
+        for who in senders:
+            cell.publish("setpoint", setpoint(at(0.01 * who, 0, 2), REST, REST), who)
+
+    cell.run(0.1, lambda: send(0))
+    cell.run(0.5)
+    assert (count := len(cell.commands)) and not cell.complaints()
+    cell.run(0.5, lambda: send(1, 0))
+    assert len(cell.commands) == count and "2 publishers" in cell.complaints()
+
+
+def test_a_long_path_is_not_unpacked_in_one_call_that_holds_up_the_setpoints(make, monkeypatch):
+    cell, path = make(speed=1.0), Path()
+    path.poses = [pose_message(at(x, 0, 2)) for x in np.linspace(1, 1.5, 5000)]
+    path.header.stamp = time_message(77)
+    cell.cruise()
+    sizes, unpack = [0], serialization._rclpy.rclpy_deserialize
+    monkeypatch.setattr(
+        serialization._rclpy,
+        "rclpy_deserialize",
+        lambda data, kind: sizes.append(len(data)) or unpack(data, kind),
+    )
+    request = len(cell.statuses), 77
+    cell.publish("path", path)
+    assert cell.ending(request).message == "reached" and gap(cell.truth, at(1.5, 0, 2)) < 1e-3
+    assert max(sizes) < 10_000

@@ -77,7 +77,7 @@ def test_a_lone_wrench_waits_for_its_frame(graph):
 def test_frames_on_the_platform_and_in_motion(make, tmp_path):
     cell = make(saved_robot(tmp_path, furnished()), "ideal")
     node, mount = cell.nodes["trajectory"], at(0, 0.1, 0, yaw=0.5)
-    node.frames._hear(links(("tool", "sensor", mount)), np.inf)
+    node.frames._hear(links(("tool", "sensor", mount)), None)
     push = WrenchStamped(header=header(0, "sensor"))
     push.wrench.force.x = 10.0
     wrench, axes = read_load(node, push)

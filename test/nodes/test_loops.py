@@ -8,7 +8,8 @@ from trajectory_msgs.msg import MultiDOFJointTrajectory
 import dq_kinematics as dq
 from benchmarks.rig import as_built
 from dq_kinematics.ros.messages import nanoseconds, read_pose, read_setpoint
-from support.motion import at
+from support.messages import setpoint
+from support.motion import at, pose_message
 
 EFFORT = {"command_mode": "effort"}
 NEAR = at(0.5, 0.3, 2.2, yaw=0.05)
@@ -31,14 +32,6 @@ def start(make, built="cable8", hardware=(), **loops):
         inverse_kinematics=loops,
         **options,
     )
-
-
-def watch_tensions(cell):
-    """The cables' own, at each report of the simulator."""
-    plant, seen = cell.nodes["mock_hardware"].plant, []
-    topic = f"{cell._driver}ground_truth"
-    cell.probe.create_subscription(PoseStamped, topic, lambda _: seen.append(-plant.forces), 100)
-    return seen
 
 
 def relay_camera(cell):
@@ -68,7 +61,7 @@ def push(cell, x, z):
 
 def test_tensions_keep_above_their_limit_and_a_late_camera_finds_the_goal(make, flawed):
     cell = start(make, flawed, speed=1.5, tension_feedback=True, pose_feedback=True)
-    tensions, sees, goal = watch_tensions(cell), relay_camera(cell), at(4, -2, 1)
+    tensions, sees, goal = cell.watch_tensions(), relay_camera(cell), at(4, -2, 1)
     assert cell.ending(cell.go(goal)).message == "reached"
     sent = len(cell.commands)
     cell.run(1.5)
@@ -103,7 +96,7 @@ def test_force_control_follows_within_a_millimetre_if_the_file_is_exact(make):
 
 def test_force_control_keeps_cables_taut_and_recovers_from_a_push(make, flawed):
     cell = start(make, flawed, **EFFORT)
-    tensions = watch_tensions(cell)
+    tensions = cell.watch_tensions()
     assert cell.nudge() == "reached"
     cell.run(1.0)
     before = cell.truth
@@ -129,7 +122,7 @@ def test_force_control_keeps_cables_taut_and_recovers_from_a_push(make, flawed):
 def test_a_death_under_force_control_drops_nothing(make, flawed, victim, bridged):
     bridge = {"bridge": {"require_homing": False, **EFFORT}} if bridged else {}
     cell = start(make, flawed, **EFFORT, **bridge)
-    tensions = watch_tensions(cell)
+    tensions = cell.watch_tensions()
     cell.go(at(3, 0, 2))
     cell.run(0.7)
     cell.kill(victim)
@@ -166,3 +159,48 @@ def test_what_cannot_work_is_refused_and_the_drives_hold(make):
     ]:
         with pytest.raises(dq.DQKinematicsError, match=cause):
             cell.start(node, **parameters)
+
+
+@pytest.mark.parametrize("loops", [EFFORT, {"tension_feedback": True}], ids=["effort", "tension"])
+@pytest.mark.parametrize("distance", [0.1, 0.03])
+def test_drives_that_listen_again_after_a_failed_goal_stay_where_they_are(make, loops, distance):
+    cell = start(make, **loops)
+    assert cell.nudge() == "reached"
+    cell.run(1.0)
+    cell.inject("ignore")
+    assert cell.nudge(distance).startswith("stopped")
+    cell.run(2.0)
+    place, count = cell.truth, len(cell.truths)
+    cell.inject("none")
+    cell.run(3.0)
+    assert max(read_pose(each.pose).distance(place)[0] for each in cell.truths[count:]) < 1e-3
+    assert cell.nudge() == "reached"
+
+
+def test_a_stream_after_a_pause_of_the_samples_is_followed_from_its_start_or_refused(make):
+    cell = start(make, **EFFORT)
+    rest = dq.Twist.zero()
+    cell.run(0.3, lambda: cell.publish("setpoint", setpoint(cell.robot.home, rest, rest)))
+    cell.inject("silence 0.13")
+    cell.run(0.15)
+    began, count = cell.now, len(cell.commands)
+
+    def send():
+        t = (cell.now - began) * 1e-9
+        rates = (dq.Twist([0] * 3, [each, 0, 0]) for each in (0.5 * t, 0.5))
+        cell.publish("setpoint", setpoint(at(0.25 * t * t, 0, 2), *rates))
+
+    cell.run(0.6, send)
+    stamps = [nanoseconds(each.header.stamp) for each in cell.commands[count:]]
+    if stamps:
+        assert stamps[0] - began < 3e7
+    else:
+        assert "force control ended" in cell.complaints()
+        assert cell.truth.distance(cell.robot.home)[0] < 1e-3
+
+
+def test_a_pose_offset_expires(make):
+    cell = make()
+    cell.publish("pose_offset", pose_message(at(0.2, 0, 0), "platform"))
+    cell.run(2.1)
+    assert cell.nudge() == "reached"

@@ -159,7 +159,8 @@ def test_late_commands_are_placed_by_their_age():
         assert pose_error(plant.pose, pose) < 5e-4
         if i % 3 == 0:
             late = min(i, random.integers(3))
-            plant.command(*commands[i - late][:3], age=late * PERIOD)
+            command = commands[i - late]
+            plant.command(command.lengths, command.rates, command.motor_forces, age=late * PERIOD)
         plant.advance(PERIOD)
 
 

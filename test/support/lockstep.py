@@ -55,13 +55,13 @@ class _SteadyTime:
         health.time = self if self._users else time
 
 
-_steady = _SteadyTime()
+steady_time = _SteadyTime()
 
 
 class _OnSteadyTime:
     def create_timer(self, *arguments, clock=None, **options):
         if clock and clock.clock_type == ClockType.STEADY_TIME:
-            clock = _steady.clock
+            clock = steady_time.clock
         return super().create_timer(*arguments, clock=clock, **options)
 
 
@@ -72,7 +72,7 @@ class Cell:
         self.robot, self.namespace = dq.load_robot(robot), f"/cell_{next(_numbers)}"
         self.context = rclpy.Context()
         self.context.init()
-        _steady.acquire()
+        steady_time.acquire()
         self.nodes, self.executors, self.suspended, self._unpolled = {}, {}, set(), {}
         self.now, self._publishers, self._stamps = 100 * 10**9, {}, itertools.count(1)
         self.probe = self._add("probe", rclpy.create_node("probe", **self._options("")))
@@ -136,12 +136,21 @@ class Cell:
         for name in [*self.nodes]:
             self.kill(name)
         self.context.try_shutdown()
-        _steady.release()
+        steady_time.release()
 
     def record(self, kind, topic, qos=1000):
         messages = []
         self.probe.create_subscription(kind, topic, messages.append, qos)
         return messages
+
+    def watch_tensions(self):
+        """The cables' own, at each report of the simulator."""
+        plant, seen = self.nodes["mock_hardware"].plant, []
+        topic = f"{self._driver}ground_truth"
+        self.probe.create_subscription(
+            PoseStamped, topic, lambda _: seen.append(-plant.forces), 100
+        )
+        return seen
 
     def publish(self, topic, message, who=0):
         if (topic, who) not in self._publishers:
@@ -173,7 +182,7 @@ class Cell:
         for _ in range(round(seconds / TICK)):
             self.now += round(TICK * 1e9)
             self.publish("clock", Clock(clock=time_message(self.now)))
-            _steady.tick()
+            steady_time.tick()
             if each_tick:
                 each_tick()
             self.settle()
@@ -181,7 +190,7 @@ class Cell:
     def pause(self, seconds):
         """Simulated time stands still, while the nodes go on checking and reporting."""
         for _ in range(round(seconds / TICK)):
-            _steady.tick()
+            steady_time.tick()
             self.settle()
 
     def until(self, condition, seconds=10):

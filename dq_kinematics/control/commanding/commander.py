@@ -216,7 +216,7 @@ class Commander:
         if stream.is_following(stream.owner):
             if mover.has_moving_target and stream.has_timed_out(now):
                 stream.time_out("the commands stopped in mid-motion")
-            elif mover.is_settled and stream.has_paused(now):
+            elif not mover.has_moving_target and mover.is_settled and stream.has_paused(now):
                 self._finish(now)
         return mover.tick(stamp, now) if self.is_active else None
 

@@ -232,7 +232,7 @@ class Bridge:
         if self.supervisor.state is State.MOVING and not self._is_exerting:
             if follower.has_moving_target and stream.has_timed_out(now):
                 stream.time_out("the commands stopped in mid-motion")
-            elif follower.is_settled and stream.has_paused(now):
+            elif not follower.has_moving_target and follower.is_settled and stream.has_paused(now):
                 self._rest(now)
             elif (overdue := stream.overdue(now)) > 0:
                 command = follower.coast(overdue, now)
