@@ -17,6 +17,7 @@ import numpy as np
 import dq_kinematics as dq
 from benchmarks.machine import ACCELERATION, Machine
 from benchmarks.rig import TICK, elastic
+from dq_kinematics.control.commands import default_preload
 from dq_kinematics.control.feedback.settings import LoopSettings
 
 MODES = {
@@ -25,6 +26,7 @@ MODES = {
     "pose": {"pose_feedback": True},
     "effort": {"command_mode": "effort"},
 }
+MOST_SLACK = 5e-3  # metres
 SETTLING = 1.5  # seconds after which a robot that has braked counts as at rest
 
 
@@ -36,9 +38,9 @@ class Setup(NamedTuple):
 
     @property
     def robot(self):
-        """Trims and force control need a stiffness."""
+        """The loops get a stiffness: rigid cables would fight over micrometres of a trim."""
         robot = dq.load_robot(self.name)
-        return elastic(robot) if self.mode in ("tension", "effort") else robot
+        return robot if self.mode == "position" else elastic(robot)
 
     @property
     def processes(self):
@@ -77,18 +79,30 @@ class Observer:
         self.is_abandoned = self.was_abandoned = False
         self._moved_at = 0.0
         low, high = robot.force_limits.T
-        self._limits = np.where(low < 0, 1.1, 0.5) * low, np.where(high > 0, 1.1, 0.5) * high
-        self._inherited = np.zeros(len(low))
+        margin = 1e-3 * np.where(np.isfinite(low), -low, 0.0)  # for a limit that is about zero
+        self._limits = 1.1 * low, np.where(high > 0, 1.1, 0.5) * high + margin
+        self._inherited, self._inherited_slack = np.zeros(len(low)), 0.0
         self._expect_rest()
 
     def abandon(self):
         self.is_abandoned = self.was_abandoned = True
         self._moved_at = self.time
 
+    def _position(self):
+        """A platform that hangs may swing for long, so it is judged by its winches."""
+        return self.plant.reading.lengths if self.robot.hangs else self.plant.pose.xyz
+
+    def _slack(self):
+        """By how much more cable is paid out than is needed, in metres."""
+        if self.robot.uses_statics:
+            return 0.0
+        needed = dq.inverse_kinematics(self.robot, self.plant.pose)
+        return ((self.plant.reading.lengths - needed) * self.robot.is_cable).max()
+
     def _expect_rest(self):
         """From here on it may brake, and catch up with commands that it has lagged behind."""
         speed = np.linalg.norm(self.plant.twist.linear)
-        self._place = self.plant.pose.xyz
+        self._place = self._position()
         self._room = 3 * self.reach + speed * (0.3 + speed / ACCELERATION)
         self._rests_at = self.time + SETTLING + 2 * speed / ACCELERATION
 
@@ -103,16 +117,18 @@ class Observer:
                 self._moved_at = self.time
             self.is_abandoned = self.time - self._moved_at < SETTLING
             self._inherited = np.where(excess > 0, math.inf, 0.0)
+            self._inherited_slack = max(self._slack(), 0.0)
         elif (excess > self._inherited).any():
             k = int((excess - self._inherited).argmax())
             raise Finding(f"{self.robot.names[k]} has a force of {forces[k]:.4g}")
+        elif (forces == 0).any() and (slack := self._slack()) > self._inherited_slack + MOST_SLACK:
+            raise Finding(f"a cable is slack by {slack:.3g} m")
         if is_asked or self.is_abandoned:
             self._expect_rest()
-        elif (way := math.dist(self.plant.pose.xyz, self._place)) > self._room:
+        elif (way := math.dist(self._position(), self._place)) > self._room:
             raise Finding(f"it moved by {way:.3g} m, unasked")
         elif self.time > self._rests_at:
-            swing = self.reach if self.robot.hangs else 0.0
-            self._place, self._room = self.plant.pose.xyz, 0.3 * self.reach + swing
+            self._place, self._room = self._position(), 0.3 * self.reach
             self._rests_at = math.inf
 
 
@@ -221,7 +237,8 @@ class Episode:
         """As an operator would, who sees the platform: creep to the lengths that hold it."""
         robot, plant = self.robot, self.machine.plant
         pose = dq.holdable_pose(robot, plant.pose)
-        forces = dq.distribute_forces(robot, pose, dq.holding_wrench(robot, pose), 0.0).forces
+        weight, preload = dq.holding_wrench(robot, pose), default_preload(robot)
+        forces = dq.distribute_forces(robot, pose, weight, preload).forces
         lengths, self._is_creeping = dq.inverse_kinematics(robot, pose, forces), True
         for _ in range(200):
             self.machine.creep(2 * (lengths - plant.reading.lengths))
@@ -237,9 +254,8 @@ class Episode:
         pose, truth = self.machine.pose, self.machine.plant.pose
         if pose is None:
             return "there is no pose"
-        if (error := pose.distance(truth)[0]) > self.observer.reach * (
-            1 if self.robot.hangs else 0.1
-        ):
+        allowed = self.observer.reach * (3 if self.robot.hangs else 0.1)  # it may still swing
+        if (error := pose.distance(truth)[0]) > allowed:
             return f"the pose is {error:.3g} m wrong"
         self._note("go home")
         self.machine.go(self.robot.home)

@@ -83,7 +83,7 @@ class _Detour:
         self._state, forces = state, self._forces
         lengths, rates, _ = state[STATE_WIDTH:].reshape(3, -1)
         if self.plan and (aimed := self._aimed_plan):
-            wanted = aimed.setpoint[ACCELERATION:] if overdue <= 0 else np.zeros(6)
+            wanted = self._acceleration_to_plan_for(aimed, overdue)
             plan_lengths, plan_rates = self._replan(self.plan, aimed, wanted, elapsed)
             lengths, rates = lengths + plan_lengths, rates + plan_rates
             if forces is not None and aimed.motor_forces is not None:
@@ -91,14 +91,21 @@ class _Detour:
         at_rest = self.is_done and overdue > 0
         return lengths, np.zeros_like(rates) if at_rest else rates, forces
 
+    def _acceleration_to_plan_for(self, aimed: Command, overdue: float) -> Array:
+        """A brake ends with a step in the acceleration, which only rigid actuators can follow."""
+        if not (self._robot.uses_forces or self.is_done):
+            return self._state[ACCELERATION:STATE_WIDTH]
+        return aimed.setpoint[ACCELERATION:] if overdue <= 0 else np.zeros(6)
+
     def _replan(
         self, last: Command, aimed: Command, wanted: Array, elapsed: float
     ) -> tuple[Array, Array]:
-        """Forces are planned for an acceleration that changes slowly, or the stretch would step."""
+        """Where forces change the lengths, they must change slowly, or the stretch would step."""
         change = wanted - last.setpoint[ACCELERATION:]
         size = math.hypot(*change[3:], *change[:3] * self._robot.characteristic_length)
         most = self._limits[MAX_ACCELERATION] * elapsed / _UNLOADING
-        acceleration = wanted - change * (1 - most / size) if size > most else wanted
+        lags = self._robot.uses_forces and size > most
+        acceleration = wanted - change * (1 - most / size) if lags else wanted
         setpoint = np.r_[self._state[:ACCELERATION], acceleration]
         plan = aimed.planner.plan(setpoint, aimed.applied, last.setpoint, elapsed)
         if plan.verdict == OUT_OF_REACH or not np.isfinite(plan.lengths).all():
@@ -108,7 +115,7 @@ class _Detour:
             before = inverse_kinematics(self._robot, unpacked(last.setpoint).pose)
             plan.lengths = plan.lengths + (last.lengths - before)
             plan.keep_forces_of(last)
-        self.plan, self.is_done = plan, self.is_done and size <= most
+        self.plan, self.is_done = plan, self.is_done and not lags
         return plan.lengths, plan.rates
 
 

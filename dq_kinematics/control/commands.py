@@ -16,6 +16,7 @@ from dq_kinematics.dynamics.distribution import Distribution, checked_preloads
 from dq_kinematics.dynamics.equations import holding_wrench, inverse_dynamics
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
+from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.follower import ACCELERATION, AT_REST, STATE_WIDTH, TWIST
@@ -108,6 +109,11 @@ class Command:
     @property
     def jacobian(self) -> Array:
         return self._rows[step.JACOBIAN :].T
+
+    @property
+    def reading_jacobian(self) -> Array:
+        """(n, 6): the readings' change for a small motion in the platform's axes."""
+        return ratios(self.planner.robot, self.lengths)[:, None] * self.jacobian / 2
 
     def require_feasible(self) -> None:
         if self.verdict == step.FEASIBLE:

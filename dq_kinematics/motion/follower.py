@@ -53,6 +53,7 @@ AT_REST = 1e-4  # m/s
 GENTLE_SHARE = 0.2  # of the acceleration limit: what may be added to a motion that uses all of it
 _BANDWIDTH = 20.0  # rad/s
 _ACCELERATING = 0.1  # seconds for which a target's acceleration is taken to go on
+_QUICKEST_RAMP = 0.05  # seconds
 _RAMP = 0.1  # seconds in which the brake comes on, so that a short delay hardly shows
 
 
@@ -165,11 +166,11 @@ def brake(
         rate = rate_by_forces(table, limits, frame, moving, going_on, hardest, work)
 
         # The brake comes on gradually, in place of what the platform was doing.
-        share = period / max(_RAMP - overdue, period)
         before = screw_add_scaled(read_screw(state, ACCELERATION), -1.0, onward)
-        was = _rate_of(table, twist, before)
+        was, jerk = _rate_of(table, twist, before), hardest * speed / _QUICKEST_RAMP
+        share = period / max(_RAMP - overdue, period)
         sideways = screw_scale(1.0 - share, screw_add_scaled(before, was, twist))
-        rate = min(rate, was + share * (rate - was))
+        rate = min(rate, was + share * (rate - was), max(was, 0.0) + jerk * period / speed)
 
         # A target that was slowing down knows of something ahead, and so do the limits.
         aim = read_screw(target, TWIST)
@@ -177,6 +178,8 @@ def brake(
         needed = min(rate_to_stay_inside(table, limits, frame, moving), hardest)
         if slowing > 0.0:
             rate = max(rate, slowing / speed)
+        # It also goes off gradually, as a step would jolt the cables.
+        rate = min(rate, math.sqrt(2.0 * jerk / speed))
         if needed > 0.5 * hardest or overdue > _RAMP:
             rate = max(rate, needed)
         if rate * period < 1.0:

@@ -16,6 +16,7 @@ from dq_kinematics.control.feedback.computed_torque import LONGEST_PERIOD, Compu
 from dq_kinematics.control.feedback.loop_guards import MOST_ERROR, LoopGuards
 from dq_kinematics.control.feedback.pose_loop import PoseLoop
 from dq_kinematics.control.stream import Stream
+from dq_kinematics.control.supervisor import State
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
@@ -96,7 +97,9 @@ class EffortMode(Mode):
             pose_loop.law.expect(law.pose, now - age)
         guards.judge_efforts(law, efforts, now)
         guards.judge_travel(sample.lengths, self.plan)
-        guards.judge_drives_by_efforts(sample, efforts, now)
+        do_answer = guards.judge_drives_by_efforts(sample, efforts, now)
+        # For a request, the integral may have to overcome static friction.
+        law.integrates = do_answer or self._stream.supervisor.state is State.MOVING
         return JointSample(sample.stamp + round(age * 1e9), np.empty(0), None, efforts)
 
     def tick(self, stamp: int, now: float) -> None:

@@ -1,8 +1,5 @@
 """Commanding drives that follow positions, with the trims of the feedback loops."""
 
-import math
-from typing import NamedTuple
-
 import numpy as np
 
 from dq_kinematics.arrays import Array
@@ -15,6 +12,7 @@ from dq_kinematics.control.commanding.mode import (
     require_sign_of_efforts,
 )
 from dq_kinematics.control.commanding.settings import Settings
+from dq_kinematics.control.commanding.take_up import TakeUp
 from dq_kinematics.control.commands import Command
 from dq_kinematics.control.feedback.loop_guards import LoopGuards
 from dq_kinematics.control.feedback.pose_loop import PoseLoop
@@ -24,19 +22,7 @@ from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.follower import GENTLE_SHARE
 
-_TAKE_UP_TIME = 1.0  # seconds, at least
 _REPEAT = 0.015  # seconds without a command, after which a loop at rest sends one
-
-
-class _TakeUp(NamedTuple):
-    """The gap from the first setpoint to the drives, which fades along a cubic."""
-
-    start: float
-    duration: float
-    gap: Array
-
-    def share(self, time: float) -> float:
-        return min(max(time - self.start, 0.0) / self.duration, 1.0)
 
 
 class PositionMode(Mode):
@@ -57,7 +43,7 @@ class PositionMode(Mode):
             gain, timeout = settings.loops.tension_gain, settings.joint_timeout
             self.tension_loop = TensionLoop(robot, gain, timeout, guards)
             self.sensors.append(self.tension_loop.sensor)
-        self._take_up: _TakeUp | None = None
+        self._take_up: TakeUp | None = None
         self._setpoint: Setpoint | None = None
         self._trimmed: JointSample | None = None  # the last command
 
@@ -108,8 +94,7 @@ class PositionMode(Mode):
         if self.tension_loop:  # the trims take over what would only change the tensions
             self.tension_loop.law.take_up(plan.pose, self._gap(setpoint, plan, lengths))
         if (gap := self._gap(setpoint, plan, lengths)).any():
-            duration = max(math.sqrt(6 * np.abs(gap / self._gentle).max()), _TAKE_UP_TIME)
-            self._take_up = _TakeUp(now - setpoint.age, duration, gap)
+            self._take_up = TakeUp(plan, gap, self._gentle, now - setpoint.age)
 
     def _gap(self, setpoint: Setpoint, plan: Command, lengths: Array) -> Array:
         gap, stretch = lengths - self._trims(plan) - plan.lengths, np.abs(plan.stretch).max()
@@ -127,11 +112,10 @@ class PositionMode(Mode):
     def _pass_on(self, plan: Command, stamp: int, time: float, now: float) -> JointSample | None:
         lengths, rates = plan.lengths, plan.rates
         if take_up := self._take_up:
-            share = take_up.share(time)
-            lengths = lengths + (1 - share) ** 2 * (1 + 2 * share) * take_up.gap
-            if self._must_take_up:
-                rates = rates - 6 * share * (1 - share) / take_up.duration * take_up.gap
-            self._take_up = take_up if share < 1 else None
+            offsets, offset_rates = take_up.offsets(plan, time)
+            lengths = lengths + offsets
+            rates = rates + offset_rates if self._must_take_up else rates
+            self._take_up = None if take_up.is_over(time) else take_up
         command = JointSample(stamp, lengths, rates, plan.motor_forces)
         return self._follower.follow(Target(command, time, lambda: plan), now)
 

@@ -223,7 +223,8 @@ class TrajectoryExecutor:
         self._end(Status(status.STOPPED, self._motion.request, *halt))
 
     def _end(self, news: Status) -> None:
-        self.tracking.park(is_on_setpoint=not news.fault)
+        # After a fault, another process may have braked the platform to somewhere else.
+        self.tracking.park(is_on_setpoint=not (news.fault or self.supervisor.obstacle))
         if self.queue.job and self.queue.job.is_revision:
             self.queue.job = None
         self._motion = None

@@ -23,7 +23,8 @@ _ACCELERATION_SWING = 2.0  # m/s²
 _LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
 _LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
 _BEHIND = 0.2  # of `max_jump`, by which a drive at rest may miss its command
-_UNANSWERED = 0.15  # of the largest effort: a change that must show in the motion or the efforts
+# Shares of the largest effort: a change that should show in the motion or the efforts, and must.
+_DOUBTFUL, _UNANSWERED = 0.02, 0.15
 _NOISE = 6.0  # standard deviations within which a reading has not moved
 _DEAF = "the drives do not follow their commands; check that they are enabled"
 _PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
@@ -47,9 +48,8 @@ class LoopGuards:
         # The trims when a low tension last gained, and the last setpoint's lengths.
         self._mark, self._followed = np.zeros((2, len(max_jump)))
         self._wrongs: dict[str, Watchdog] = {}
-        self._stood: tuple[JointSample, Array] | None = (
-            None  # and the efforts sent, when it stopped
-        )
+        # The sample at which the drives came to stand still, and the efforts sent then.
+        self._stood: tuple[JointSample, Array] | None = None
         self._oscillations: dict[str, Oscillation] = {}
         # The setpoints' acceleration and their step, when each last turned round.
         self._trends = np.zeros(6), np.zeros(len(max_jump))
@@ -119,8 +119,8 @@ class LoopGuards:
         if astray or not np.isfinite(efforts).all():
             raise LoopFailure(f"under force control the platform strayed by {law.error:.3g} m")
 
-    def judge_drives_by_efforts(self, sample: JointSample, efforts: Array, now: float) -> None:
-        """Against drives that do not listen, the integral would wind up until they did again."""
+    def judge_drives_by_efforts(self, sample: JointSample, efforts: Array, now: float) -> bool:
+        """Whether they answer. If not, the integral would wind up until they listened again."""
         noise = _NOISE * self._robot.length_stddevs
         if self._stood is None or (np.abs(sample.lengths - self._stood[0].lengths) > noise).any():
             self._stood = sample, efforts
@@ -128,9 +128,10 @@ class LoopGuards:
         asked, given = np.abs(efforts - sent).max(), 0.0
         if sample.forces is not None and then.forces is not None:
             given = np.nan_to_num(np.abs(sample.forces - then.forces)).max()
-        is_unanswered = asked > max(_UNANSWERED * np.abs(sent).max(), 2 * given)
-        if self._lasts("drives", is_unanswered, now, LONGEST_PERIOD):
+        unanswered, largest = asked if asked > 2 * given else 0.0, np.abs(sent).max()
+        if self._lasts("drives", unanswered > _UNANSWERED * largest, now, LONGEST_PERIOD):
             raise LoopFailure(_DEAF, supervisor.HALTED)
+        return unanswered <= _DOUBTFUL * largest
 
     def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
         """At rest. Drives that do not listen would make the move whenever they did again."""

@@ -13,7 +13,6 @@ from dq_kinematics.control.feedback.loop_guards import LoopGuards
 from dq_kinematics.control.feedback.pose_feedback import PoseFeedback
 from dq_kinematics.control.feedback.sensors import Sensor
 from dq_kinematics.control.feedback.settings import LoopSettings
-from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot
 
 _UNSEEN = 0.1  # of `max_jump`: a motion that a working sensor may miss, as it rounds
@@ -26,7 +25,7 @@ class Sighting(NamedTuple):
 
 class PoseLoop:
     def __init__(self, robot: Robot, settings: LoopSettings, guards: LoopGuards) -> None:
-        self._robot, self._guards, self._timeout = robot, guards, settings.measured_pose_timeout
+        self._guards, self._timeout = guards, settings.measured_pose_timeout
         self.law = PoseFeedback(robot, settings.pose_gain, guards.reach)
         self._encoders = PoseFeedback(robot, settings.pose_gain, guards.reach)  # for their error
         self.sensor = Sensor("measured_pose is stale or silent", self._timeout)
@@ -48,7 +47,7 @@ class PoseLoop:
 
     def shifts(self, plan: Command) -> Array:
         """What the correction adds to the readings."""
-        return ratios(self._robot, plan.lengths) * (plan.jacobian @ self.law.correction) / 2
+        return plan.reading_jacobian @ self.law.correction
 
     def see(self, by_encoders: Sighting) -> None:
         self._encoders.expect(*by_encoders)
