@@ -6,7 +6,7 @@ export ROS_AUTOMATIC_DISCOVERY_RANGE := LOCALHOST
 # Set by another environment's ROS wheels, it would stop this one's from finding their libraries.
 unexport _ROS_WHEELS_BOOTSTRAP_COMPLETE
 
-.PHONY: demo kernels test lint reference bench soak
+.PHONY: demo kernels test lint reference bench soak campaign
 
 demo: $(VENV)/.demo-ready
 	$(PYTHON) -m dq_kinematics demo
@@ -31,6 +31,9 @@ bench: $(VENV)/.bench-ready
 
 soak: $(VENV)/.ready
 	$(PYTHON) -m benchmarks.soak
+
+campaign: $(VENV)/.ready
+	OPENBLAS_NUM_THREADS=1 $(PYTHON) -m benchmarks.campaign
 
 $(VENV)/.ready: setup.py scripts/make_venv.sh scripts/build_tf2_msgs.sh
 	scripts/make_venv.sh $(VENV)

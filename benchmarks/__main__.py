@@ -3,6 +3,7 @@
 from benchmarks import (
     algebra,
     calibration,
+    commands,
     dynamics,
     footprint,
     kinematics,
@@ -30,7 +31,7 @@ if __name__ == "__main__":
     calibration.growth_with_actuators()
     workspace.growth_with_actuators()
     growths = kinematics.growth, calibration.growth
-    speeds = workspace.speed, simulation.speed, loops.cost
+    speeds = workspace.speed, simulation.speed, loops.cost, commands.cost
     for section in *growths, *speeds, tables.main, nodes.main, footprint.main:
         print()
         section()

@@ -49,9 +49,17 @@ class _Detour:
         self.plan = self._aimed_plan = target.locate()
         self._aim_at(target.command)
         self._state, self.is_done = self._target.copy(), False
+        self._planned_for = self.plan.setpoint.copy() if self.plan else np.zeros(STATE_WIDTH)
+        self._has_missed = True  # a target, since the last one that came
 
     def aim(self, target: Target) -> None:
-        self._aimed_plan = self._aimed_plan and (target.locate() or self._aimed_plan)
+        if (before := self._aimed_plan) and (aimed := target.locate()):
+            self._aimed_plan = aimed
+            if not self._has_missed:  # only the detour's own difference must fade slowly
+                self._planned_for[ACCELERATION:] += (aimed.setpoint - before.setpoint)[
+                    ACCELERATION:
+                ]
+        self._has_missed = False
         self._aim_at(target.command)
 
     def _aim_at(self, command: JointSample) -> None:
@@ -81,6 +89,7 @@ class _Detour:
             self._work,
         )
         self._state, forces = state, self._forces
+        self._has_missed |= overdue > 0
         lengths, rates, _ = state[STATE_WIDTH:].reshape(3, -1)
         if self.plan and (aimed := self._aimed_plan):
             wanted = self._acceleration_to_plan_for(aimed, overdue)
@@ -101,13 +110,13 @@ class _Detour:
         self, last: Command, aimed: Command, wanted: Array, elapsed: float
     ) -> tuple[Array, Array]:
         """Where forces change the lengths, they must change slowly, or the stretch would step."""
-        change = wanted - last.setpoint[ACCELERATION:]
+        change = wanted - self._planned_for[ACCELERATION:]
         size = math.hypot(*change[3:], *change[:3] * self._robot.characteristic_length)
         most = self._limits[MAX_ACCELERATION] * elapsed / _UNLOADING
         lags = self._robot.uses_forces and size > most
         acceleration = wanted - change * (1 - most / size) if lags else wanted
         setpoint = np.r_[self._state[:ACCELERATION], acceleration]
-        plan = aimed.planner.plan(setpoint, aimed.applied, last.setpoint, elapsed)
+        plan = aimed.planner.plan(setpoint, aimed.applied, self._planned_for, elapsed)
         if plan.verdict == OUT_OF_REACH or not np.isfinite(plan.lengths).all():
             self._state[:TWIST], self._state[TWIST:STATE_WIDTH] = last.setpoint[:TWIST], 0.0
             return last.lengths, np.zeros_like(last.rates)
@@ -115,6 +124,7 @@ class _Detour:
             before = inverse_kinematics(self._robot, unpacked(last.setpoint).pose)
             plan.lengths = plan.lengths + (last.lengths - before)
             plan.keep_forces_of(last)
+        self._planned_for = setpoint.copy()
         self.plan, self.is_done = plan, self.is_done and not lags
         return plan.lengths, plan.rates
 

@@ -99,7 +99,7 @@ class Health:
             self._publish()
 
     def _summary(self) -> tuple[bytes, str]:
-        """The gravest problem first, and each cause once, however many subjects it has upset."""
+        """Active problems by severity, and each cause once, however many subjects it has upset."""
         problems = sorted(self._problems.values(), key=lambda each: each.level, reverse=True)
         messages: list[str] = []
         for problem in problems:

@@ -72,7 +72,7 @@ class TrajectoryExecutor:
         self._clock_time = 0.0  # what it stands for on the node's clock, until a tick moves it on
         self._now, self._count = 0.0, 0
         self._motion: _Motion | None = None
-        self._announced: Status | None = None
+        self._readiness: Status | None = None
         self._notice = Notice()
         self.supervisor = Supervisor(self._brake)
         self.supervisor.observe("own", _NO_POSE)
@@ -176,22 +176,22 @@ class TrajectoryExecutor:
                 self.supervisor.reset()
             except Refusal as error:
                 refusal = str(error)
-        self._announce()
+        self._report_readiness()
         return Outputs(self._tick(now) if inputs.tick else None, refusal)
 
-    def _announce(self) -> None:
+    def _report_readiness(self) -> None:
         refusal = self.supervisor.refusal
         if refusal:
             self._refuse(self.queue.take_all(), refusal)
         news = Status(status.WAITING, None, refusal) if refusal else Status(status.READY)
-        if news == self._announced:
+        if news == self._readiness:
             return
-        if refusal and self._announced and self._announced.state == status.READY:
+        if refusal and self._readiness and self._readiness.state == status.READY:
             self._notice.post(kinds.ABORTED, refusal, self._now)
-        self._announced = news
+        self._readiness = news
         self._report(news)
 
-    def _tell(self, news: Status) -> None:
+    def _report_and_share(self, news: Status) -> None:
         if news.fault:
             self._notice.post(kinds.ABORTED, news.reason, self._now)
         self._report(news)
@@ -212,7 +212,7 @@ class TrajectoryExecutor:
         if motion := self._motion:
             brake = self.planner.brake(motion.trajectory.between(self._clock - motion.began))
             self._motion = _Motion(motion.request, brake, self._clock)
-            self._tell(Status(status.STOPPING, motion.request, *halt, brake))
+            self._report_and_share(Status(status.STOPPING, motion.request, *halt, brake))
 
     def _abandon(self, reason: str) -> None:
         """End without braking: the hardware has stopped already, and would be set moving again."""
@@ -229,7 +229,7 @@ class TrajectoryExecutor:
             self.queue.job = None
         self._motion = None
         self.supervisor.rest()
-        self._tell(news)
+        self._report_and_share(news)
 
     def _tick(self, now: float) -> coordinates.State | None:
         elapsed = self._ticks.age(now) if self._ticks.was_fed else 0.0

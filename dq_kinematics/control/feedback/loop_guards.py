@@ -1,5 +1,7 @@
 """The signs that a feedback loop has gone wrong. docs/feedback.md lists them."""
 
+from typing import NamedTuple
+
 import numpy as np
 
 from dq_kinematics.arrays import Array
@@ -38,6 +40,14 @@ class LoopFailure(Exception):
         self.kind = kind
 
 
+class _Standstill(NamedTuple):
+    """The sample since which the drives have not moved, and what was sent then."""
+
+    sample: JointSample
+    efforts: Array
+    is_holding: bool
+
+
 class LoopGuards:
     """Each `judge_` method follows a step of a law, and raises LoopFailure."""
 
@@ -48,8 +58,7 @@ class LoopGuards:
         # The trims when a low tension last gained, and the last setpoint's lengths.
         self._mark, self._followed = np.zeros((2, len(max_jump)))
         self._wrongs: dict[str, Watchdog] = {}
-        # The sample at which the drives came to stand still, and the efforts sent then.
-        self._stood: tuple[JointSample, Array] | None = None
+        self._stood: _Standstill | None = None
         self._oscillations: dict[str, Oscillation] = {}
         # The setpoints' acceleration and their step, when each last turned round.
         self._trends = np.zeros(6), np.zeros(len(max_jump))
@@ -119,19 +128,31 @@ class LoopGuards:
         if astray or not np.isfinite(efforts).all():
             raise LoopFailure(f"under force control the platform strayed by {law.error:.3g} m")
 
-    def judge_drives_by_efforts(self, sample: JointSample, efforts: Array, now: float) -> bool:
+    def judge_drives_by_efforts(
+        self, sample: JointSample, efforts: Array, is_holding: bool, now: float
+    ) -> bool:
         """Whether they answer. If not, the integral would wind up until they listened again."""
-        noise = _NOISE * self._robot.length_stddevs
-        if self._stood is None or (np.abs(sample.lengths - self._stood[0].lengths) > noise).any():
-            self._stood = sample, efforts
-        then, sent = self._stood
-        asked, given = np.abs(efforts - sent).max(), 0.0
+        noise, stood = _NOISE * self._robot.length_stddevs, self._stood
+        # The efforts of a motion that was just ending say little about those at rest.
+        if (
+            stood is None
+            or stood.is_holding != is_holding
+            or (np.abs(sample.lengths - stood.sample.lengths) > noise).any()
+        ):
+            stood = self._stood = _Standstill(sample, efforts, is_holding)
+        then, sent = stood.sample, stood.efforts
+        k, largest = int(np.abs(efforts - sent).argmax()), np.abs(sent).max()
+        asked = efforts[k] - sent[k]
+        is_obeyed, is_large = False, abs(asked) > _UNANSWERED * largest
         if sample.forces is not None and then.forces is not None:
-            given = np.nan_to_num(np.abs(sample.forces - then.forces)).max()
-        unanswered, largest = asked if asked > 2 * given else 0.0, np.abs(sent).max()
-        if self._lasts("drives", unanswered > _UNANSWERED * largest, now, LONGEST_PERIOD):
+            # A motor that obeys is as near to its command as it was when it stopped.
+            shortfall = (efforts[k] - sample.forces[k]) - (sent[k] - then.forces[k])
+            is_obeyed = shortfall * asked < 0.5 * asked**2
+        if is_large and is_obeyed:
+            self._stood = _Standstill(sample, efforts, is_holding)
+        if self._lasts("drives", is_large and not is_obeyed, now, LONGEST_PERIOD):
             raise LoopFailure(_DEAF, supervisor.HALTED)
-        return unanswered <= _DOUBTFUL * largest
+        return bool(is_obeyed or abs(asked) <= _DOUBTFUL * largest)
 
     def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
         """At rest. Drives that do not listen would make the move whenever they did again."""
