@@ -98,9 +98,7 @@ class EffortMode(Mode):
         guards.judge_efforts(law, efforts, now)
         guards.judge_travel(sample.lengths, self.plan)
         is_holding = self._stream.supervisor.state is State.HOLDING
-        do_answer = guards.judge_drives_by_efforts(sample, efforts, is_holding, now)
-        # With no measured efforts, it may be static friction that a motion must overcome.
-        law.integrates = do_answer or (sample.forces is None and not is_holding)
+        guards.judge_drives_by_efforts(sample, efforts, is_holding, now)
         return JointSample(sample.stamp + round(age * 1e9), np.empty(0), None, efforts)
 
     def tick(self, stamp: int, now: float) -> None:

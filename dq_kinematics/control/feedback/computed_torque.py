@@ -69,7 +69,6 @@ class ComputedTorque:
         ]
         self.feedback = self._state[places.FEEDBACK : places.FEEDBACK + 6]
         self._aim: _Aim | None = _Aim(0.0, math.inf)  # None while it brakes
-        self.integrates = True  # False holds the integral where it is
         self._run: _Run | None = None  # None until the first step
         self._state[SETPOINT : SETPOINT + 8] = robot.home.array
         self.step(inverse_kinematics(robot, robot.home), 0.0)
@@ -143,7 +142,6 @@ class ComputedTorque:
         self._run = _Run(run.began, time, sampled_at)
         eased = min(max((time - run.began) / _EASING, 0.0), 1.0)
         state[places.MAX_ACCELERATION] = self._limit * eased
-        state[places.INTEGRATES] = self.integrates
         readings = readings - self._sags if robot.sags else readings
         torque_step(
             robot.table, self._limits, readings, forces, times, state, self._cells, self._work

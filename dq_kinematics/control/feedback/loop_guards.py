@@ -25,8 +25,8 @@ _ACCELERATION_SWING = 2.0  # m/s²
 _LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
 _LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
 _BEHIND = 0.2  # of `max_jump`, by which a drive at rest may miss its command
-# Shares of the largest effort: a change that should show in the motion or the efforts, and must.
-_DOUBTFUL, _UNANSWERED = 0.02, 0.15
+# Shares of the largest effort: a change that must show in a measured effort, or else in the motion.
+_LEAST_CHANGE, _MOST_STICTION = 0.02, 0.15
 _NOISE = 6.0  # standard deviations within which a reading has not moved
 _DEAF = "the drives do not follow their commands; check that they are enabled"
 _PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
@@ -130,8 +130,8 @@ class LoopGuards:
 
     def judge_drives_by_efforts(
         self, sample: JointSample, efforts: Array, is_holding: bool, now: float
-    ) -> bool:
-        """Whether they answer. If not, the integral would wind up until they listened again."""
+    ) -> None:
+        """Against drives that do not listen, the integral would wind up until they did again."""
         noise, stood = _NOISE * self._robot.length_stddevs, self._stood
         # The efforts of a motion that was just ending say little about those at rest.
         if (
@@ -143,16 +143,16 @@ class LoopGuards:
         then, sent = stood.sample, stood.efforts
         k, largest = int(np.abs(efforts - sent).argmax()), np.abs(sent).max()
         asked = efforts[k] - sent[k]
-        is_obeyed, is_large = False, abs(asked) > _UNANSWERED * largest
+        is_large = is_ignored = abs(asked) > _MOST_STICTION * largest
         if sample.forces is not None and then.forces is not None:
             # A motor that obeys is as near to its command as it was when it stopped.
             shortfall = (efforts[k] - sample.forces[k]) - (sent[k] - then.forces[k])
-            is_obeyed = shortfall * asked < 0.5 * asked**2
-        if is_large and is_obeyed:
+            is_ignored = abs(asked) > _LEAST_CHANGE * largest and shortfall * asked > 0.5 * asked**2
+        if is_large and not is_ignored:
             self._stood = _Standstill(sample, efforts, is_holding)
-        if self._lasts("drives", is_large and not is_obeyed, now, LONGEST_PERIOD):
+        patience = LONGEST_PERIOD if is_large else _LASTING
+        if self._lasts("drives", bool(is_ignored), now, patience):
             raise LoopFailure(_DEAF, supervisor.HALTED)
-        return bool(is_obeyed or abs(asked) <= _DOUBTFUL * largest)
 
     def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
         """At rest. Drives that do not listen would make the move whenever they did again."""
@@ -168,7 +168,9 @@ class LoopGuards:
             raise LoopFailure(f"feedback has taken {name} beyond its length_limits")
 
     def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _LASTING) -> bool:
-        return self._wrongs.setdefault(subject, Watchdog(seconds)).has_lasted(wrong, now)
+        watchdog = self._wrongs.setdefault(subject, Watchdog(seconds))
+        watchdog.timeout = seconds
+        return watchdog.has_lasted(wrong, now)
 
     def _swings(
         self, loop: str, value: Array, least: float, now: float, hasty: bool = False

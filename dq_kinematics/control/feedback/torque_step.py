@@ -81,8 +81,8 @@ from dq_kinematics.motion.follower import (
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
 REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH
 LOAD, SUM, FEEDBACK, _LAGS = range(POSE + 8, POSE + 32, 6)  # the error, and three lags of it
-ERROR, DRIFT, SPEED, MAX_ACCELERATION, INTEGRATES = range(_LAGS + 24, _LAGS + 29)
-DAMPING, YIELDING, CORNER, _WEIGHTS = range(_LAGS + 29, _LAGS + 33)
+ERROR, DRIFT, SPEED, MAX_ACCELERATION = range(_LAGS + 24, _LAGS + 28)
+DAMPING, YIELDING, CORNER, _WEIGHTS = range(_LAGS + 28, _LAGS + 32)
 WIDTH = _WEIGHTS + 3
 # Rows of `cells`, which has a column per actuator.
 PLANNED, CABLE_FORCES, NO_LOAD, MISFITS, _INNER, _LENGTHS, _RATES, ROWS = range(8)
@@ -236,7 +236,7 @@ def torque_step(
     total = add(torque, cross(center_of_mass(table, frame), force)), force
     share = min(1.0, _MOST_FEEDBACK / size_of(table, feedback))
     feedback = screw_scale(share, feedback)
-    total = screw_add_scaled(total, state[INTEGRATES] * share * INTEGRAL * interval, growth)
+    total = screw_add_scaled(total, share * INTEGRAL * interval, growth)
     state[DRIFT] = size_of(table, rate)
     write_screw(state, FEEDBACK, feedback)
 
