@@ -177,12 +177,13 @@ def test_drives_that_listen_again_after_a_failed_goal_stay_where_they_are(make, 
     assert cell.nudge() == "reached"
 
 
-def test_a_stream_after_a_pause_of_the_samples_is_followed_from_its_start_or_refused(make):
+@pytest.mark.parametrize("wait", [0.13, 0.15, 0.25, 0.45])
+def test_a_stream_after_a_pause_of_the_samples_is_followed_from_its_start_or_refused(make, wait):
     cell = start(make, **EFFORT)
-    rest = dq.Twist.zero()
-    cell.run(0.3, lambda: cell.publish("setpoint", setpoint(cell.robot.home, rest, rest)))
+    assert cell.ending(cell.go(cell.robot.home)).message == "reached"
+    cell.run(1.0)
     cell.inject("silence 0.13")
-    cell.run(0.15)
+    cell.run(wait)
     began, count = cell.now, len(cell.commands)
 
     def send():
