@@ -90,8 +90,8 @@ class Observer:
         self._moved_at = self.time
 
     def _position(self):
-        """A platform that hangs may swing for long, so it is judged by its winches."""
-        return self.plant.reading.lengths if self.robot.hangs else self.plant.pose.xyz
+        """Of the actuators, since a platform may swing for long on cables that stand still."""
+        return self.plant.reading.lengths * self.robot.travels
 
     def _slack(self):
         """By how much more cable is paid out than is needed, in metres."""
@@ -104,7 +104,7 @@ class Observer:
         """From here on it may brake, and catch up with commands that it has lagged behind."""
         speed = np.linalg.norm(self.plant.twist.linear)
         self._place = self._position()
-        self._room = 3 * self.reach + speed * (0.3 + speed / ACCELERATION)
+        self._room = 3 * self.reach + speed * (0.3 + 1.5 * speed / ACCELERATION)
         self._rests_at = self.time + SETTLING + 2 * speed / ACCELERATION
 
     def look(self, elapsed, is_asked):
@@ -125,10 +125,10 @@ class Observer:
             self.most_slack = max(self.most_slack, self._slack())
         if is_asked or self.is_abandoned:
             self._expect_rest()
-        elif (way := math.dist(self._position(), self._place)) > self._room:
+        elif (way := np.abs(self._position() - self._place).max()) > self._room:
             raise Finding(f"it moved by {way:.3g} m, unasked")
         elif self.time > self._rests_at:
-            self._place, self._room = self._position(), 0.3 * self.reach + REST_DISTANCE
+            self._place, self._room = self._position(), 0.15 * self.reach + REST_DISTANCE
             self._rests_at = math.inf
 
 

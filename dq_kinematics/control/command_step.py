@@ -103,10 +103,8 @@ def _write_kinematics(table: Array, frame: Frame, twist: Screw, out: Array) -> i
     steered = (ZERO if count < dot(turns, turns) + dot(slides, slides) else turns), slides
     if verdict == FEASIBLE and count >= dot(slides, slides) and screw_dot(steered, steered) > 0.0:
         factor = factorize(normal, steered)
-        if (
-            not frobenius_condition(normal, factor, steered, characteristic_length(table))
-            < SINGULAR
-        ):
+        condition = frobenius_condition(normal, factor, steered, characteristic_length(table))
+        if not condition < SINGULAR:
             return IS_SINGULAR
     return verdict
 

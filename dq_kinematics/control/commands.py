@@ -1,6 +1,5 @@
 """From a setpoint of the platform to commands for the actuators, or to the reason for none."""
 
-import itertools
 import math
 
 import numpy as np
@@ -186,9 +185,8 @@ class CommandPlanner:
         robot, command = self.robot, self._plan(setpoint, applied, earlier, elapsed)
         if command.verdict in (step.OFF_GUIDES, step.OUT_OF_REACH):
             return command
-        soon = [
-            *itertools.chain(*itertools.chain(*soon_after(robot.table, setpoint, earlier, elapsed)))
-        ]
+        parts = soon_after(robot.table, setpoint, earlier, elapsed)
+        soon = np.concatenate([np.ravel(each) for each in parts])
         state = unpacked(np.array([setpoint, soon]))
         # A platform that hangs is commanded as if at rest: it follows by swinging a little.
         wrench = inverse_dynamics(
@@ -243,13 +241,11 @@ def default_preload(robot: Robot) -> float:
     if robot.platform is None or robot.hangs or not robot.is_cable.all():
         return 0.0
     weight, limit = robot.platform.mass * 9.81, -robot.force_limits[:, 0].max()
-    step, wrench = (
-        0.1 * limit if math.isfinite(limit) else weight,
-        holding_wrench(robot, robot.home),
-    )
-    for preload in (float(f"{tenths * step:.2g}") for tenths in range(6)):
+    tenth = 0.1 * limit if math.isfinite(limit) else weight
+    wrench = holding_wrench(robot, robot.home)
+    for preload in (float(f"{count * tenth:.2g}") for count in range(6)):
         least = distribute_forces(robot, robot.home, wrench, preload).tensions.min()
-        if least > (0.25 * step if preload else 0.02 * min(step, weight)):
+        if least > (0.25 * tenth if preload else 0.02 * min(tenth, weight)):
             return preload
     return 0.0
 

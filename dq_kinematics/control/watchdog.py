@@ -40,9 +40,8 @@ class Watchdog:
         return inf if self._fed_at is None else abs(now - self._fed_at)
 
     def is_stale(self, now: float, timeout: float | None = None) -> bool:
-        return self._fed_at is None or self.age(now) > (
-            self.timeout if timeout is None else timeout
-        )
+        allowed = self.timeout if timeout is None else timeout
+        return self._fed_at is None or self.age(now) > allowed
 
     def describe(self, now: float, silence: str) -> str:
         """Why it is stale: `silence` and its length, or else a jump of the clock."""

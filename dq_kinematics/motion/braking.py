@@ -16,6 +16,7 @@ from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_MATRIX, VECTOR, formula,
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import chained
 from dq_kinematics.motion.deceleration import (
+    COMMANDED_FORCES,
     LOAD,
     braking_limits,
     rate_by_forces,
@@ -99,7 +100,7 @@ def braked(robot: Robot, limits: MotionLimits, load: Load | None, motion: Trajec
         return Trajectory.standing(start.pose)
     surroundings, work = braking_limits(robot), np.zeros(work_shape(len(robot.actuators)))
     if load:
-        surroundings[LOAD:] = load.at(start.pose)
+        surroundings[LOAD:COMMANDED_FORCES] = load.at(start.pose)
     horizon = 1.25 * stopping_time(limits, start) + 1.5 * limits.ramp_time
     while True:
         period = max(limits.ramp_time / _STEPS_PER_RAMP, horizon / _MOST_STEPS)

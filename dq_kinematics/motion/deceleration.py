@@ -10,6 +10,7 @@ import math
 import numpy as np
 
 from dq_kinematics.algebra.quaternions import Frame
+from dq_kinematics.algebra.symmetric import add_screw_outer, factorize, solve, zero_matrix
 from dq_kinematics.algebra.vectors import (
     ZERO,
     Screw,
@@ -20,6 +21,7 @@ from dq_kinematics.algebra.vectors import (
     read_screw,
     screw_add_scaled,
     screw_dot,
+    screw_scale,
 )
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.active_set import EQUATIONS, solve_bounded
@@ -33,18 +35,20 @@ from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count, freedoms
 
-# Places in `limits`: the acceleration of the readings (m/s²), the corners of the bounds, and an
-# outside wrench on the platform.
-MAX_ACCELERATION, LOW_BOUND, HIGH_BOUND, LOAD, LIMITS_WIDTH = 0, 1, 4, 7, 13
+# Places in `limits`: the acceleration of the readings (m/s²), the corners of the bounds, an outside
+# wrench on the platform, and the n forces that the commanded lengths give, or NaN if none are.
+MAX_ACCELERATION, LOW_BOUND, HIGH_BOUND, LOAD, COMMANDED_FORCES = 0, 1, 4, 7, 13
 
 # A step in a spring's load overshoots by as much again.
 _OVERSHOOT = 2.0
 _LEAST_SHARE = 0.02  # of the rate that is wanted, so that every brake ends
+_LEAST_SPRING_SHARE = 0.4  # a brief dip in a tension is the lesser harm than a much longer way
 _BISECTIONS = 12
 
 
 def braking_limits(robot: Robot, max_acceleration: float = math.inf) -> Array:
-    limits = np.zeros(LIMITS_WIDTH)
+    limits = np.zeros(COMMANDED_FORCES + len(robot.actuators))
+    limits[COMMANDED_FORCES:] = math.nan
     limits[MAX_ACCELERATION] = max_acceleration
     limits[LOW_BOUND:HIGH_BOUND] = robot.bounds.min if robot.bounds else -math.inf
     limits[HIGH_BOUND:LOAD] = robot.bounds.max if robot.bounds else math.inf
@@ -150,3 +154,35 @@ def rate_by_forces(
         else:
             high = middle
     return low
+
+
+@subroutine
+def rate_by_springs(
+    table: Array, limits: Array, frame: Frame, twist: Screw, onward: Screw, wanted: float
+) -> float:
+    """As much of the `wanted` rate as the commanded forces leave room for.
+
+    A sudden brake leaves soft cables no time to be stretched anew, so redundant ones share its load
+    as springs do.
+    """
+    count, free = actuator_count(table), freedoms(table)
+    if count <= screw_dot(free, free) or math.isnan(limits[COMMANDED_FORCES]):
+        return wanted
+    stiffness, going_on = zero_matrix(0.0), platform_wrench(table, frame, twist, onward)
+    surplus = screw_add_scaled(going_on, -1.0, read_screw(limits, LOAD))
+    for k in range(count):
+        length, row = length_and_row(table, k, frame)
+        stiffness = add_screw_outer(stiffness, row, screw_scale(1.0 / length, row))
+        surplus = screw_add_scaled(surplus, -limits[COMMANDED_FORCES + k], row)
+    braking = platform_wrench(table, frame, twist, screw_add_scaled(onward, -_OVERSHOOT, twist))
+    factor, rate = factorize(stiffness, free), wanted
+    shift = solve(factor, surplus)
+    shift_per_rate = solve(factor, screw_add_scaled(braking, -1.0, going_on))
+    for k in range(count):
+        length, row = length_and_row(table, k, frame)
+        force = limits[COMMANDED_FORCES + k] + screw_dot(row, shift) / length
+        change = screw_dot(row, shift_per_rate) / length
+        limit = table[k, columns.MAX_FORCE if change > 0.0 else columns.MIN_FORCE]
+        if abs(change) > 1e-12:
+            rate = min(rate, (limit - force) / change)
+    return max(rate, _LEAST_SPRING_SHARE * wanted)

@@ -45,6 +45,7 @@ from dq_kinematics.motion.deceleration import (
     MAX_ACCELERATION,
     rate_by_actuators,
     rate_by_forces,
+    rate_by_springs,
     rate_to_stay_inside,
 )
 
@@ -53,7 +54,7 @@ AT_REST = 1e-4  # m/s
 GENTLE_SHARE = 0.2  # of the acceleration limit: what may be added to a motion that uses all of it
 _BANDWIDTH = 20.0  # rad/s
 _ACCELERATING = 0.1  # seconds for which a target's acceleration is taken to go on
-_QUICKEST_RAMP = 0.05  # seconds
+_QUICKEST_RAMP = 0.04  # seconds
 _RAMP = 0.1  # seconds in which the brake comes on, so that a short delay hardly shows
 
 
@@ -164,13 +165,14 @@ def brake(
         moving, going_on = to_base_axes(frame, twist), to_base_axes(frame, onward)
         hardest = min(rate_by_actuators(table, limits, frame, moving, going_on), 1.0 / period)
         rate = rate_by_forces(table, limits, frame, moving, going_on, hardest, work)
+        rate = min(rate, rate_by_springs(table, limits, frame, moving, going_on, hardest))
 
         # The brake comes on gradually, in place of what the platform was doing.
         before = screw_add_scaled(read_screw(state, ACCELERATION), -1.0, onward)
         was, jerk = _rate_of(table, twist, before), hardest * speed / _QUICKEST_RAMP
         share = period / max(_RAMP - overdue, period)
         sideways = screw_scale(1.0 - share, screw_add_scaled(before, was, twist))
-        rate = min(rate, was + share * (rate - was), max(was, 0.0) + jerk * period / speed)
+        rate = min(rate, was + share * (rate - was), was + jerk * period / speed)
 
         # A target that was slowing down knows of something ahead, and so do the limits.
         aim = read_screw(target, TWIST)
@@ -180,7 +182,7 @@ def brake(
             rate = max(rate, slowing / speed)
         # It also goes off gradually, as a step would jolt the cables.
         rate = min(rate, math.sqrt(2.0 * jerk / speed))
-        if needed > 0.5 * hardest or overdue > _RAMP:
+        if needed > 0.5 * hardest or (overdue > _RAMP and rate > 0.0):
             rate = max(rate, needed)
         if rate * period < 1.0:
             acceleration = screw_add_scaled(screw_add_scaled(onward, 1.0, sideways), -rate, twist)
@@ -189,6 +191,16 @@ def brake(
     count, rate = _offset_count(state), min(limit / _offset_speed(table, state), 1.0 / period)
     for i in range(STATE_WIDTH, STATE_WIDTH + count):
         state[i + 2 * count] = -rate * state[i + count]
+
+
+@formula
+def _limit_change(table: Array, before: Array, most: float, state: Array) -> bool:
+    """Keep the acceleration within `most` of the one `before`. True if it was already."""
+    old = read_screw(before, ACCELERATION)
+    change = screw_add_scaled(read_screw(state, ACCELERATION), -1.0, old)
+    share = min(most / size_of(table, change), 1.0)
+    write_screw(state, ACCELERATION, screw_add_scaled(old, share, change))
+    return share == 1.0
 
 
 @kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, FLOAT, FLOAT, OUT_VECTOR, OUT_MATRIX, brief=True)
@@ -214,6 +226,8 @@ def follow_step(
     if braking < elapsed:
         limit = GENTLE_SHARE * limits[MAX_ACCELERATION]
         done = approach(table, out, target, age - elapsed, limit, elapsed - braking)
+        most = limits[MAX_ACCELERATION] * (elapsed - braking) / _QUICKEST_RAMP
+        done = _limit_change(table, state, most, out) and done
         move_on(table, out, elapsed - braking)
     if braking > 0.0:
         brake(table, limits, out, target, overdue - braking, braking, work)

@@ -25,7 +25,7 @@ _LATENCY = 0.5  # seconds by which a path's start may trail a moving platform
 _SPEED_LEFT, _ACCELERATION_LEFT = 0.95, 0.8  # the rest of each limit is for steering
 
 
-def held_courses(
+def plans_without_stopping(
     robot: Robot,
     limits: MotionLimits,
     motion: Trajectory,
@@ -71,7 +71,9 @@ def held_courses(
     return sorted(courses, key=lambda course: course.duration)
 
 
-def punctual(limits: MotionLimits, motion: Trajectory, schedule: Schedule) -> Iterator[Trajectory]:
+def plans_at_requested_times(
+    limits: MotionLimits, motion: Trajectory, schedule: Schedule
+) -> Iterator[Trajectory]:
     """Motions that keep the times: one to the very end, and one until it has to brake."""
     start = motion.coordinates(np.array(0.0))
     lead_in = schedule.times[0] > 0

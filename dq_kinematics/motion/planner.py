@@ -20,7 +20,11 @@ from dq_kinematics.motion.braking import braked
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
 from dq_kinematics.motion.hanging import Hanger
-from dq_kinematics.motion.joining import count_passed, held_courses, punctual
+from dq_kinematics.motion.joining import (
+    count_passed,
+    plans_at_requested_times,
+    plans_without_stopping,
+)
 from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.margins import Criteria, Load
 from dq_kinematics.motion.timing import timed
@@ -122,7 +126,9 @@ class Planner:
         )
         if plan.feasible and not brake.is_still and not self.robot.hangs:
             # Goals that come in a stream would keep a platform braking for ever.
-            for course in held_courses(self.robot, self.limits, motion, goal, shape, pivot):
+            for course in plans_without_stopping(
+                self.robot, self.limits, motion, goal, shape, pivot
+            ):
                 sooner = course.duration < brake.duration + plan.trajectory.duration
                 if sooner and self.check(course) is None:
                     return Plan(course, None)
@@ -149,7 +155,7 @@ class Planner:
         warn_of_turn(asked, poses)
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
-            for candidate in punctual(self.limits, motion, schedule):
+            for candidate in plans_at_requested_times(self.limits, motion, schedule):
                 if self.check(held := self.hanger.tilted(candidate, is_timed=True)) is None:
                     return Plan(held, None)
         brake = self.brake(motion)

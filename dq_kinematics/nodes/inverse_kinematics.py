@@ -52,10 +52,8 @@ class InverseKinematicsNode(RobotNode):
         self._settings = self._declare_settings()
         self._commander = Commander(self.robot, self._settings)
         self._solve_time = math.nan
-        self._setpoint_meter, self._rough_meter = (
-            InputMeter(),
-            InputMeter(self.time, _ROUGH_POSE_TIMEOUT),
-        )
+        self._setpoint_meter = InputMeter()
+        self._rough_meter = InputMeter(self.time, _ROUGH_POSE_TIMEOUT)
         self._rough_pose = self.robot.home
         self._commands = self.create_publisher(JointState, "joint_commands", 10)
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)

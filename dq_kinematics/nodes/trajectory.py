@@ -1,6 +1,7 @@
 """Goals, paths, trajectories and velocities in; a checked and smooth stream of setpoints out."""
 
 import importlib.util
+import math
 import sys
 from typing import Any
 
@@ -17,6 +18,7 @@ from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
 from dq_kinematics.control.execution.requests import in_thread
 from dq_kinematics.control.supervisor import Report
+from dq_kinematics.errors import InputError
 from dq_kinematics.motion.goals import warm_up
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.ros import faults, messages
@@ -31,6 +33,7 @@ from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
 from dq_kinematics.ros.wire import read_stamped_pose
 
+_LARGEST_OFFSET = 0.1  # of the span
 _NOTICEABLE = 0.05  # seconds lost in one tick
 
 
@@ -91,7 +94,13 @@ class TrajectoryNode(RobotNode):
         return refusal
 
     def _on_offset(self, message: PoseStamped) -> None:
-        self._step(Inputs(pose_offset=messages.read_pose(message.pose)))
+        offset = messages.read_pose(message.pose)
+        size = f"it moves the pose by {(distance := math.hypot(*offset.xyz)):.3g} m"
+        if not distance < _LARGEST_OFFSET * self.robot.span:
+            raise InputError(f"{size}; check its sender")
+        if distance > self._execution.tolerances.tracking_distance:
+            self.health.event("offset", WARN, f"pose_offset is large: {size}; check its sender")
+        self._step(Inputs(pose_offset=offset))
 
     def _on_report(self, report: Report) -> None:
         self._step(Inputs(report=report))

@@ -43,10 +43,8 @@ class JointInput:
     ) -> None:
         self._node, self._callback, self._name = node, callback, topic
         self.timeout, skew = _declare_timing(node)
-        self._merger, self._meter = (
-            JointMerger(node.robot.names, skew),
-            InputMeter(node.time, self.timeout),
-        )
+        self._merger = JointMerger(node.robot.names, skew)
+        self._meter = InputMeter(node.time, self.timeout)
         self._heard, self._efforts = InputMeter(node.time, self.timeout), EffortFilter()
         self._reader = JointReader()
         self._topic, self._demand = node.resolve_topic_name(topic), demand

@@ -5,11 +5,12 @@ import dataclasses
 import numpy as np
 import pytest
 from geometry_msgs.msg import PoseStamped
+from std_msgs.msg import Bool
 
 import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose
 from support.motion import at
-from support.robots import saved_robot
+from support.robots import changed, saved_robot
 
 HOMED = {"require_homing": False}
 
@@ -70,6 +71,20 @@ def test_a_death_on_the_way_to_the_bounds_ends_inside_them(make, tmp_path, victi
     cell.kill(victim)
     cell.run(2.0)
     assert speed(cell) < 0.01 and max(each.pose.position.x for each in cell.truths) < 3
+
+
+@pytest.mark.parametrize("upset", ["emergency_stop", "trajectory"])
+def test_stiff_cables_near_their_lower_limit_stay_taut_in_a_brake(make, tmp_path, upset):
+    robot = changed(dq.load_robot("ipanema2"), axial_stiffness=2e6, tension_limits=(10, 600))
+    cell = make(saved_robot(tmp_path, robot), speed=1.5, inverse_kinematics={"preload": 15})
+    assert cell.nudge() == "reached"
+    cell.run(1.0)
+    tensions = cell.watch_tensions()
+    cell.go(at(2, 0.5, 3))
+    cell.run(0.6)
+    cell.kill(upset) if upset == "trajectory" else cell.publish(upset, Bool(data=True))
+    cell.run(2.0)
+    assert speed(cell) < 0.01 and np.min(tensions) > 5
 
 
 def test_a_stop_among_many_obstacles_has_nothing_to_check(make, tmp_path, monkeypatch):

@@ -215,6 +215,12 @@ def test_a_small_move_that_the_drives_ignore_is_not_reached(make):
     assert cell.nudge(0.009) == "reached"
 
 
+def test_drives_that_ignore_a_long_move_are_named_as_the_cause(make):
+    cell = make(speed=1.0, trajectory={"tracking_distance": 1.0})
+    cell.inject("ignore")
+    assert "check that the drives are enabled" in cell.nudge(1.0)
+
+
 def test_an_ambiguous_start_needs_an_initial_pose(make, tmp_path):
     twisted = dq.DualQuaternion.from_xyz_rpy([0.04, -0.2, 0.51], np.radians([-68, -4, -10]))
     dq.save_robot(dataclasses.replace(dq.load_robot("stewart"), home=twisted), tmp_path / "r.yaml")

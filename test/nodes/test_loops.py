@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from diagnostic_msgs.msg import DiagnosticStatus
 from geometry_msgs.msg import PoseStamped, WrenchStamped
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
@@ -203,5 +204,7 @@ def test_a_stream_after_a_pause_of_the_samples_is_followed_from_its_start_or_ref
 def test_a_pose_offset_expires(make):
     cell = make()
     cell.publish("pose_offset", pose_message(at(0.2, 0, 0), "platform"))
+    assert "pose_offset is large" in cell.complaints(DiagnosticStatus.WARN)
     cell.run(2.1)
-    assert cell.nudge() == "reached"
+    cell.publish("pose_offset", pose_message(at(1e9, 0, 0), "platform"))
+    assert cell.nudge() == "reached" and "pose_offset refused" in cell.complaints()

@@ -7,7 +7,6 @@ import numpy as np
 
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control import supervisor as kinds
-from dq_kinematics.control.command_follower import is_fast
 from dq_kinematics.control.commanding.effort_mode import EffortMode
 from dq_kinematics.control.commanding.jumps import require_finite_readings
 from dq_kinematics.control.commanding.mode import Mode, Setpoint
@@ -16,6 +15,7 @@ from dq_kinematics.control.commanding.position_mode import PositionMode
 from dq_kinematics.control.commanding.recovery import Recovery
 from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commands import Command, CommandPlanner, SetpointError, packed
+from dq_kinematics.control.detour import is_fast
 from dq_kinematics.control.feedback.loop_guards import LoopFailure, LoopGuards
 from dq_kinematics.control.feedback.pose_loop import PoseLoop, Sighting
 from dq_kinematics.control.stream import Outputs, Stream

@@ -16,19 +16,24 @@ class JumpGuard:
 
     def check(self, command: Command, earlier: Command | None, measured: Array) -> None:
         """Raises SetpointError. `earlier` is the command before, in the same stream."""
-        if (
-            math.dist(measured.tolist(), command.lengths.tolist()) <= self._least
-        ):  # as nearly always
-            return
+        if math.dist(measured.tolist(), command.lengths.tolist()) <= self._least:
+            return  # as nearly always
         robot = command.planner.robot
         require_finite_readings(robot.names, measured)
         gap, allowed = np.abs(measured - command.lengths), self._max_jump + np.abs(command.stretch)
+        continuous = np.zeros(len(gap), bool)
         if earlier:
             # Only a robot that is being moved may lag, and the command must then be continuous.
             travel = _LAG * np.abs(command.rates)
             continuous = np.abs(command.lengths - earlier.lengths) <= allowed + travel
             allowed = allowed + travel * continuous
         if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:
+            if continuous[k]:
+                name, unit = robot.names[k], robot.actuators[k].unit
+                raise SetpointError(
+                    f"{name} does not follow: it is {gap[k]:.3g} {unit} from its command, which "
+                    "would be a jump; check that the drives are enabled, and fast enough"
+                )
             jump = describe_jump(robot, k, gap, self._max_jump)
             raise SetpointError(f"{jump}; send distant goals to target_pose")
 

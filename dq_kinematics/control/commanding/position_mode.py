@@ -3,7 +3,7 @@
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.command_follower import CommandFollower, Target
+from dq_kinematics.control.command_follower import CommandFollower
 from dq_kinematics.control.commanding.jumps import JumpGuard
 from dq_kinematics.control.commanding.mode import (
     Expectation,
@@ -14,6 +14,7 @@ from dq_kinematics.control.commanding.mode import (
 from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commanding.take_up import TakeUp
 from dq_kinematics.control.commands import Command
+from dq_kinematics.control.detour import Target
 from dq_kinematics.control.feedback.loop_guards import LoopGuards
 from dq_kinematics.control.feedback.pose_loop import PoseLoop
 from dq_kinematics.control.feedback.tension_loop import TensionLoop

@@ -3,10 +3,11 @@
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.command_follower import CommandFollower, Target
+from dq_kinematics.control.command_follower import CommandFollower
 from dq_kinematics.control.commanding.monitor import JointMonitor
 from dq_kinematics.control.commanding.settings import Settings
 from dq_kinematics.control.commands import SetpointError
+from dq_kinematics.control.detour import Target
 from dq_kinematics.control.stream import Stream
 from dq_kinematics.control.supervisor import State
 from dq_kinematics.estimation.joints import JointSample

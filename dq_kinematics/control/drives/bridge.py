@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor as kinds
-from dq_kinematics.control.command_follower import CommandFollower, Target
+from dq_kinematics.control.command_follower import CommandFollower
+from dq_kinematics.control.detour import Target
 from dq_kinematics.control.drives.guard import CommandGuard
 from dq_kinematics.control.drives.homing import SETTLING_TIME, UNHOMED, Homing
 from dq_kinematics.control.drives.locator import Locator
@@ -58,10 +59,8 @@ class Bridge:
         max_acceleration: float = 2.0,
     ) -> None:
         self._robot, self._units = robot, DriverUnits(robot, effort_scale)
-        self.homing, self._guard = (
-            Homing(robot, offsets, state_timeout),
-            CommandGuard(robot, max_jump),
-        )
+        self.homing = Homing(robot, offsets, state_timeout)
+        self._guard = CommandGuard(robot, max_jump)
         self._stream = Stream(command_timeout, max_acceleration)
         self.supervisor = self._stream.supervisor
         self._follower, self._locator = CommandFollower(robot, max_acceleration), Locator(robot)
@@ -191,11 +190,8 @@ class Bridge:
             stream.begin(None, time, now)
         else:
             stream.accept(time, now)
-        earlier, self._last, self.homing.resting_forces = (
-            None if is_first else self._last,
-            command,
-            None,
-        )
+        earlier = None if is_first else self._last
+        self._last, self.homing.resting_forces = command, None
         self._taken.feed(now)
         if self._is_exerting:
             if not was_exerting:

@@ -106,7 +106,9 @@ class ComputedTorque:
         self._aim = _Aim(seconds(time), patience if is_moving else math.inf)
         self._cells[places.PLANNED] = plan.cable_forces
         state[SETPOINT:POSE] = packed(State(plan.pose, twist, acceleration))
-        state[LOAD : LOAD + 6] = self._limits[deceleration.LOAD :] = load
+        state[LOAD : LOAD + 6] = self._limits[deceleration.LOAD : deceleration.COMMANDED_FORCES] = (
+            load
+        )
         if robot.sags:
             self._sags = plan.lengths - inverse_kinematics(robot, plan.pose, plan.cable_forces)
 

@@ -8,7 +8,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.control import supervisor
 from dq_kinematics.control.commanding.monitor import is_slack
 from dq_kinematics.control.commands import Command
-from dq_kinematics.control.feedback.computed_torque import LONGEST_PERIOD, ComputedTorque
+from dq_kinematics.control.feedback.computed_torque import ComputedTorque
 from dq_kinematics.control.feedback.oscillation import Oscillation
 from dq_kinematics.control.feedback.pose_feedback import PoseFeedback
 from dq_kinematics.control.feedback.tension_feedback import TensionFeedback
@@ -24,7 +24,7 @@ _FORCE_SWING = 0.25  # of the largest planned force
 _ACCELERATION_SWING = 2.0  # m/s²
 _LATENESS = 1.6  # times `loop_delay`: the gains are not safe with samples that stay older
 _LASTING = 0.3  # seconds for which a trim may be at its bound, or the samples late
-_BEHIND = 0.2  # of `max_jump`, by which a drive at rest may miss its command
+_BEHIND = 0.1  # of `max_jump`, by which a drive at rest may miss its command
 # Shares of the largest effort: a change that must show in a measured effort, or else in the motion.
 _LEAST_CHANGE, _MOST_STICTION = 0.02, 0.15
 _NOISE = 6.0  # standard deviations within which a reading has not moved
@@ -150,8 +150,7 @@ class LoopGuards:
             is_ignored = abs(asked) > _LEAST_CHANGE * largest and shortfall * asked > 0.5 * asked**2
         if is_large and not is_ignored:
             self._stood = _Standstill(sample, efforts, is_holding)
-        patience = LONGEST_PERIOD if is_large else _LASTING
-        if self._lasts("drives", bool(is_ignored), now, patience):
+        if self._lasts("drives", bool(is_ignored), now):
             raise LoopFailure(_DEAF, supervisor.HALTED)
 
     def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
@@ -168,9 +167,7 @@ class LoopGuards:
             raise LoopFailure(f"feedback has taken {name} beyond its length_limits")
 
     def _lasts(self, subject: str, wrong: bool, now: float, seconds: float = _LASTING) -> bool:
-        watchdog = self._wrongs.setdefault(subject, Watchdog(seconds))
-        watchdog.timeout = seconds
-        return watchdog.has_lasted(wrong, now)
+        return self._wrongs.setdefault(subject, Watchdog(seconds)).has_lasted(wrong, now)
 
     def _swings(
         self, loop: str, value: Array, least: float, now: float, hasty: bool = False

@@ -7,8 +7,8 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.command_follower import is_fast
 from dq_kinematics.control.commands import Command
+from dq_kinematics.control.detour import is_fast
 from dq_kinematics.control.feedback.loop_guards import LoopGuards
 from dq_kinematics.control.feedback.pose_feedback import PoseFeedback
 from dq_kinematics.control.feedback.sensors import Sensor

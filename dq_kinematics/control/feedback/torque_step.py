@@ -211,10 +211,8 @@ def torque_step(
         approach(table, reference, setpoint, setpoint_age, state[MAX_ACCELERATION], interval)
 
     offset = motion_between(fit.frame.pose, due)
-    state[ERROR], state[SPEED] = (
-        size_of(table, offset),
-        size_of(table, read_screw(reference, TWIST)),
-    )
+    state[ERROR] = size_of(table, offset)
+    state[SPEED] = size_of(table, read_screw(reference, TWIST))
     # The platform has moved on since the sample, and goes on while these forces last.
     ahead = pose_after(reference, 0.5 * interval, 0.0)
     # One that hangs could not be balanced at a pose that is off its path, and needs no such help.
