@@ -9,13 +9,17 @@ import math
 import numpy as np
 
 from dq_kinematics.control.commands import Command
+from dq_kinematics.arrays import Array
 from dq_kinematics.control.detour import Detour, Target, is_fast, is_stiff_enough
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.follower import follow_step
 
+DEAF = "the drives do not follow their commands; check that they are enabled"
+LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
 _SHORTEST_STEP = 0.0025  # seconds
+_STILL = 0.05  # of the commanded speed
 
 
 class CommandFollower:
@@ -53,6 +57,15 @@ class CommandFollower:
     def detour_plan(self) -> Command | None:
         """Of the last command, if that was not a target."""
         return self._detour.plan if self._detour else None
+
+    def is_ignored(self, measured: JointSample, max_jump: Array) -> bool:
+        """The drives stand still, far behind. A brake would only add to what they may catch up."""
+        if self.sent is None or self.sent.rates is None or measured.rates is None:
+            return False
+        speeds = np.abs(self.sent.rates)
+        if not np.abs(measured.rates).max() < _STILL * speeds.max():
+            return False
+        return bool((np.abs(self.sent.lengths - measured.lengths) > max_jump + LAG * speeds).any())
 
     def release(self) -> None:
         """Forget the stream. The next target is passed on as it is."""

@@ -215,10 +215,17 @@ def test_a_small_move_that_the_drives_ignore_is_not_reached(make):
     assert cell.nudge(0.009) == "reached"
 
 
-def test_drives_that_ignore_a_long_move_are_named_as_the_cause(make):
-    cell = make(speed=1.0, trajectory={"tracking_distance": 1.0})
+@pytest.mark.parametrize("bridge", [None, HOMED], ids=["direct", "bridge"])
+def test_drives_that_ignore_a_fast_move_are_named_and_get_no_brake_to_catch_up_with(make, bridge):
+    cell = make(speed=1.8, bridge=bridge)
     cell.inject("ignore")
-    assert "check that the drives are enabled" in cell.nudge(1.0)
+    request = cell.go(at(3, 0, 2))
+    cell.until(lambda: cell.statuses[-1].message.startswith("stopping"))
+    cell.run(0.25)
+    cell.inject("none")
+    assert "stopped" in cell.ending(request).message and "are enabled" in cell.complaints()
+    cell.run(0.5)
+    assert gap(cell.truth, cell.robot.home) < 1e-3
 
 
 def test_an_ambiguous_start_needs_an_initial_pose(make, tmp_path):

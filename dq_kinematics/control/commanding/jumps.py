@@ -5,9 +5,8 @@ import math
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.control.command_follower import LAG
 from dq_kinematics.control.commands import Command, SetpointError, describe_jump
-
-_LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
 
 
 class JumpGuard:
@@ -24,7 +23,7 @@ class JumpGuard:
         continuous = np.zeros(len(gap), bool)
         if earlier:
             # Only a robot that is being moved may lag, and the command must then be continuous.
-            travel = _LAG * np.abs(command.rates)
+            travel = LAG * np.abs(command.rates)
             continuous = np.abs(command.lengths - earlier.lengths) <= allowed + travel
             allowed = allowed + travel * continuous
         if (gap - allowed)[k := int((gap - allowed).argmax())] > 0:

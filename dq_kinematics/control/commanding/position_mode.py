@@ -3,7 +3,7 @@
 import numpy as np
 
 from dq_kinematics.arrays import Array
-from dq_kinematics.control.command_follower import CommandFollower
+from dq_kinematics.control.command_follower import DEAF, CommandFollower
 from dq_kinematics.control.commanding.jumps import JumpGuard
 from dq_kinematics.control.commanding.mode import (
     Expectation,
@@ -47,6 +47,7 @@ class PositionMode(Mode):
         self._take_up: TakeUp | None = None
         self._setpoint: Setpoint | None = None
         self._trimmed: JointSample | None = None  # the last command
+        self._is_ignored = False
 
     @property
     def has_loops(self) -> bool:
@@ -133,6 +134,9 @@ class PositionMode(Mode):
         return self._trimmed
 
     def sense(self, sample: JointSample, age: float, now: float) -> None:
+        if self.plan and self.is_moving:
+            untrimmed = sample._replace(lengths=sample.lengths - self._trims(self.plan))
+            self._is_ignored = self._follower.is_ignored(untrimmed, self._guards.max_jump)
         plan = self.running_plan and (self._follower.detour_plan or self.plan)
         if self.tension_loop:
             self.tension_loop.sense(sample, now - age, plan, now)
@@ -153,12 +157,13 @@ class PositionMode(Mode):
         return self._trim(follower.coast(overdue, now), now, now)
 
     def why_it_cannot_brake(self, now: float) -> str | None:
-        return self._stream.check_stall(self._follower, now)
+        return DEAF if self._is_ignored else self._stream.check_stall(self._follower, now)
 
     def release(self) -> None:
         super().release()
         self._follower.release()
         self._take_up = self._setpoint = self._trimmed = None
+        self._is_ignored = False
 
     def values(self) -> dict[str, object]:
         return super().values() | (self.tension_loop.values() if self.tension_loop else {})

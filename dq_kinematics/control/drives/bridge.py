@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor as kinds
-from dq_kinematics.control.command_follower import CommandFollower
+from dq_kinematics.control.command_follower import DEAF, CommandFollower
 from dq_kinematics.control.detour import Target
 from dq_kinematics.control.drives.guard import CommandGuard
 from dq_kinematics.control.drives.homing import SETTLING_TIME, UNHOMED, Homing
@@ -137,6 +137,8 @@ class Bridge:
         if self._is_exerting and self.supervisor.state is State.MOVING and before:
             self._measure_rates(travels, before)
             self._brake_from(readings, now)
+        if self._follower.is_moving and self._follower.is_ignored(readings, self._guard.max_jump):
+            self._abandon(DEAF, now)
         return (
             readings._replace(forces=homing.resting_forces) if readings.forces is None else readings
         )

@@ -34,7 +34,7 @@ class CommandGuard:
 
     def __init__(self, robot: Robot, max_jump: ArrayLike | None) -> None:
         jump = default_max_jump(robot) if max_jump is None else max_jump
-        self._robot, self._max_jump = robot, one_or_each(jump, "max_jump", len(robot.actuators))
+        self._robot, self.max_jump = robot, one_or_each(jump, "max_jump", len(robot.actuators))
         own = np.abs(no_load_mass_matrix(robot)) @ (_TOP_ACCELERATION / robot.travels)
         limits = np.add(overload_limits(robot), [-own, own])
         self._effort_limits = limits.clip(-_ABSURD_FORCE, _ABSURD_FORCE)
@@ -69,7 +69,7 @@ class CommandGuard:
                 f"speed_limit {self._speed_limits[k]:.3g} {unit}/s"
             )
         gaps = np.abs(command.lengths - measured)
-        excess = gaps - self._max_jump - (_LAG * speeds if may_lag else 0.0)
+        excess = gaps - self.max_jump - (_LAG * speeds if may_lag else 0.0)
         if excess[k := int(excess.argmax())] > 0:
-            raise InputError(describe_jump(robot, k, gaps, self._max_jump))
+            raise InputError(describe_jump(robot, k, gaps, self.max_jump))
         return command._replace(rates=rates)

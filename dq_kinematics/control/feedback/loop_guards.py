@@ -6,6 +6,7 @@ import numpy as np
 
 from dq_kinematics.arrays import Array
 from dq_kinematics.control import supervisor
+from dq_kinematics.control.command_follower import DEAF
 from dq_kinematics.control.commanding.monitor import is_slack
 from dq_kinematics.control.commands import Command
 from dq_kinematics.control.feedback.computed_torque import ComputedTorque
@@ -28,7 +29,6 @@ _BEHIND = 0.1  # of `max_jump`, by which a drive at rest may miss its command
 # Shares of the largest effort: a change that must show in a measured effort, or else in the motion.
 _LEAST_CHANGE, _MOST_STICTION = 0.02, 0.15
 _NOISE = 6.0  # standard deviations within which a reading has not moved
-_DEAF = "the drives do not follow their commands; check that they are enabled"
 _PROGRESS, _PATIENCE = 0.1, 4.0  # of a slack cable's due stretch, within so many time constants
 
 
@@ -151,13 +151,13 @@ class LoopGuards:
         if is_large and not is_ignored:
             self._stood = _Standstill(sample, efforts, is_holding)
         if self._lasts("drives", bool(is_ignored), now):
-            raise LoopFailure(_DEAF, supervisor.HALTED)
+            raise LoopFailure(DEAF, supervisor.HALTED)
 
     def judge_drives_by_lengths(self, sample: JointSample, sent: Array, now: float) -> None:
         """At rest. Drives that do not listen would make the move whenever they did again."""
         behind = np.abs(sample.lengths - sent) > _BEHIND * self.max_jump
         if self._lasts("drives", bool(behind.any()), now):
-            raise LoopFailure(_DEAF, supervisor.HALTED)
+            raise LoopFailure(DEAF, supervisor.HALTED)
 
     def judge_travel(self, readings: Array, plan: Command) -> None:
         low, high = self._robot.length_limits.T
