@@ -13,6 +13,7 @@ NODES = [
     "hardware_bridge",
     "combined",
     "gz_sim",
+    "sim_clock",
 ]
 MESSAGES = [
     "diagnostic",

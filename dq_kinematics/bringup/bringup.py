@@ -5,13 +5,14 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any, NamedTuple
+from xml.etree import ElementTree
 
 from dq_kinematics.bringup.parameter_file import check_parameter_file
 from dq_kinematics.errors import FileError, InputError, suggest
 from dq_kinematics.formats.exporters import ros2_control
 from dq_kinematics.formats.exporters.rviz import rviz_config
 from dq_kinematics.formats.exporters.sdf import sdf_world
-from dq_kinematics.formats.exporters.urdf import urdf_model
+from dq_kinematics.formats.exporters.urdf import urdf_model, without_wrapping, xml_text
 from dq_kinematics.formats.robot_file import load_robot, robot_path
 from dq_kinematics.formats.text.files import decode, read_bytes
 
@@ -20,6 +21,7 @@ MOCK_MODELS = {"mock": "ideal", "physics": "physics", "mujoco": "mujoco"}
 HARDWARE = (*MOCK_MODELS, "gazebo", "ros2_control", "driver", "none")
 _NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 _CLOCK_FROM_GAZEBO = "/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"
+_MANAGER_PATIENCE = 60  # seconds; a bus of drives may be slow to start
 _DRIVER_STATES = f"{ros2_control.BROADCASTER}/joint_states"
 
 
@@ -57,6 +59,9 @@ class Program(NamedTuple):
     remappings: Sequence[tuple[str, str]] = ()
     required: bool = True  # otherwise it is left out where its package is not installed
     vital: bool = False  # the launch ends when it does
+    must_succeed: bool = False  # the launch ends if it fails
+    fatal_output: str = ""  # the launch ends if it prints this
+    outlasts: str = ""  # an executable whose exit ends it, in place of Ctrl-C
 
 
 class Bringup:
@@ -108,9 +113,10 @@ class Bringup:
             programs = [self._ours("combined", values)._replace(arguments=list(nodes))]
         else:
             programs = [self._ours(name, values) for name, values in nodes.items()]
-        programs += self._description()
+        description = self._description()
+        programs += self._state_publisher(description) if description else []
         if self._arguments.hardware == "ros2_control":
-            programs += self._controllers()
+            programs += self._controllers(description)
         if self._arguments.hardware == "gazebo":
             programs += self._gazebo()
         return [*programs, *self._rviz()]
@@ -118,12 +124,17 @@ class Bringup:
     def _ours(self, executable: str, values: dict[str, Any]) -> Program:
         return Program(PACKAGE, executable, [{**self._common, **values}, *self._files])
 
+    @property
+    def _has_mock_plugin(self) -> bool:
+        arguments = self._arguments
+        is_generated = arguments.hardware == "ros2_control" and not arguments.urdf
+        return is_generated and arguments.plugin == ros2_control.MOCK_PLUGIN
+
     def _nodes(self) -> dict[str, dict[str, Any]]:
         """This package's nodes, with their own parameters."""
         arguments = self._arguments
         # ros2_control's mock starts at home, and echoes positions with no stretch or effort.
-        mirrored = arguments.hardware == "ros2_control" and not arguments.urdf
-        mirrored &= arguments.plugin == ros2_control.MOCK_PLUGIN
+        mirrored = self._has_mock_plugin
         nodes: dict[str, dict[str, Any]] = {}
         if model := MOCK_MODELS.get(arguments.hardware):
             nodes["mock_hardware"] = {"model": model, "publish_clock": arguments.use_sim_time}
@@ -132,8 +143,9 @@ class Bringup:
         elif arguments.hardware == "ros2_control":
             nodes["hardware_bridge"] = {
                 "states_topic": _DRIVER_STATES,
-                "commands_topic": f"{ros2_control.CONTROLLER}/commands",
-                "command_type": "array",
+                "commands_topic": f"{ros2_control.CONTROLLER}/joint_trajectory",
+                "command_type": "trajectory",
+                "controller": ros2_control.CONTROLLER if arguments.control else "",
                 "require_homing": not mirrored,
             }
         nodes["forward_kinematics"] = {"compensate_stretch": not mirrored}
@@ -150,36 +162,65 @@ class Bringup:
         (self._folder / name).write_text(text, encoding="utf-8")
         return str(self._folder / name)
 
-    def _description(self) -> list[Program]:
+    def _description(self) -> str | None:
         urdf, controlled = self._arguments.urdf, self._arguments.hardware == "ros2_control"
         if urdf == "none":
-            return []
-        if urdf:
-            text = _read_description(_existing(urdf))
-        else:
+            return None
+        if not urdf:
             plugin = self._arguments.plugin
             block = ros2_control.ros2_control_block(self._robot, plugin) if controlled else None
-            text = urdf_model(self._robot, *self._frames, block)
+            return urdf_model(self._robot, *self._frames, block)
+        text = _read_description(_existing(urdf))
+        if not controlled:
+            return text
+        try:
+            root = ElementTree.fromstring(text)
+        except ElementTree.ParseError as error:
+            raise FileError(f"{urdf}: is not XML: {error}") from None
+        without_wrapping(root, self._robot)
+        return xml_text(root)
+
+    def _state_publisher(self, description: str) -> list[Program]:
+        controlled = self._arguments.hardware == "ros2_control"
         return [
             Program(
                 "robot_state_publisher",
                 "robot_state_publisher",
-                [{"robot_description": text, **self._time}],
+                [{"robot_description": description, **self._time}],
                 # The description's joints are in the driver's units.
                 remappings=[("joint_states", _DRIVER_STATES)] if controlled else [],
-                required=controlled or bool(urdf),
+                required=controlled or bool(self._arguments.urdf),
             )
         ]
 
-    def _controllers(self) -> list[Program]:
-        config = self._write("controllers.yaml", ros2_control.controllers_config(self._robot))
-        spawned = [ros2_control.BROADCASTER]
+    def _controllers(self, description: str | None) -> list[Program]:
+        """The bridge activates its controller, once it has been homed."""
+        if description:
+            hardware = ElementTree.fromstring(description)
+        else:  # it is published elsewhere, with the block that `export` writes
+            hardware = ros2_control.ros2_control_block(self._robot, self._arguments.plugin)
+        late = ros2_control.late_components(hardware)
+        config = self._write(
+            "controllers.yaml", ros2_control.controllers_config(self._robot, late=late)
+        )
+        manager = Program(
+            "controller_manager",
+            "ros2_control_node",
+            [self._time, config, *self._files],
+            vital=True,
+            fatal_output="Could not load and initialize hardware",
+            outlasts="combined" if self._arguments.single_process else "hardware_bridge",
+        )
+        spawned = [[ros2_control.BROADCASTER]]
         if self._arguments.control:
-            spawned.append(ros2_control.CONTROLLER)
-        return [
-            Program("controller_manager", "ros2_control_node", [self._time, config, *self._files]),
-            Program("controller_manager", "spawner", arguments=[*spawned, "--param-file", config]),
+            spawned.append([ros2_control.CONTROLLER, "--inactive"])
+        options = ["--param-file", config, "--controller-manager-timeout", str(_MANAGER_PATIENCE)]
+        spawners = [
+            Program("controller_manager", "spawner", arguments=[*each, *options], must_succeed=True)
+            for each in spawned
         ]
+        keeps_time = self._has_mock_plugin and self._arguments.use_sim_time
+        return [manager, *spawners, *([Program(PACKAGE, "sim_clock")] if keeps_time else [])]
 
     def _gazebo(self) -> list[Program]:
         frames = dict(zip(("base_frame", "platform_frame"), self._frames, strict=True))

@@ -21,7 +21,7 @@ PARAMETERS = {
         "gazebo_hardware": _DRIVES,
         "hardware_bridge": f"""{_JOINTS} states_topic commands_topic command_type command_timeout
             homing_pose require_homing offsets effort_scale max_jump max_acceleration
-            command_mode""",
+            command_mode controller""",
         "forward_kinematics": f"""{_JOINTS} length_stddev rate_stddev tolerance condition_limit
             twist_smoothing tolerate_faults reject_overspeed compensate_stretch use_rates
             publish_tf applied_wrench_timeout""",

@@ -31,11 +31,11 @@ _SUFFIXES = {
 _USED_BY = {
     "base_frame": ("urdf", "sdf", "rviz"),
     "platform_frame": ("urdf", "sdf", "rviz", "srdf", "joint_limits", "moveit_controllers"),
-    "plugin": ("urdf", "ros2_control"),
+    "plugin": ("urdf", "ros2_control", "controllers"),
     "param": ("urdf", "ros2_control"),
     "states": ("urdf", "ros2_control"),
     "actuators": ("mujoco",),
-    "update_rate": ("controllers",),
+    "update_rate": ("urdf", "ros2_control", "controllers"),
     **{f"max_{name}": ("joint_limits",) for name in _LIMITS},
 }
 
@@ -79,11 +79,11 @@ def _export(kind: str, arguments: argparse.Namespace) -> str:
     robot = load_robot(arguments.robot)
     if kind == "mujoco":
         return mujoco_model(robot, arguments.actuators or "position")
+    rate = ros2_control.UPDATE_RATE if arguments.update_rate is None else arguments.update_rate
+    plugin = arguments.plugin or ros2_control.MOCK_PLUGIN
     if kind == "controllers":
-        rate = arguments.update_rate
-        return ros2_control.controllers_config(
-            robot, ros2_control.UPDATE_RATE if rate is None else rate
-        )
+        late = ros2_control.late_components(ros2_control.ros2_control_block(robot, plugin))
+        return ros2_control.controllers_config(robot, rate, late)
     frames = arguments.base_frame or "base_link", arguments.platform_frame or "platform"
     if kind == "sdf":
         return sdf_world(robot, parameters={"base_frame": frames[0], "platform_frame": frames[1]})
@@ -97,13 +97,16 @@ def _export(kind: str, arguments: argparse.Namespace) -> str:
         return moveit.controllers_config(frames[1])
     if kind == "rviz":
         return rviz_config(robot, *frames)
-    if kind == "urdf" and not (arguments.plugin or arguments.param or arguments.states):
+    if kind == "urdf" and not (
+        arguments.plugin or arguments.param or arguments.states or arguments.update_rate
+    ):
         return urdf_model(robot, *frames)
     block = ros2_control.ros2_control_block(
         robot,
-        arguments.plugin or ros2_control.MOCK_PLUGIN,
+        plugin,
         _plugin_parameters(arguments.param or []),
         arguments.states and arguments.states.split(","),
+        rate,
     )
     return urdf_model(robot, *frames, block) if kind == "urdf" else xml_text(block)
 

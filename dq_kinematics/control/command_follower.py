@@ -8,8 +8,8 @@ import math
 
 import numpy as np
 
-from dq_kinematics.control.commands import Command
 from dq_kinematics.arrays import Array
+from dq_kinematics.control.commands import Command
 from dq_kinematics.control.detour import Detour, Target, is_fast, is_stiff_enough
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.estimation.joints import JointSample

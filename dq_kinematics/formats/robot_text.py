@@ -42,6 +42,8 @@ def _stated(part: Any) -> dict[str, Any]:
         if field.init and (value != field.default or field.name == "type"):
             key = part.type if field.name == "mechanism" else field.name
             entries[key] = _stated(value) if isinstance(value, _NESTED) else value
+    if "driver" in entries:
+        entries["driver"] = {_flow(key): value for key, value in part.driver}
     if isinstance(part, Pulley) and part.offset == part.radius:
         del entries["offset"]
     return entries

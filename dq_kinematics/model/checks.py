@@ -79,6 +79,21 @@ def name(value: Any, key: str) -> str:
     return value
 
 
+def settings(value: Any, key: str) -> tuple[tuple[str, str], ...]:
+    """Keys and values for another program, as sorted pairs of text. A null leaves its key out."""
+    try:
+        entries = dict(value)
+    except (TypeError, ValueError):
+        raise RobotError(key, f"expected keys and values, got {reprlib.repr(value)}") from None
+    pairs = []
+    for own, each in entries.items():
+        if not isinstance(each, str | numbers.Real | None):
+            raise RobotError(f"{key}.{own}", f"expected a word or number, got {reprlib.repr(each)}")
+        if each is not None:
+            pairs.append((name(str(own), key), name(str(each), f"{key}.{own}")))
+    return tuple(sorted(pairs))
+
+
 def choice(value: Any, key: str, choices: tuple[str, ...]) -> str:
     if value not in choices:
         raise RobotError(key, f"unknown value {reprlib.repr(value)}; {suggest(value, choices)}")

@@ -8,11 +8,13 @@ from rclpy.exceptions import InvalidTopicNameException
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Empty, Float64MultiArray
 from std_srvs.srv import Trigger
+from trajectory_msgs.msg import JointTrajectory, JointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control.drives.bridge import Bridge, Inputs
 from dq_kinematics.control.drives.guard import default_max_jump
 from dq_kinematics.control.drives.homing import UNHOMED
+from dq_kinematics.control.supervisor import NO_DRIVER, Report
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointMerger, JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
@@ -25,19 +27,25 @@ from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.runner import run
 
+_LEADS = 0.03, 0.06  # seconds
+
 
 class HardwareBridgeNode(RobotNode):
     def __init__(self, **options: Any) -> None:
         super().__init__("hardware_bridge", **options)
         states_topic = self._topic("states_topic", "joint_states")
         commands_topic = self._topic("commands_topic", "joint_commands")
-        kinds = {"joint_state": JointState, "array": Float64MultiArray}
-        about = "What the driver takes; array is for a forward_command_controller"
+        kinds = {
+            "joint_state": JointState,
+            "trajectory": JointTrajectory,
+            "array": Float64MultiArray,
+        }
+        about = "What the driver takes; the last two are for ros2_control's controllers"
         self._kind = kinds[self.text("command_type", "joint_state", about, list(kinds))]
         self._takes_efforts = declare_effort_mode(self)
         if self._takes_efforts and self._kind is not JointState:
             raise InputError(
-                "command_mode effort needs command_type joint_state: a forward_command_controller "
+                "command_mode effort needs command_type joint_state: a controller of ros2_control "
                 "has no timeout, so it would keep the last efforts for ever"
             )
         self._states = JointInput(self, lambda state: self._step(Inputs(state)), topic=states_topic)
@@ -58,9 +66,42 @@ class HardwareBridgeNode(RobotNode):
         self._to_driver = self.create_publisher(self._kind, commands_topic, 10)
         self.listen(JointState, "joint_commands", self._on_command, sensor=True)
         self.create_service(Trigger, "home", self._on_home)
-        self.listen(Empty, RESETS, lambda _: self._report.repeat())
+        self.listen(Empty, RESETS, self._on_reset)
         self._pacer = Pacer(self, lambda: self._step(Inputs(tick=True)))
-        self._step(Inputs())
+        self._controller = self._link_to_controller()
+        self._on_controller()
+
+    def _link_to_controller(self) -> Any:
+        about = "A trajectory controller of ros2_control to activate once homed, and to watch"
+        if not (name := self.text("controller", "", about)):
+            return None
+        if self._kind is not JointTrajectory:
+            raise InputError("parameter controller needs command_type trajectory")
+        try:
+            from dq_kinematics.ros.controller_link import ControllerLink
+        except ImportError as error:
+            raise InputError(f"parameter controller needs a recent ros2_control: {error}") from None
+        link = ControllerLink(self, name, self._on_controller)
+        link.request()
+        return link
+
+    def _on_controller(self) -> None:
+        """Until the robot is homed, its controller is meant to be inactive."""
+        homing, obstacle = self._bridge.homing, None
+        if self._controller and homing.offsets is not None:
+            if self._states.fresh and homing.sample and np.isfinite(homing.sample.lengths).all():
+                self._controller.update()
+            obstacle = self._controller.obstacle
+        self._step(Inputs(report=Report("controller", {NO_DRIVER: obstacle} if obstacle else {})))
+        if obstacle:
+            self.health.wait_for("controller", obstacle)
+        else:
+            self.health.clear("controller")
+
+    def _on_reset(self, _: Empty) -> None:
+        self._report.repeat()
+        if self._controller:
+            self._controller.request()
 
     def _topic(self, parameter: str, ours: str) -> str:
         topic = self.text(parameter, f"driver/{ours}", f"The driver's counterpart of {ours}")
@@ -84,7 +125,9 @@ class HardwareBridgeNode(RobotNode):
         about = "How far (m or rad) a command may be from the encoder"
         jump = self.numbers("max_jump", default_max_jump(self.robot), about, 0, 1e3)
         limits = jump, timeout, command_timeout, declare_max_acceleration(self)
-        return Bridge(self.robot, None if homing else offsets, scale, *limits)
+        return Bridge(
+            self.robot, None if homing else offsets, scale, *limits, self._kind is not JointState
+        )
 
     def _step(self, inputs: Inputs, now: float | None = None) -> str | None:
         """Returns why the input was refused, if it was."""
@@ -92,13 +135,22 @@ class HardwareBridgeNode(RobotNode):
         readings, command, refusal = self._bridge.step(inputs, now)
         if readings:
             self._to_nodes.publish(messages.joint_message(self.robot.names, readings))
-        if command and self._kind is JointState:
-            self._to_driver.publish(messages.joint_message(self.robot.names, command))
-        elif command:
-            self._to_driver.publish(Float64MultiArray(data=messages.doubles(command.lengths)))
+        if command:
+            self._to_driver.publish(self._driver_message(command))
         self._report.send(self._bridge.causes(now))
         self._pacer.update(self._bridge.is_active)
         return refusal
+
+    def _driver_message(self, command: JointSample) -> Any:
+        if self._kind is JointState:
+            return messages.joint_message(self.robot.names, command)
+        if self._kind is Float64MultiArray:
+            return Float64MultiArray(data=messages.doubles(command.lengths))
+        # The next command must come before the controller has got to this one.
+        lead = min(max(1.5 * self._bridge.period, _LEADS[0]), _LEADS[1])
+        point = JointTrajectoryPoint(positions=messages.doubles(command.lengths))
+        point.time_from_start.nanosec = round(lead * 1e9)
+        return JointTrajectory(joint_names=self.robot.names, points=[point])
 
     def _on_command(self, message: JointState) -> None:
         self._command_meter.tick()
@@ -134,11 +186,14 @@ class HardwareBridgeNode(RobotNode):
         else:
             response.success = True
             response.message = f"offsets: [{', '.join(f'{each:.7f}' for each in offsets)}]"
+            if self._controller:
+                self._controller.request()
+                self._on_controller()
         self.get_logger().info(response.message)
         return response
 
     def check_inputs(self) -> None:
-        self._step(Inputs())
+        self._on_controller()
         self._states.check()
         self.health.warn_while(self._bridge.homing.offsets is None, "homing", UNHOMED)
         self.health.warn_while(
@@ -146,8 +201,9 @@ class HardwareBridgeNode(RobotNode):
             "watchdog",
             f"{interruption}, so the watchdog is holding; check the commander",
         )
+        has_commander = self.count_publishers("joint_commands") > 0
         self.health.warn_while(
-            self._states.fresh and not self._to_driver.get_subscription_count(),
+            has_commander and self._states.fresh and not self._to_driver.get_subscription_count(),
             "listener",
             f"nothing listens to {self._to_driver.topic_name}; check commands_topic and "
             "command_type",

@@ -134,3 +134,21 @@ def test_a_parameter_file_must_do_what_it_seems_to(plan, tmp_path, text, cause):
 def test_the_sample_parameters_pass_and_the_launch_ends_with_gazebo(plan):
     programs = plan(hardware="gazebo", params_file=str(share_folder() / "config" / "params.yaml"))
     assert [name for name, each in programs.items() if each.vital] == ["gz_sim"]
+
+
+def test_a_description_that_an_earlier_release_exported_gets_joints_that_do_not_wrap(
+    plan, tmp_path
+):
+    (tmp_path / "old.urdf").write_text(
+        """<robot name="old"><link name="base_link"/><link name="drum"/>
+        <joint name="cable_1" type="continuous"><parent link="base_link"/><child link="drum"/>
+        <limit effort="250.0" velocity="40.0"/></joint>
+        <joint name="wheel" type="continuous"/></robot>"""
+    )
+    programs = plan(hardware="ros2_control", urdf=str(tmp_path / "old.urdf"))
+    text = programs["robot_state_publisher"].parameters[0]["robot_description"]
+    drum, wheel = ElementTree.fromstring(text).iter("joint")
+    assert (drum.get("type"), wheel.get("type")) == ("revolute", "continuous")
+    assert (
+        float(drum.find("limit").get("upper")) > 1e6 and drum.find("limit").get("effort") == "250.0"
+    )

@@ -10,12 +10,13 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor as kinds
 from dq_kinematics.control.command_follower import DEAF, CommandFollower
 from dq_kinematics.control.detour import Target
+from dq_kinematics.control.drives.frozen import FrozenReadings
 from dq_kinematics.control.drives.guard import CommandGuard
 from dq_kinematics.control.drives.homing import SETTLING_TIME, UNHOMED, Homing
 from dq_kinematics.control.drives.locator import Locator
 from dq_kinematics.control.drives.units import DriverUnits
 from dq_kinematics.control.stream import Stream
-from dq_kinematics.control.supervisor import Causes, Refusal, State
+from dq_kinematics.control.supervisor import Causes, Refusal, Report, State
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.errors import DQKinematicsError, InputError
 from dq_kinematics.estimation.joints import JointSample
@@ -32,6 +33,7 @@ class Inputs(NamedTuple):
     command_age: float = 0.0
     malformed: str | None = None  # why a command could not be read
     tick: bool = False  # of a steady timer
+    report: Report | None = None  # of what stands between the bridge and the drives
     home: DualQuaternion | None = None
     shutdown: bool = False
 
@@ -45,7 +47,8 @@ class Outputs(NamedTuple):
 class Bridge:
     """Call `step` with each input, and with a tick at a steady rate while it `is_active`.
 
-    With no `offsets`, nothing passes until homing has found them.
+    With no `offsets`, nothing passes until homing has found them. A driver that `restamps` goes on
+    sending the last reading of a drive that it has lost.
     """
 
     def __init__(
@@ -57,7 +60,10 @@ class Bridge:
         state_timeout: float = 0.5,
         command_timeout: float = 0.1,
         max_acceleration: float = 2.0,
+        restamps: bool = False,
     ) -> None:
+        self._frozen = FrozenReadings(robot) if restamps else None
+        self._downstream: Causes = {}
         self._robot, self._units = robot, DriverUnits(robot, effort_scale)
         self.homing = Homing(robot, offsets, state_timeout)
         self._guard = CommandGuard(robot, max_jump)
@@ -78,6 +84,11 @@ class Bridge:
         return self._stream.interruption
 
     @property
+    def period(self) -> float:
+        """Of the commands."""
+        return self._stream.period
+
+    @property
     def _is_exerting(self) -> bool:
         """The stream under way is one of efforts."""
         return self.is_active and self._last is not None and not len(self._last.lengths)
@@ -85,12 +96,14 @@ class Bridge:
     def causes(self, now: float) -> Causes:
         """What the other processes must know."""
         silence = {kinds.NO_DRIVER: _NO_DRIVER} if self.homing.heard.is_stale(now) else {}
-        return {**silence, **self.homing.causes, **self._stream.causes(now)}
+        return {**self._downstream, **silence, **self.homing.causes, **self._stream.causes(now)}
 
     def step(self, inputs: Inputs, now: float) -> Outputs:
         """`now` is in seconds, on the node's own clock."""
         readings = command = refusal = None
         self._watch(now)
+        if inputs.report:
+            self._hear(inputs.report, now)
         if inputs.state:
             readings = self._read(self._units.travels(inputs.state), now)
         try:
@@ -119,6 +132,12 @@ class Bridge:
         if self._is_exerting and self._follower.output.is_stale(now, self._command_timeout):
             self._abandon("the samples stopped", now)  # the drives have moved on since
 
+    def _hear(self, report: Report, now: float) -> None:
+        self._downstream = report.causes
+        if report.causes and self.is_active:  # the drives have stopped, and a brake would be a step
+            self._abandon(next(iter(report.causes.values())), now)
+        self.supervisor.observe(*report)
+
     def _abandon(self, reason: str, now: float) -> None:
         self.supervisor.halt(reason)
         self._follower.release()
@@ -137,11 +156,18 @@ class Bridge:
         if self._is_exerting and self.supervisor.state is State.MOVING and before:
             self._measure_rates(travels, before)
             self._brake_from(readings, now)
-        if self._follower.is_moving and self._follower.is_ignored(readings, self._guard.max_jump):
-            self._abandon(DEAF, now)
+        self._judge_drives(readings, now)
         return (
             readings._replace(forces=homing.resting_forces) if readings.forces is None else readings
         )
+
+    def _judge_drives(self, readings: JointSample, now: float) -> None:
+        if (sent := self._follower.sent) is None or self._is_exerting:
+            return
+        if self._follower.is_ignored(readings, self._guard.max_jump):
+            self._abandon(DEAF, now)
+        elif self._frozen and (lost := self._frozen.check(readings, sent.lengths, now)):
+            self.supervisor.halt(lost)
 
     def _observe_homing(self) -> None:
         """A lost count needs no reset here, since homing is its cure."""
@@ -190,6 +216,8 @@ class Bridge:
         self.supervisor.start()
         if is_first:
             stream.begin(None, time, now)
+            if self._frozen:
+                self._frozen.restart()
         else:
             stream.accept(time, now)
         earlier = None if is_first else self._last

@@ -117,11 +117,24 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
         link = f"{base_frame}/{actuator.name}"
         add(root, "link", name=link)
         turns = actuator.is_rotary or actuator.drum_radius
-        kind = "continuous" if turns else "prismatic"
+        kind = "revolute" if turns else "prismatic"  # see `without_wrapping`
         joint = _add_joint(root, actuator.name, kind, base_frame, link)
         add(joint, "origin", xyz=actuator.base_anchor or (0, 0, 0))
         axis = np.array(getattr(actuator.mechanism, "axis", (0, 0, 1)))
         add(joint, "axis", xyz=axis / np.linalg.norm(axis))
         # Where the length limits lie in the driver's count depends on the homing.
-        travel = {} if turns else {"lower": -_NO_LIMIT, "upper": _NO_LIMIT}
-        add(joint, "limit", effort=effort, velocity=speed, **travel)
+        add(joint, "limit", effort=effort, velocity=speed, lower=-_NO_LIMIT, upper=_NO_LIMIT)
+
+
+def without_wrapping(root: Element, robot: Robot) -> None:
+    """Make the actuators' continuous joints revolute.
+
+    A trajectory controller takes a continuous joint the short way round, so a drum that is
+    commanded half a turn ahead would skip a whole one.
+    """
+    for joint in root.findall("joint[@type='continuous']"):
+        if joint.get("name") in robot.names:
+            joint.set("type", "revolute")
+            if (limit := joint.find("limit")) is None:
+                limit = add(joint, "limit", effort=_NO_LIMIT, velocity=_NO_LIMIT)
+            limit.attrib |= {"lower": _text(-_NO_LIMIT), "upper": _text(_NO_LIMIT)}

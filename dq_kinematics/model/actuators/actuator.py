@@ -65,6 +65,7 @@ class Actuator:
     length_stddev: float | None = None
     mechanism: Mechanism | None = None  # in a file, under the key that is its type
     linear_density: float = 0.0  # kg per metre of unstretched cable
+    driver: tuple[tuple[str, str], ...] = ()  # keys and values for ros2_control; a dict will do
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
@@ -85,6 +86,7 @@ class Actuator:
         for key in "reflected_mass", "dead_length", "linear_density":
             settle(self, key, checks.not_negative)
         settle(self, "drum_radius", checks.number)
+        settle(self, "driver", checks.settings)
         if self.drum_radius == 0:
             raise RobotError("drum_radius", "must not be 0")
         self._check_kind()
