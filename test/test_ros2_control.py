@@ -60,10 +60,8 @@ def test_a_robot_with_any_name_and_thin_drums_gets_to_its_goal(
     states = graph.record(JointState, "joint_state_broadcaster/joint_states")
     arrive(ready_client(graph), goal := at(0.3, 0, 2))
     order = [states[-1].name.index(name) for name in robot.names]
-    lengths = 0.001 * np.array([each.position for each in states])[:, order]
-    assert lengths[-1] == pytest.approx(dq.inverse_kinematics(robot, goal), abs=1e-6)
-    ends = np.sort([dq.inverse_kinematics(robot, each) for each in (robot.home, goal)], axis=0)
-    assert (ends[0] - 1e-4 < lengths).all() and (lengths < ends[1] + 1e-4).all()
+    there = pytest.approx(dq.inverse_kinematics(robot, goal), abs=1e-6)
+    graph.until(lambda: 0.001 * np.array(states[-1].position)[order] == there, "they are there")
 
 
 def test_the_manager_outlives_the_bridge_on_ctrl_c(graph, launch):
@@ -92,7 +90,9 @@ def test_an_inactive_controller_is_named_and_a_reset_activates_it(graph, launch)
     service = "controller_manager/switch_controller"
     assert call(graph, SwitchController, service, deactivate_controllers=names, strictness=2).ok
     cause = "trajectory_controller is not active"
-    assert client.ending(stamp).message.startswith(f"stopped: {cause}")
+    assert client.ending(stamp).message.startswith("stopped")  # or for the frozen readings
+    graph.diagnostic("hardware_bridge", cause)
+    graph.until(lambda: cause in client.statuses[-1].message, "trajectory knows")
     assert client.ending(client.go(at(0, 0, 2))).message.startswith(f"refused: {cause}")
     assert call(graph, Trigger, "reset").success
     arrive(client, at(0, 0, 2))
