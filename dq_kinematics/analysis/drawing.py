@@ -1,6 +1,7 @@
 """A robot at a pose as a list of simple shapes, which RViz and the browser both draw."""
 
 import math
+import textwrap
 from functools import cached_property
 from typing import Any, NamedTuple
 
@@ -15,6 +16,8 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.curve import sagged
 from dq_kinematics.statics.holding import hold
 
+_LINE_LENGTH = 36
+_WAITING = "Waiting for the first pose. A first start compiles for a minute; see the terminal."
 _STALE_OPACITY = 0.25
 _HULL_COLOR = (*appearance.PLATFORM_COLOR[:3], 0.45)
 _PULLEY_COLOR = (0.95, 0.6, 0.2, 1.0)
@@ -44,13 +47,19 @@ def _skeleton(group: str, shape: appearance.Shape, rod: float, color: Any) -> li
     ]
 
 
+def wrapped(text: str) -> str:
+    return textwrap.fill(text, _LINE_LENGTH)
+
+
 def ghost_parts(robot: Robot, pose: DualQuaternion, cause: str) -> list[Part]:
     """The platform at a pose: green, or red with the `cause` against it."""
     rod, color = appearance.rod_radius(robot), _VERDICTS[bool(cause)]
     parts = _skeleton("ghost", appearance.platform_shape(robot), 2 * rod, color)
-    above = DualQuaternion.from_xyz_xyzw((0, 0, robot.span / 8)) * pose
-    text = cause.replace(": ", ":\n").replace(", ", "\n") or "OK"
-    label = Part("ghost", 2, "text", (0, 0, 10 * rod), color, pose=above, text=text)
+    size = appearance.extent(robot)
+    above = DualQuaternion.from_xyz_xyzw((0, 0, size / 8)) * pose
+    label = Part(
+        "ghost", 2, "text", (0, 0, size / 40), color, pose=above, text=wrapped(cause or "OK")
+    )
     return [*(each._replace(pose=pose) for each in parts), label]
 
 
@@ -68,7 +77,7 @@ class Drawing:
 
     def __init__(self, robot: Robot, labels: bool) -> None:
         self._robot, self._labels = robot, labels
-        self._rod = appearance.rod_radius(robot)
+        self._rod, self._extent = appearance.rod_radius(robot), appearance.extent(robot)
 
     @cached_property
     def fixed(self) -> list[Part]:
@@ -88,6 +97,12 @@ class Drawing:
         shape = appearance.platform_shape(self._robot)
         hull = Part("platform", 2, "triangles", (1, 1, 1), _HULL_COLOR, shape.triangles)
         return [*_skeleton("platform", shape, self._rod, appearance.PLATFORM_COLOR), hull]
+
+    def notice(self, is_waiting: bool) -> Part:
+        """Why there is no platform to be seen."""
+        size, color = (0, 0, self._extent / 40), appearance.BOUNDS_COLOR
+        part = Part("frame", 2, "text", size, color, pose=self._robot.home, text=wrapped(_WAITING))
+        return part if is_waiting else part._replace(points=np.empty((0, 3)))
 
     def moving(self, pose: DualQuaternion, tensions: Array, stale: bool = False) -> list[Part]:
         """A tension of NaN is unknown. A stale pose is drawn faintly."""
@@ -127,15 +142,16 @@ class Drawing:
 
     def _label(self, k: int, path: CablePath, opacity: float, tension: float) -> Part:
         color = *appearance.PLATFORM_COLOR[:3], opacity
-        label = Part("labels", k, "text", (0, 0, 8 * self._rod), color)
+        label = Part("labels", k, "text", (0, 0, self._extent / 60), color)
         if not len(path.points):
             return label._replace(points=path.points)
         actuator = self._robot.actuators[k]
         text = actuator.name
         if math.isfinite(tension):
             text += f"\n{describe_load(actuator, tension)}{actuator.force_unit.replace(' ', '')}"
-        # Neighbours often leave one corner together, so their labels are staggered.
-        share = 0.25 if k % 2 else 0.5
+        # Neighbours often leave one corner together, so their labels are staggered. They keep away
+        # from the platform, since in RViz a label takes the clicks of a handle behind it.
+        share = 0.15 if k % 2 else 0.35
         place = np.array([1 - share, share]) @ path.points[-2:]
         if actuator.is_cable:
             place[2] += 12 * self._rod

@@ -1,6 +1,8 @@
 """What the launch files start, as plain data. It needs neither ROS nor launch."""
 
+import os
 import re
+import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -14,7 +16,7 @@ from dq_kinematics.formats.exporters.rviz import rviz_config
 from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.formats.exporters.urdf import urdf_model, without_wrapping, xml_text
 from dq_kinematics.formats.robot_file import load_robot, robot_path
-from dq_kinematics.formats.text.files import decode, read_bytes
+from dq_kinematics.formats.text.files import decode, read_bytes, write_atomically
 
 PACKAGE = "dq_kinematics"
 MOCK_MODELS = {"mock": "ideal", "physics": "physics", "mujoco": "mujoco"}
@@ -239,8 +241,20 @@ class Bringup:
         if own := self._arguments.rviz_config:
             config = _existing(own)
         else:
-            config = self._write("robot.rviz", rviz_config(self._robot, *self._frames))
+            config = self._lasting_rviz_config(rviz_config(self._robot, *self._frames))
         return [Program("rviz2", "rviz2", [self._time], ["-d", config])]
+
+    def _lasting_rviz_config(self, text: str) -> str:
+        """RViz offers to save into this file. It serves until the robot's size or frames change."""
+        folder = Path(os.environ.get("ROS_HOME") or "~/.ros").expanduser() / PACKAGE
+        path = folder / f"{zlib.crc32(text.encode()):08x}.rviz"
+        try:
+            folder.mkdir(parents=True, exist_ok=True)
+            if not path.exists():
+                write_atomically(path, text)
+        except (OSError, FileError):
+            return self._write("robot.rviz", text)
+        return str(path)
 
 
 def _existing(name: str) -> str:

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from dq_kinematics.arrays import Array
+from dq_kinematics.model.actuators.cable_path import cable_paths
 from dq_kinematics.model.robot import Robot
 
 Color = tuple[float, float, float, float]
@@ -32,6 +33,22 @@ class Shape(NamedTuple):
 def rod_radius(robot: Robot) -> float:
     """A thickness that can be seen when the whole robot is in view."""
     return robot.span / 500
+
+
+def extent(robot: Robot) -> float:
+    """The robot's span, or more if its knees stick out. Text and handles are sized by it."""
+    if robot.is_straight:
+        return robot.span
+    points = np.concatenate([path.points for path in cable_paths(robot, robot.home)])
+    return max(
+        robot.span, 1.4 * float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+    )
+
+
+def handle_size(robot: Robot) -> float:
+    """Of the goal marker. It must clear the platform, which takes the clicks on what it hides."""
+    levers = np.linalg.norm([each.platform_anchor or (0, 0, 0) for each in robot.actuators], axis=1)
+    return max(extent(robot) / 8, 1.6 * float(levers.max()))
 
 
 def platform_shape(robot: Robot) -> Shape:

@@ -12,6 +12,7 @@ from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import as_floats, require_type
 from dq_kinematics.errors import GeometryError, InputError, suggest
 from dq_kinematics.kinematics.gaps import separation
+from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
@@ -96,6 +97,7 @@ class Planner:
         pose = self.hanger.goal(checked_pose(self.robot, pose, "pose"), ZERO)
         rest, times = Trajectory.standing(pose), np.zeros(1)
         try:
+            lie_jacobian(self.robot, pose)  # its error for a single pose has no index in it
             wrong = ~(self._criteria.measure(times, rest.sample(times)).margins[0] >= 0)
         except GeometryError as error:
             return str(error)

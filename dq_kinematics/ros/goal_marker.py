@@ -15,10 +15,12 @@ from visualization_msgs.msg import (
 from visualization_msgs.srv import GetInteractiveMarkers
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.drawing import wrapped
 from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.errors import DQKinematicsError
+from dq_kinematics.model import appearance
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
@@ -26,6 +28,9 @@ from dq_kinematics.ros.markers import ghost
 from dq_kinematics.ros.orders import Orders
 
 NAME = "goal_marker"
+# RViz shifts a marker by a pixel at a mere click. A drag goes further than this share of the
+# marker's size, or through more poses.
+_CLICK_SHARE, _CLICK_POSES = 0.05, 3
 _LONGEST_DRAG = 5.0  # seconds without feedback, after which RViz is taken to have gone
 
 
@@ -49,9 +54,13 @@ class GoalMarker:
         self._node, self._executor, self._orders = node, executor, orders
         robot = node.robot
         self._marker = InteractiveMarker(name=NAME, controls=_controls(robot.free))
-        self._marker.header.frame_id, self._marker.scale = node.base_frame, robot.span / 8
+        self._marker.header.frame_id, self._marker.scale = (
+            node.base_frame,
+            appearance.handle_size(robot),
+        )
         self._shown: tuple[DualQuaternion, str] | None = None
         self._dragged: PoseStamped | None = None  # not yet judged
+        self._trail: list[DualQuaternion] = []  # its first poses since the button went down
         self._drag, self._count, self._refusal = Watchdog(_LONGEST_DRAG), 0, ""
         self._updates = node.create_publisher(InteractiveMarkerUpdate, f"{NAME}/update", 10)
         self._ghosts = node.create_publisher(MarkerArray, f"{NAME}/verdict", 1)
@@ -67,17 +76,35 @@ class GoalMarker:
         if message.marker_name != NAME:
             return
         moved = PoseStamped(header=messages.header(0, message.header.frame_id), pose=message.pose)
-        if message.event_type == message.POSE_UPDATE:
+        if message.event_type == message.MOUSE_DOWN:
+            self._trail = [messages.read_pose(message.pose)]
+        elif message.event_type == message.POSE_UPDATE:
             self._dragged = moved
             self._drag.feed(self._node.time())
+            self._extend_trail(message)
         elif message.event_type == message.KEEP_ALIVE and self._drag.was_fed:
             self._drag.feed(self._node.time())
         elif message.event_type == message.MOUSE_UP:
+            is_click = self._is_click(message)
             self._let_go()
-            self._orders.go(NAME, moved)
+            if not is_click:
+                self._orders.go(NAME, moved)
+
+    def _extend_trail(self, message: InteractiveMarkerFeedback) -> None:
+        if 0 < len(self._trail) <= _CLICK_POSES:
+            pose = messages.read_pose(message.pose)
+            if not any(np.array_equal(pose.array, each.array) for each in self._trail):
+                self._trail.append(pose)
+
+    def _is_click(self, message: InteractiveMarkerFeedback) -> bool:
+        if not 0 < len(self._trail) <= _CLICK_POSES:
+            return False
+        distance, angle = self._trail[0].distance(messages.read_pose(message.pose))
+        return bool(distance / self._marker.scale + angle / 2 < _CLICK_SHARE)
 
     def _let_go(self) -> None:
         self._dragged = self._shown = None
+        self._trail = []
         self._drag.clear()
         self._ghosts.publish(ghost(self._node.robot, self._marker.header, None, ""))
 
@@ -119,7 +146,7 @@ class GoalMarker:
             return
         self._shown, self._count = (pose, self._refusal), self._count + 1
         messages.write_pose(self._marker.pose, pose * self._orders.offset)
-        self._marker.description = self._refusal
+        self._marker.description = wrapped(self._refusal)
         update = InteractiveMarkerUpdate(seq_num=self._count, markers=[self._marker])
         update.server_id, update.type = self._node.get_fully_qualified_name(), update.UPDATE
         self._updates.publish(update)

@@ -15,7 +15,6 @@ from dq_kinematics.ros.messages import write_pose
 
 _TYPES = {
     "lines": Marker.LINE_LIST,
-    "strip": Marker.LINE_STRIP,
     "balls": Marker.SPHERE_LIST,
     "triangles": Marker.TRIANGLE_LIST,
     "text": Marker.TEXT_VIEW_FACING,
@@ -26,6 +25,10 @@ _TYPES = {
 
 
 def _marker(part: Part, header: Header) -> Marker:
+    if part.kind == "strip" and part.points is not None:  # RViz tapers one at a sharp bend
+        part = part._replace(kind="lines", points=np.stack([part.points[:-1], part.points[1:]], 1))
+    if part.kind == "text":  # without a width, each space is half a metre wide
+        part = part._replace(size=(part.size[2] / 3, 0, part.size[2]))
     marker = Marker(header=header, ns=part.group, id=part.number, type=_TYPES[part.kind])
     marker.frame_locked, marker.text = True, part.text
     marker.scale = Vector3(**dict(zip("xyz", map(float, part.size), strict=False)))
@@ -57,8 +60,9 @@ class RobotMarkers:
     def draw(
         self, header: Header, pose: DualQuaternion | None, tensions: Array, stale: bool = False
     ) -> MarkerArray:
-        """Without a pose there is only the frame."""
+        """Without a pose there is only the frame, and a notice."""
         for marker in self._fixed:
             marker.header = header
         parts = self._drawing.moving(pose, tensions, stale) if pose else []
+        parts.append(self._drawing.notice(is_waiting=pose is None))
         return MarkerArray(markers=[*self._fixed, *(_marker(each, header) for each in parts)])

@@ -12,7 +12,9 @@ CONTROL = {"forward_kinematics", "inverse_kinematics", "trajectory", "dynamics",
 
 
 @pytest.fixture
-def plan(tmp_path):
+def plan(tmp_path, monkeypatch):
+    monkeypatch.setenv("ROS_HOME", str(tmp_path / "ros"))
+
     def programs(**arguments):
         planned = Bringup(Arguments(**arguments), tmp_path).programs()
         return {each.executable: each for each in planned}
@@ -152,3 +154,11 @@ def test_a_description_that_an_earlier_release_exported_gets_joints_that_do_not_
     assert (
         float(drum.find("limit").get("upper")) > 1e6 and drum.find("limit").get("effort") == "250.0"
     )
+
+
+def test_what_rviz_saves_is_there_at_the_next_launch_of_that_robot(plan):
+    def config(robot):
+        return Path(plan(robot=robot, rviz=True)["rviz2"].arguments[1])
+
+    config("cable8").write_text("saved")
+    assert config("cable8").read_text() == "saved" != config("stewart").read_text()

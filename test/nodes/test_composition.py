@@ -129,3 +129,18 @@ def test_the_marker_shows_what_cannot_be_held_and_sends_goals(cell):
     cell.until(lambda: cell.statuses[-1].message == "reached")
     assert gap(cell.truth, good) < 1e-6 and gap(read_pose(updates[-1].markers[0].pose), good) < 1e-6
     assert set(np.diff([each.seq_num for each in updates])) == {1}
+
+    # RViz shifts the marker by a pixel at a click. A drag that is as short passes more poses.
+    for shifts, is_sent in ([0.034], False), ([0.01, 0.02, 0.03, 0.034], True):
+        count = len(cell.statuses)
+        handle(InteractiveMarkerFeedback.MOUSE_DOWN, good)
+        for shift in shifts:
+            handle(InteractiveMarkerFeedback.POSE_UPDATE, at(shift, 0, 0) * good)
+        handle(InteractiveMarkerFeedback.MOUSE_UP, at(0.034, 0, 0) * good)
+        assert (len(cell.statuses) > count) == is_sent
+        assert is_sent or gap(read_pose(updates[-1].markers[0].pose), good) < 1e-6
+
+
+def test_the_ghost_of_a_pose_out_of_reach_has_a_plain_reason():
+    cause = dq.Planner(dq.load_robot("rotary_delta")).objection(at(0, 0, -5))
+    assert cause.endswith("cannot take pose: it is out of reach")

@@ -3,13 +3,15 @@ import re
 
 import numpy as np
 import pytest
+import yaml
 from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 from std_msgs.msg import Float64MultiArray, Header
 from visualization_msgs.msg import Marker, MarkerArray
 
 import dq_kinematics as dq
-from dq_kinematics.ros.markers import RobotMarkers
+from dq_kinematics.formats.exporters.rviz import rviz_config
+from dq_kinematics.ros.markers import RobotMarkers, ghost
 from support.messages import joint_state
 
 
@@ -29,6 +31,34 @@ def test_every_example_gives_markers_that_rviz_accepts(name):
         assert len(marker.points) % multiples.get(marker.type, 1) == 0
         assert marker.points or marker.type in (Marker.CYLINDER, Marker.TEXT_VIEW_FACING)
         assert marker.color.a > 0 and not re.search(r"=-?(nan|inf)", repr(marker))
+
+
+@pytest.mark.parametrize("name", dq.example_robots())
+def test_text_can_be_read_and_links_keep_their_width(name):
+    robot = dq.load_robot(name)
+    markers = (
+        RobotMarkers(robot, True).draw(Header(), robot.home, np.ones(len(robot.names))).markers
+    )
+    cause = (
+        "no forces within limits hold the platform: cable_1 would go slack, and so would cable_2"
+    )
+    markers += ghost(robot, Header(), robot.home, cause).markers
+    view = yaml.safe_load(rviz_config(robot))["Visualization Manager"]["Views"]["Current"]
+    pixel = view["Distance"] * 2 * math.tan(math.pi / 8) / 700  # in RViz's window
+    assert Marker.LINE_STRIP not in {each.type for each in markers}
+    for text in (each for each in markers if each.type == Marker.TEXT_VIEW_FACING):
+        assert text.scale.z > 8 * pixel and 0 < text.scale.x < text.scale.z / 2
+        assert max(map(len, text.text.splitlines())) < 40
+
+
+def test_a_notice_says_why_there_is_no_platform_until_there_is_one():
+    robot = dq.load_robot("cable8")
+    markers, tensions = RobotMarkers(robot, True), np.ones(8)
+    waiting, shown = (
+        markers.draw(Header(), each, tensions).markers[-1] for each in (None, robot.home)
+    )
+    assert "first pose" in waiting.text and waiting.action == Marker.ADD
+    assert (shown.ns, shown.id, shown.action) == (waiting.ns, waiting.id, Marker.DELETE)
 
 
 def test_markers_follow_the_pose_and_the_tensions_and_outlive_bad_ones(graph):
