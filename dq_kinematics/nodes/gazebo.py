@@ -14,22 +14,33 @@ import sys
 import tempfile
 from datetime import timedelta
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
-import rclpy
-from rclpy.executors import SingleThreadedExecutor, TimeoutException
-from rclpy.parameter import Parameter
+import numpy as np
 
+from dq_kinematics.ros.wheels import bundled_libraries_first
+
+with bundled_libraries_first():
+    import rclpy
+    from rclpy.executors import SingleThreadedExecutor, TimeoutException
+    from rclpy.parameter import Parameter
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.equations import holding_wrench
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.formats.exporters.sdf import ORIGIN_VISUAL, PLATFORM_LINK
+from dq_kinematics.formats.exporters.sdf_pieces import actuator_pieces, place_pieces
+from dq_kinematics.model.robot import Robot
 from dq_kinematics.ros.simulated_hardware import SimulatedHardwareNode
 from dq_kinematics.simulation.physics import PhysicsPlant
 
 # Gazebo's bindings in Harmonic, Ionic and later. Its loader has imported the right `gz.sim`.
 _BINDINGS = {"gz.sim8": "gz.math7", "gz.sim9": "gz.math8", "gz.sim": "gz.math"}
 _MOST_CALLBACKS = 200  # in a step, so that a flood of messages cannot stop the world
+_DRAWING_PERIOD = 25_000_000  # nanoseconds
+_UNSEEN_MOTION = 1e-5  # metres or radians
 
 
 class GazeboHardwareNode(SimulatedHardwareNode):
@@ -62,14 +73,38 @@ class GazeboHardwareNode(SimulatedHardwareNode):
         return self._physics.step_drives(duration * 1e-9)
 
 
+class ActuatorDrawing:
+    """Moves the pieces that show the cables and legs. A world may lack any of them."""
+
+    def __init__(self, robot: Robot, sim: ModuleType, gz_math: ModuleType) -> None:
+        self._robot, self._sim, self._math = robot, sim, gz_math
+        self._pieces = actuator_pieces(robot)
+        self._drawn: Array | None = None
+
+    def draw(self, ecm: Any, pose: DualQuaternion) -> None:
+        values = np.r_[pose.xyz, pose.primary]
+        if self._drawn is not None and np.abs(values - self._drawn).max() < _UNSEEN_MOTION:
+            return
+        self._drawn = values
+        world = self._sim.World(self._sim.world_entity(ecm))
+        for piece, center, (x, y, z, w) in place_pieces(self._robot, self._pieces, pose):
+            if entity := world.model_by_name(ecm, piece.name):
+                place = self._math.Pose3d(*center, w, x, y, z)
+                self._sim.Model(entity).set_world_pose_cmd(ecm, place)
+
+    def forget(self) -> None:
+        self._drawn = None
+
+
 class GazeboSystem:
-    """All that touches Gazebo's API."""
+    """What Gazebo calls."""
 
     def configure(self, entity: int, sdf: Any, ecm: Any, event_manager: Any) -> None:
         loaded = next((name for name in _BINDINGS if name in sys.modules), None)
         if loaded is None:
             raise DQKinematicsError("this system runs only inside Gazebo Harmonic or later")
-        sim, self._vector = sys.modules[loaded], importlib.import_module(_BINDINGS[loaded]).Vector3d
+        sim, gz_math = sys.modules[loaded], importlib.import_module(_BINDINGS[loaded])
+        self._vector = gz_math.Vector3d
         self._link = sim.Link(sim.Model(entity).link_by_name(ecm, PLATFORM_LINK))
         # A link's state stays stale until it has moved by 1e-6, but a visual's is always fresh.
         visual = self._link.visual_by_name(ecm, ORIGIN_VISUAL)
@@ -78,6 +113,7 @@ class GazeboSystem:
         self._start_ros(
             *(json.loads(sdf.get_string(key)) for key in ("ros_arguments", "robot_file"))
         )
+        self._drawing = ActuatorDrawing(self._node.robot, sim, gz_math)
 
     def _start_ros(self, arguments: list[str], robot_file: str) -> None:
         # A context of its own leaves signals to Gazebo, and lets a world hold several robots.
@@ -99,6 +135,8 @@ class GazeboSystem:
             self._serve_messages()
             if running and not plant.fault:
                 self._push(ecm, self._node.step(self._state(ecm), end, duration))
+                if end % _DRAWING_PERIOD < duration:
+                    self._drawing.draw(ecm, plant.pose)
         except Exception as error:
             plant.fault = plant.fault or f"the simulation stopped: {error!r}; reset the world"
         if running and plant.fault:
@@ -138,6 +176,7 @@ class GazeboSystem:
     def reset(self, info: Any, ecm: Any) -> None:
         self._gauge.enable_velocity_checks(ecm, True)
         self._node.restart()
+        self._drawing.forget()
 
     def shutdown(self) -> None:
         if hasattr(self, "_executor"):  # Gazebo calls this even if `configure` failed

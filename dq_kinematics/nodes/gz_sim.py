@@ -44,6 +44,14 @@ def _pass_on(output: IO[bytes], failed: threading.Event, over: threading.Event) 
     over.set()
 
 
+def _kill_session(session: int) -> None:
+    """Harmonic gives its server and its window a process group each."""
+    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
+        with contextlib.suppress(ProcessLookupError, PermissionError):
+            if os.getsid(pid) == session:
+                os.kill(pid, signal.SIGKILL)
+
+
 def main() -> None:
     words = sys.argv[1:]
     words = words[: words.index("--ros-args")] if "--ros-args" in words else words
@@ -72,11 +80,12 @@ def main() -> None:
         process.wait(0.2)
     if crashed := process.poll():
         print(f"gz sim ended with status {crashed}", file=sys.stderr)
-    process.send_signal(signal.SIGINT)
+    # To the group, as from a terminal: Jetty's server ignores it while its window is open.
+    with contextlib.suppress(ProcessLookupError):
+        os.killpg(process.pid, signal.SIGINT)
     with contextlib.suppress(subprocess.TimeoutExpired):
         process.wait(_PATIENCE)
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGKILL)
+    _kill_session(process.pid)
     reader.join(0.5)
     sys.exit(2 if failed.is_set() or crashed else 0)
 

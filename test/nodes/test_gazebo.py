@@ -1,9 +1,4 @@
-"""The Gazebo system, without Gazebo: MuJoCo stands behind the few calls that it makes."""
-
-import sys
-from datetime import timedelta
-from types import SimpleNamespace
-from xml.etree import ElementTree
+"""The robot's system, in the real Gazebo wherever that is installed."""
 
 import numpy as np
 import pytest
@@ -11,151 +6,180 @@ from geometry_msgs.msg import PoseStamped
 from sensor_msgs.msg import JointState
 
 import dq_kinematics as dq
+from dq_kinematics.formats.exporters.engines import starting_pose
 from dq_kinematics.formats.exporters.sdf import sdf_world
+from dq_kinematics.formats.exporters.sdf_pieces import actuator_pieces, place_pieces
+from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.nodes.gazebo import get_system
 from dq_kinematics.ros.messages import read_pose
-from dq_kinematics.simulation.mujoco_plant import MujocoBody
+from support.gazebo import Gazebo, needs_gazebo, without_later_additions
 from support.messages import joint_state
 from support.reference import pose_error
 
-ROBOT, STEP = dq.load_robot("stewart"), timedelta(milliseconds=1)
+STEWART = dq.load_robot("stewart")
+GOAL = dq.DualQuaternion.from_xyz_rpy([0.02, -0.01, 0.63], [0.05, -0.03, 0.1])
 
 
-def accessors(names, values):
-    return SimpleNamespace(**{n: (lambda v=v: v) for n, v in zip(names, values, strict=True)})
+def nanoseconds(message):
+    return message.header.stamp.sec * 10**9 + message.header.stamp.nanosec
 
 
-class World:
-    """Stands for the entity-component manager, with the habits of gz-sim 8.9 and dartsim."""
+class Simulation:
+    """It starts paused, and runs once all are connected, so that its first steps are seen."""
 
-    def __init__(self):
-        self.body, self.wrench, self.stopped = MujocoBody(ROBOT), np.zeros(6), False
-        self.states = {}
-
-    def advance(self, seconds):
-        if self.stopped:
-            self.body.data.qvel = 0.0
-            self.body._look()
-        self.body.push(self.wrench, seconds)
-        self.wrench, self.stopped = np.zeros(6), False
-        for entity, known in self.states.items():
-            if entity == "origin" or np.abs(self.body.state - known)[:7].max() > 1e-6:
-                self.states[entity] = self.body.state
-
-
-class Link:
-    def __init__(self, entity):
-        self.entity = entity
-
-    def visual_by_name(self, world, name):
-        return name if name in world.visuals else 0
-
-    def enable_velocity_checks(self, world, enable):
-        world.states[self.entity] = np.eye(13)[3]  # the identity, until the next step
-
-    def world_pose(self, world):
-        state = world.states[self.entity]
-        return accessors(
-            ("pos", "rot"), (accessors("xyz", state[:3]), accessors("wxyz", state[3:7]))
-        )
-
-    def world_angular_velocity(self, world):
-        return accessors("xyz", world.states[self.entity][7:10])
-
-    def world_linear_velocity(self, world):
-        return accessors("xyz", world.states[self.entity][10:])
-
-    def add_world_wrench(self, world, force, torque):
-        assert self.entity == "platform"
-        world.wrench = world.wrench + np.r_[torque, force]
-
-    def set_linear_velocity(self, world, velocity):
-        world.stopped = not any(velocity)
-
-    set_angular_velocity = set_linear_velocity
-
-
-class Server:
-    def __init__(self, text, step=STEP):
-        model = ElementTree.fromstring(text).find("world/model[plugin]")
-        assert model.findtext("plugin/module_name") == get_system.__module__
-        self.visuals = [each.get("name") for each in model.iter("visual")]
-        self.system, self.step, self.disabled = get_system(), step, False
-        self._start()
-        sdf = SimpleNamespace(get_string=model.find("plugin").findtext)
-        self.system.configure(1, sdf, self.world, None)
-
-    def _start(self):
-        self.world, self.time = World(), timedelta()
-        self.world.visuals, self.body = self.visuals, self.world.body
-
-    def run(self, steps=50, paused=False):
-        for _ in range(steps):
-            self.time += self.step * (not paused)
-            info = SimpleNamespace(sim_time=self.time, dt=self.step * (not paused), paused=paused)
-            try:
-                self.disabled or self.system.pre_update(info, self.world)
-            except Exception:
-                self.disabled = True
-            if not paused:
-                self.world.advance(self.step.total_seconds())
-
-    def reset(self):
-        self._start()
-        self.system.reset(None, self.world)
+    def __init__(self, graph, folder, robot, world=None):
+        self.graph, self.robot, self.start = graph, robot, starting_pose(robot)
+        self.gazebo = Gazebo(graph, world or sdf_world(robot, graph.namespace), folder, options=())
+        self.states = graph.record(JointState, "joint_states")
+        self.truths = graph.record(PoseStamped, "ground_truth")
+        self.commands = graph.publisher(JointState, "joint_commands")
 
     @property
-    def off_home(self):
-        return np.linalg.norm(self.body.state[:3] - ROBOT.home.xyz)
+    def pose(self):
+        return read_pose(self.truths[-1].pose)
+
+    def control(self, request, done):
+        """Gazebo's own discovery may lose a request."""
+        self.graph.until(
+            done, request, lambda: self.gazebo.control(request) or self.graph.spin(0.5)
+        )
+
+    def play(self):
+        self.control("pause: false", lambda: self.truths and self.states)
+
+    def run(self, seconds):
+        """Simulated seconds."""
+        end = nanoseconds(self.truths[-1]) + seconds * 1e9
+        self.graph.until(
+            lambda: min(nanoseconds(self.truths[-1]), nanoseconds(self.states[-1])) >= end,
+            "time passes",
+        )
+
+    def reset(self):
+        """Afterwards `truths` holds only what followed the reset."""
+
+        def restarts():
+            return np.flatnonzero(np.diff([nanoseconds(each) for each in self.truths]) < 0) + 1
+
+        self.control("reset: {all: true}", lambda: len(restarts()))
+        del self.truths[: restarts()[-1]]
+
+    def move_to(self, goal, tolerance, lengths=None):
+        lengths = dq.inverse_kinematics(self.robot, goal) if lengths is None else lengths
+        self.graph.until(
+            lambda: pose_error(self.pose, goal) < tolerance,
+            "the goal is reached",
+            lambda: self.commands.publish(joint_state(self.robot, lengths)),
+        )
+
+    def farthest_from_start(self):
+        return max(pose_error(read_pose(each.pose), self.start) for each in self.truths)
+
+    def until_drawn(self):
+        """Gazebo's own platform is where the robot reports it, with each piece in its place."""
+
+        def is_drawn():
+            poses = self.gazebo.poses()
+            platform = poses[self.robot.name] * poses["platform"]
+            places = place_pieces(self.robot, actuator_pieces(self.robot), platform)
+            errors = [
+                pose_error(poses[piece.name], dq.DualQuaternion.from_xyz_xyzw(center, xyzw))
+                for piece, center, xyzw in places
+            ]
+            self.graph.spin(0.2)
+            return max(*errors, pose_error(platform, self.pose)) < 1e-3
+
+        self.graph.until(is_drawn, "the cables or legs are drawn")
 
 
-@pytest.fixture
-def serve(monkeypatch):
-    model, servers = SimpleNamespace(link_by_name=lambda _, name: name), []
-    monkeypatch.setitem(sys.modules, "gz.sim9", SimpleNamespace(Link=Link, Model=lambda _: model))
-    monkeypatch.setitem(sys.modules, "gz.math8", SimpleNamespace(Vector3d=lambda *xyz: xyz))
-    yield lambda *arguments: servers.append(Server(*arguments)) or servers[-1]
-    for server in servers:
-        server.system.shutdown()
-        assert not server.disabled
-
-
-@pytest.fixture
-def server(graph, serve, tmp_path):
+@needs_gazebo
+def test_it_speaks_the_mock_s_topics_through_a_pause_a_move_and_a_reset(graph, tmp_path):
     (file := tmp_path / "params.yaml").write_text("/**: {ros__parameters: {rate: 100}}")
     parameters = {"base_frame": "left/base", "rate": 50, "use_sim_time": True}
-    return serve(sdf_world(ROBOT, graph.namespace, parameters, [file]))
+    world = sdf_world(STEWART, graph.namespace, parameters, [file])
+    simulation = Simulation(graph, tmp_path, STEWART, world)
+    states, truths = simulation.states, simulation.truths
 
+    graph.diagnostic("gazebo_hardware", "empty", lambda: simulation.commands.publish(JointState()))
+    assert not states
 
-def test_it_speaks_the_mock_s_topics_through_a_move_a_pause_and_a_reset(graph, server):
-    states = graph.record(JointState, "joint_states")
-    truths = graph.record(PoseStamped, "ground_truth")
-    commands = graph.publisher(JointState, "joint_commands")
-    graph.until(lambda: len(states) > 1 and truths, repeat=server.run)
+    simulation.play()
+    simulation.run(0.3)
     assert truths[-1].header.frame_id == "left/base"
-    assert pose_error(read_pose(truths[-1].pose), ROBOT.home) < 1e-9
-    assert (states[-1].header.stamp.nanosec - states[-2].header.stamp.nanosec) % 10**9 == 10**7
+    assert simulation.farthest_from_start() < 1e-9
+    assert np.median(np.diff([nanoseconds(each) for each in states])) == 10**7
 
-    goal = dq.DualQuaternion.from_xyz_rpy([0.02, -0.01, 0.63], [0.05, -0.03, 0.1])
+    simulation.move_to(GOAL, 1e-5)
+    simulation.run(3)
+    assert np.ptp([each.effort for each in states[-50:]], axis=0).max() < 0.01
+    simulation.until_drawn()
 
-    def command_and_run():
-        commands.publish(joint_state(ROBOT, dq.inverse_kinematics(ROBOT, goal)))
-        server.run()
+    simulation.reset()
+    simulation.run(0.3)
+    assert simulation.farthest_from_start() < 1e-9
+    simulation.until_drawn()
+    simulation.move_to(GOAL, 1e-5)
+    simulation.until_drawn()
 
-    graph.until(lambda: pose_error(read_pose(truths[-1].pose), goal) < 1e-5, repeat=command_and_run)
 
-    elapsed = server.body.data.time
-    graph.diagnostic(
-        "gazebo_hardware",
-        "empty",
-        repeat=lambda: commands.publish(JointState()) or server.run(paused=True),
+@needs_gazebo
+@pytest.mark.parametrize(
+    "name", ["cable8", "camera4", "kntu_planar", "rotary_delta", "linear_delta"]
+)
+def test_each_kind_of_robot_moves_as_in_our_own_physics_and_is_drawn(graph, tmp_path, name):
+    robot = dq.load_robot(name)
+    simulation = Simulation(graph, tmp_path, robot)
+    simulation.play()
+    simulation.run(0.3)
+    assert simulation.farthest_from_start() < 1e-6
+
+    way = (0, 0, 0.01) if robot.hangs else (0.01, 0.005, 0.01)  # sideways, it would swing for long
+    shift = robot.span * np.array(way) * robot.free[3:]
+    lengths = dq.inverse_kinematics(robot, dq.DualQuaternion.from_xyz_xyzw(shift) * robot.home)
+    plant = dq.PhysicsPlant(robot)
+    for _ in range(1000):
+        plant.command(lengths)
+        plant.advance(0.02)
+    assert pose_error(plant.pose, simulation.start) > 0.005 * robot.span
+    simulation.move_to(plant.pose, 1e-4, lengths)
+    simulation.until_drawn()
+
+
+@needs_gazebo
+def test_a_world_of_the_first_release_starts_moves_and_resets(graph, tmp_path):
+    world = without_later_additions(sdf_world(STEWART, graph.namespace))
+    simulation = Simulation(graph, tmp_path, STEWART, world)
+    simulation.play()
+    simulation.run(0.3)
+    assert simulation.farthest_from_start() < 1e-6
+    simulation.move_to(GOAL, 1e-5)
+    simulation.reset()
+    simulation.run(0.3)
+    assert simulation.farthest_from_start() < 1e-6
+    assert "[err" not in simulation.gazebo.log.lower()
+
+
+@needs_gazebo
+@pytest.mark.parametrize("name", ["stewart", "rotary_delta"])
+def test_after_an_error_the_platform_stays_and_diagnostics_say_why(graph, tmp_path, name):
+    robot = dq.load_robot(name)
+    world = sdf_world(robot, graph.namespace)
+    world = world.replace(get_system.__module__, "support.failing_system")
+    simulation = Simulation(graph, tmp_path, robot, world)
+    simulation.play()
+    simulation.run(0.3)
+    status = graph.diagnostic(
+        "gazebo_hardware", "ZeroDivisionError", lambda: simulation.commands.publish(JointState())
     )
-    assert server.body.data.time == elapsed
+    assert status.level == status.ERROR
+    failed_at = simulation.gazebo.seconds()
+    graph.until(lambda: simulation.gazebo.seconds() >= failed_at + 2, "time passes")
+    poses = simulation.gazebo.poses()
+    assert pose_error(poses[name] * poses["platform"], robot.home) < 1e-4
 
-    server.reset()
-    graph.until(
-        lambda: pose_error(read_pose(truths[-1].pose), ROBOT.home) < 1e-9, repeat=server.run
-    )
+    simulation.reset()
+    graph.diagnostic("gazebo_hardware", "OK")
+    simulation.move_to(dq.DualQuaternion.from_xyz_xyzw([0.01, 0, 0]) * robot.home, 1e-5)
 
 
 def test_outside_gazebo_it_says_so():
@@ -165,43 +189,31 @@ def test_outside_gazebo_it_says_so():
     system.shutdown()
 
 
-@pytest.mark.parametrize("stored", [False, True])
-def test_the_platform_is_not_thrown_at_the_start_or_at_a_reset(graph, serve, stored):
-    text = sdf_world(ROBOT, graph.namespace)
-    server = serve(text.replace('name="origin"', 'name="other"') if stored else text)
+@pytest.fixture
+def system(graph):
+    """Its ROS side alone."""
+    system = get_system()
+    system._start_ros(["--ros-args", "-r", f"__ns:={graph.namespace}"], robot_text(STEWART))
+    yield system
+    system.shutdown()
+
+
+def test_the_first_pose_is_ignored_since_older_gazebos_give_the_identity(system):
     for _ in range(2):
-        server.run(3, paused=True)
-        assert max(server.run(1) or server.off_home for _ in range(300)) < 1e-6
-        server.reset()
+        system._node.step([0, 0, 0, 1, *[0] * 9], 10**6, 10**6)
+        assert pose_error(system._node.plant.pose, STEWART.home) < 1e-9
+        system._node.restart()
 
 
-def test_efforts_are_steady_at_rest_after_a_move(graph, server):
-    lengths = dq.inverse_kinematics(ROBOT, dq.DualQuaternion.from_xyz_xyzw([0.02, 0, 0.61]))
-    plant = server.system._node.plant
-    plant.command(lengths)
-    server.run(3000)
-    assert np.ptp([server.run(1) or plant.reading.forces for _ in range(500)], axis=0).max() < 0.01
-
-
-def test_a_long_step_serves_all_that_came_meanwhile(graph, serve):
-    server = serve(sdf_world(ROBOT, graph.namespace), 10 * STEP)
-    commands = graph.publisher(JointState, "joint_commands")
-    heard, plant = [], server.system._node.plant
-    plant.command = lambda *arguments: heard.append(arguments)
-    graph.until(lambda: heard, repeat=lambda: commands.publish(JointState()) or server.run(1))
-    server.run(5)
+def test_a_step_serves_all_that_came_since_the_last(graph, system):
+    commands, heard = graph.publisher(JointState, "joint_commands"), []
+    system._node.plant.command = lambda *arguments: heard.append(arguments)
+    graph.until(
+        lambda: heard, repeat=lambda: commands.publish(JointState()) or system._serve_messages()
+    )
+    system._serve_messages()
     heard.clear()
     for _ in range(20):
         commands.publish(JointState())
-    server.run(1)  # within a process, DDS delivers as it publishes
+    system._serve_messages()  # within a process, DDS delivers as it publishes
     assert len(heard) == 20
-
-
-def test_after_an_error_the_platform_stays_and_diagnostics_say_why(graph, server):
-    server.run()
-    server.system._node.plant.step_drives = lambda _: 1 / 0
-    status = graph.diagnostic("gazebo_hardware", "ZeroDivisionError", repeat=server.run)
-    server.run(2000)
-    assert status.level == status.ERROR and server.off_home < 1e-4
-    server.reset()
-    graph.diagnostic("gazebo_hardware", "OK", repeat=server.run)

@@ -1,4 +1,4 @@
-"""The program that starts Gazebo, with a script in the place of `gz`."""
+"""The program that starts Gazebo, with a script in the place of `gz`, and with the real one."""
 
 import contextlib
 import os
@@ -9,6 +9,10 @@ import time
 from pathlib import Path
 
 import pytest
+
+import dq_kinematics as dq
+from dq_kinematics.formats.exporters.sdf import sdf_world
+from support.gazebo import Gazebo, needs_gazebo
 
 LOADER_ERRORS = [
     "\x1b[1;31m[Err] [PythonSystemLoader.cc:145] \x1b[0mInputError: parameter rate must be",
@@ -68,3 +72,24 @@ def test_gazebo_does_not_outlive_it(start, number):
     assert process.wait(120) == (-number if number == signal.SIGKILL else 0)
     assert len(pids) == 2 and all(map(has_ended, pids))
     process.stdout.close()
+
+
+def test_a_server_that_hangs_in_a_group_of_its_own_is_ended(start):
+    process = start("set -m; sleep 600 & echo $!; wait")
+    pid = process.stdout.readline().strip()
+    process.send_signal(signal.SIGINT)
+    assert process.wait(120) == 0 and has_ended(pid)
+    process.stdout.close()
+
+
+@needs_gazebo
+@pytest.mark.parametrize(
+    ("parameters", "module", "cause"),
+    [({"servo_bandwidth": 500.0}, "gazebo", "servo_bandwidth"), ({}, "absent", "No module named")],
+)
+def test_the_real_gazebo_ends_with_the_cause_if_the_system_does_not_load(
+    graph, tmp_path, parameters, module, cause
+):
+    world = sdf_world(dq.load_robot("stewart"), graph.namespace, parameters)
+    gazebo = Gazebo(graph, world.replace("nodes.gazebo", f"nodes.{module}"), tmp_path)
+    assert gazebo.wait_for_exit() == 2 and cause in gazebo.log

@@ -16,6 +16,15 @@ import numpy as np
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters import engines
+from dq_kinematics.formats.exporters.sdf_elements import fill
+from dq_kinematics.formats.exporters.sdf_pieces import (
+    actuator_pieces,
+    outline,
+    place_pieces,
+    rails_shape,
+    thinnest_radius,
+)
+from dq_kinematics.formats.exporters.sdf_window import add_window
 from dq_kinematics.formats.exporters.urdf import add, xml_text
 from dq_kinematics.formats.robot_text import robot_text
 from dq_kinematics.model import appearance
@@ -29,6 +38,7 @@ _SYSTEMS = {
     "scene-broadcaster": "SceneBroadcaster",
 }
 _JOINTS = {"slide": "prismatic", "hinge": "revolute", "ball": "ball"}
+_BACKGROUND = (0.03, 0.035, 0.045, 1)
 _CARRIAGE_SHARE = 1e-4  # of the platform's mass and inertia; a link must have some
 
 
@@ -43,37 +53,41 @@ def sdf_world(
     The other arguments are for the node `gazebo_hardware` inside it: its namespace, parameters
     such as `base_frame` and `platform_frame`, and absolute paths of parameter files, which win.
     """
-    platform = engines.solid_platform(robot)
+    platform, start = engines.solid_platform(robot), engines.starting_pose(robot)
     root = Element("sdf", version="1.9")
     world = add(root, "world", name="dq_kinematics")
     physics = add(world, "physics", name="default", type="ignored")
-    _fill(physics, max_step_size=engines.TIME_STEP, real_time_factor=1.0)
-    _fill(world, gravity=robot.gravity)
+    fill(physics, max_step_size=engines.TIME_STEP, real_time_factor=1.0)
+    fill(world, gravity=robot.gravity)
     for file, name in _SYSTEMS.items():
         _add_system(world, file, name)
     sun = add(world, "light", name="sun", type="directional")
-    _fill(sun, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.4, 0.2, -0.9))
+    fill(sun, diffuse=(0.9, 0.9, 0.9, 1), direction=(-0.3, 0.6, -0.7), visualize="false")
+    fill(add(world, "scene"), ambient=(0.6, 0.6, 0.6, 1), background=_BACKGROUND, grid="false")
+    add_window(world, outline(robot))
 
-    radius = appearance.rod_radius(robot)
+    radius = thinnest_radius(robot)
     frame = add(world, "model", name="frame")
-    _fill(frame, static="true")
+    fill(frame, static="true")
     base = add(frame, "link", name="base")
     _add_shape(base, appearance.frame_shape(robot), radius, appearance.FRAME_COLOR)
+    _add_shape(base, rails_shape(robot), 2 * radius, appearance.FRAME_COLOR)
     _add_shape(base, appearance.bounds_shape(robot), radius / 3, appearance.BOUNDS_COLOR)
     for each in robot.obstacles:
         _add_visual(base, each.shape, each.pose, appearance.OBSTACLE_COLOR, **each.dimensions)
 
     model = add(world, "model", name=_model_name(robot))
-    _fill(model, pose=_pose(engines.starting_pose(robot)))
+    fill(model, pose=_pose(start))
     link = _add_link(model, PLATFORM_LINK, platform)
     color, same = appearance.PLATFORM_COLOR, DualQuaternion.identity()
-    _add_shape(link, appearance.platform_shape(robot), radius, color)
+    shape = appearance.platform_shape(robot)
+    _add_shape(link, shape, (2 if len(shape.edges) else 4) * radius, color)
     _add_visual(link, "sphere", same, color, radius=radius / 2).set("name", ORIGIN_VISUAL)
     for name, pose in robot.frames.items():
         frame = add(model, "frame", name=f"frame_{name}", attached_to=PLATFORM_LINK)
-        _fill(frame, pose=_pose(pose))
+        fill(frame, pose=_pose(pose))
     system = _add_system(model, "python-system-loader", "PythonSystemLoader")
-    _fill(
+    fill(
         system,
         module_name="dq_kinematics.nodes.gazebo",
         ros_arguments=_json(_ros_arguments(namespace, parameters or {}, params_files)),
@@ -81,16 +95,21 @@ def sdf_world(
     )
     center, size = appearance.platform_box(robot)
     collision = add(link, "collision", name="box")
-    _fill(collision, pose=(*center, 0, 0, 0))
-    _fill(add(add(collision, "geometry"), "box"), size=size)
+    fill(collision, pose=(*center, 0, 0, 0))
+    fill(add(add(collision, "geometry"), "box"), size=size)
     _add_guides(model, robot, platform)
+    _add_pieces(world, robot, start)
     return '<?xml version="1.0"?>\n' + xml_text(root)
 
 
-def _fill(parent: Element, /, **children: Any) -> None:
-    for tag, value in children.items():
-        child = add(parent, tag, value=value)
-        child.text = child.attrib.pop("value")
+def _add_pieces(world: Element, robot: Robot, start: DualQuaternion) -> None:
+    """Each is a model, since Gazebo moves nothing less."""
+    for piece, center, xyzw in place_pieces(robot, actuator_pieces(robot), start):
+        model = add(world, "model", name=piece.name)
+        fill(model, static="true", pose=_pose(DualQuaternion.from_xyz_xyzw(center, xyzw)))
+        link, cylinder = add(model, "link", name="piece"), piece.cylinder
+        size = {"radius": cylinder.radius, "length": cylinder.length}
+        _add_visual(link, "cylinder", DualQuaternion.identity(), cylinder.color, **size)
 
 
 def _model_name(robot: Robot) -> str:
@@ -130,18 +149,18 @@ def _add_system(parent: Element, file: str, name: str) -> Element:
 def _add_link(model: Element, name: str, body: Platform) -> Element:
     link = add(model, "link", name=name)
     inertial = add(link, "inertial")
-    _fill(inertial, pose=(*body.center_of_mass, 0, 0, 0), mass=body.mass)
+    fill(inertial, pose=(*body.center_of_mass, 0, 0, 0), mass=body.mass)
     upper = zip(*np.triu_indices(3), strict=True)
     moments = {f"i{'xyz'[i]}{'xyz'[j]}": body.inertia[i][j] for i, j in upper}
-    _fill(add(inertial, "inertia"), **moments)
+    fill(add(inertial, "inertia"), **moments)
     return link
 
 
 def _add_visual(link: Element, kind: str, pose: DualQuaternion, color: Any, **size: Any) -> Element:
     visual = add(link, "visual", name=f"{kind}_{len(link)}")
-    _fill(visual, pose=_pose(pose))
-    _fill(add(add(visual, "geometry"), kind), **size)
-    _fill(add(visual, "material"), ambient=color, diffuse=color)
+    fill(visual, pose=_pose(pose))
+    fill(add(add(visual, "geometry"), kind), **size)
+    fill(add(visual, "material"), ambient=color, diffuse=color)
     return visual
 
 
@@ -163,9 +182,9 @@ def _add_guides(model: Element, robot: Robot, platform: Platform) -> None:
     for guide in guides:
         child = PLATFORM_LINK if guide is guides[-1] else f"carriage_{guide.name}"
         if child != PLATFORM_LINK:
-            _fill(_add_link(model, child, carriage), gravity="false")
+            fill(_add_link(model, child, carriage), gravity="false")
         joint = add(model, "joint", name=guide.name, type=_JOINTS[guide.kind])
-        _fill(joint, parent=parent, child=child)
+        fill(joint, parent=parent, child=child)
         if guide.kind != "ball":
-            _fill(add(joint, "axis"), xyz=guide.axis)
+            fill(add(joint, "axis"), xyz=guide.axis)
         parent = child

@@ -23,8 +23,7 @@ def numbers(element, path):
 
 
 def platform_model(robot):
-    _, model = ElementTree.fromstring(sdf_world(robot)).findall("world/model")
-    return model
+    return ElementTree.fromstring(sdf_world(robot)).find("world/model[plugin]")
 
 
 @pytest.mark.skipif(not SDFORMAT, reason="needs Debian's libsdformat12-12")
