@@ -102,7 +102,7 @@ def rails_shape(robot: Robot) -> Shape:
     """What the sliders run on: from the base anchor to beyond the carriage."""
     rails = []
     for actuator, path in zip(robot.actuators, cable_paths(robot, robot.home), strict=True):
-        if isinstance(slider := actuator.mechanism, Slider):
+        if isinstance(slider := actuator.mechanism, Slider) and len(path.points):
             travel = (path.points[1] - path.points[0]) @ slider.axis
             spare = _RAIL_SHARE * slider.rod
             ends = min(travel - spare, 0.0), max(travel + spare, 0.0)

@@ -1,3 +1,4 @@
+import math
 from xml.etree import ElementTree
 
 import numpy as np
@@ -18,7 +19,8 @@ ROBOTS = [*map(dq.load_robot, dq.example_robots()), mixed_robot()]
 
 
 def moved(robot):
-    shift = robot.span * np.array([0.03, -0.02, 0.04]) * robot.free[3:]
+    shortest = min(math.dist(*path.points[-2:]) for path in cable_paths(robot, robot.home))
+    shift = shortest * np.array([0.08, -0.05, 0.1]) * robot.free[3:]
     return dq.DualQuaternion.from_xyz_xyzw(shift) * robot.home
 
 
