@@ -13,9 +13,11 @@ import signal
 import subprocess
 import sys
 import threading
+import time
 from typing import IO
 
 _LOADER_ERROR = re.compile(rb"\[err.*python-?system-?loader", re.IGNORECASE)
+_ONE_PROCESS = re.compile(r"-r?[sgh]|--help|--version")
 _PATIENCE = 4.0  # seconds; launch sends SIGTERM after five
 _SET_PARENT_DEATH_SIGNAL = 1
 
@@ -41,15 +43,40 @@ def _pass_on(output: IO[bytes], failed: threading.Event, over: threading.Event) 
         if _LOADER_ERROR.search(line):
             failed.set()
             over.set()
-    over.set()
 
 
-def _kill_session(session: int) -> None:
-    """Harmonic gives its server and its window a process group each."""
-    for pid in map(int, filter(str.isdigit, os.listdir("/proc"))):
-        with contextlib.suppress(ProcessLookupError, PermissionError):
-            if os.getsid(pid) == session:
-                os.kill(pid, signal.SIGKILL)
+def _commands(gz: str, words: list[str]) -> list[list[str]]:
+    """The server and the window start apart.
+
+    Together, Jetty deadlocks on Python's lock in its first step, and Harmonic puts them in process
+    groups that we could not end.
+    """
+    if any(map(_ONE_PROCESS.match, words)):
+        return [[gz, "sim", *words]]
+    return [[gz, "sim", part, *words] for part in ("-s", "-g")]
+
+
+def _start(command: list[str]) -> subprocess.Popen[bytes]:
+    prctl = ctypes.CDLL(None).prctl
+    return subprocess.Popen(
+        command,
+        env=_environment(),
+        stdout=subprocess.PIPE,
+        stderr=subprocess.STDOUT,
+        start_new_session=True,
+        preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGINT),
+    )
+
+
+def _stop(processes: list[subprocess.Popen[bytes]], number: int, patience: float) -> None:
+    """Signals go to each one's group, since Jetty's window is a grandchild."""
+    deadline = time.monotonic() + patience
+    for process in processes:
+        with contextlib.suppress(ProcessLookupError):
+            os.killpg(process.pid, number)
+    for process in processes:
+        with contextlib.suppress(subprocess.TimeoutExpired):
+            process.wait(deadline - time.monotonic())
 
 
 def main() -> None:
@@ -63,30 +90,21 @@ def main() -> None:
     failed, over = threading.Event(), threading.Event()
     for number in signal.SIGINT, signal.SIGTERM:
         signal.signal(number, lambda *_: over.set())
-    prctl = ctypes.CDLL(None).prctl
-    process = subprocess.Popen(
-        [gz, "sim", *words],
-        env=_environment(),
-        stdout=subprocess.PIPE,
-        stderr=subprocess.STDOUT,
-        start_new_session=True,
-        preexec_fn=lambda: prctl(_SET_PARENT_DEATH_SIGNAL, signal.SIGINT),
-    )
-    reader = threading.Thread(target=_pass_on, args=(process.stdout, failed, over), daemon=True)
-    reader.start()
-    while not over.wait(0.1) and process.poll() is None:
+    processes = [_start(command) for command in _commands(gz, words)]
+    readers = [
+        threading.Thread(target=_pass_on, args=(each.stdout, failed, over), daemon=True)
+        for each in processes
+    ]
+    for reader in readers:
+        reader.start()
+    while not over.wait(0.1) and all(each.poll() is None for each in processes):
         pass
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        process.wait(0.2)
-    if crashed := process.poll():
+    if crashed := next(filter(None, (each.poll() for each in processes)), 0):
         print(f"gz sim ended with status {crashed}", file=sys.stderr)
-    # To the group, as from a terminal: Jetty's server ignores it while its window is open.
-    with contextlib.suppress(ProcessLookupError):
-        os.killpg(process.pid, signal.SIGINT)
-    with contextlib.suppress(subprocess.TimeoutExpired):
-        process.wait(_PATIENCE)
-    _kill_session(process.pid)
-    reader.join(0.5)
+    _stop(processes, signal.SIGINT, _PATIENCE)
+    _stop(processes, signal.SIGKILL, 0.0)
+    for reader in readers:
+        reader.join(_PATIENCE)
     sys.exit(2 if failed.is_set() or crashed else 0)
 
 

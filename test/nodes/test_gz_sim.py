@@ -23,18 +23,11 @@ LOADER_ERRORS = [
 
 @pytest.fixture
 def start(tmp_path):
-    def run(script):
+    def run(script, window=False):
         (gz := tmp_path / "gz").write_text(f"#!/bin/bash\n{script}\n")
         gz.chmod(0o755)
-        command = [
-            sys.executable,
-            "-m",
-            "dq_kinematics.nodes.gz_sim",
-            "-r",
-            "a b",
-            "--ros-args",
-            "-r",
-        ]
+        words = ["-r", "a b"] if window else ["-s", "-r", "a b"]
+        command = [sys.executable, "-m", "dq_kinematics.nodes.gz_sim", *words, "--ros-args", "-r"]
         env = {**os.environ, "PATH": f"{tmp_path}:{os.environ['PATH']}"}
         return subprocess.Popen(command, env=env, stdout=subprocess.PIPE, text=True)
 
@@ -55,7 +48,7 @@ def test_gazebo_gets_the_arguments_and_this_python_s_packages(start):
     python = f"env -u _ROS_WHEELS_BOOTSTRAP_COMPLETE {os.path.realpath(sys.executable)} -S -I"
     finds = "import os, sys; sys.path += os.environ['PYTHONPATH'].split(':'); import dq_kinematics"
     process = start(f'printf "%s|" "$@"; {python} -c "{finds}, rclpy.node"')
-    assert process.communicate()[0] == "sim|-r|a b|" and process.returncode == 0
+    assert process.communicate()[0] == "sim|-s|-r|a b|" and process.returncode == 0
 
 
 @pytest.mark.parametrize("line", LOADER_ERRORS)
@@ -74,12 +67,20 @@ def test_gazebo_does_not_outlive_it(start, number):
     process.stdout.close()
 
 
-def test_a_server_that_hangs_in_a_group_of_its_own_is_ended(start):
-    process = start("set -m; sleep 600 & echo $!; wait")
-    pid = process.stdout.readline().strip()
+def test_a_server_and_a_window_that_ignore_ctrl_c_are_ended(start):
+    process = start("trap '' INT; sleep 600 & echo $2 $!; wait", window=True)
+    pids = dict(process.stdout.readline().split() for _ in range(2))
     process.send_signal(signal.SIGINT)
-    assert process.wait(120) == 0 and has_ended(pid)
+    assert process.wait(120) == 0
+    assert pids.keys() == {"-s", "-g"} and all(map(has_ended, pids.values()))
     process.stdout.close()
+
+
+@pytest.mark.parametrize(("part", "status", "ours"), [("-g", 0, 0), ("-s", 1, 2)])
+def test_the_server_and_the_window_end_together(start, part, status, ours):
+    process = start(f"[ $2 = {part} ] && exit {status}; exec sleep 600", window=True)
+    process.communicate(timeout=120)
+    assert process.returncode == ours
 
 
 @needs_gazebo

@@ -38,7 +38,7 @@ _SYSTEMS = {
     "scene-broadcaster": "SceneBroadcaster",
 }
 _JOINTS = {"slide": "prismatic", "hinge": "revolute", "ball": "ball"}
-_BACKGROUND = (0.03, 0.035, 0.045, 1)
+_BACKGROUND = (0.09, 0.1, 0.12, 1)
 _CARRIAGE_SHARE = 1e-4  # of the platform's mass and inertia; a link must have some
 
 

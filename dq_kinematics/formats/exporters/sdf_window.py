@@ -26,7 +26,13 @@ _UNSEEN = (
     "Spawn",
     "VisualizationCapabilities",
 )
-_TOOLBAR = {"Shapes": 300, "Lights": 150, "TransformControl": 250, "Screenshot": 50}  # widths
+_TOOLBAR = {  # left, top and width, in pixels
+    "Shapes": (0, 0, 300),
+    "Lights": (300, 0, 150),
+    "TransformControl": (0, 50, 250),
+    "Screenshot": (250, 50, 50),
+    "CopyPaste": (300, 50, 100),
+}
 _PROPERTY_TYPES = {bool: "bool", int: "double", str: "string"}
 
 
@@ -36,11 +42,9 @@ def add_window(world: Element, points: Array) -> None:
     _add_view(gui, points)
     for name in _UNSEEN:
         _add_plugin(gui, name, state="floating", resizable=False, width=5, height=5)
-    left = 0
-    for name, width in _TOOLBAR.items():
-        size = {"x": left, "y": 0, "width": width, "height": 50}
+    for name, (left, top, width) in _TOOLBAR.items():
+        size = {"x": left, "y": top, "width": width, "height": 50}
         _add_plugin(gui, name, state="floating", resizable=False, cardBackground="#666666", **size)
-        left += width
     control = _add_in_corner(gui, "WorldControl", "left", height=72)
     fill(control, play_pause="true", step="true", start_paused="true", use_event="true")
     statistics = _add_in_corner(gui, "WorldStats", "right", height=110, width=290)
