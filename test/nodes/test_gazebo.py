@@ -146,7 +146,7 @@ def test_each_kind_of_robot_moves_as_in_our_own_physics_and_is_drawn(graph, tmp_
 
 
 @needs_gazebo
-def test_a_world_of_the_first_release_starts_moves_and_resets(graph, tmp_path):
+def test_a_world_of_an_early_release_starts_moves_and_resets(graph, tmp_path):
     world = without_later_additions(sdf_world(STEWART, graph.namespace))
     simulation = Simulation(graph, tmp_path, STEWART, world)
     simulation.play()

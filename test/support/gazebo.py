@@ -69,7 +69,7 @@ class Gazebo(Process):
 
 
 def without_later_additions(world):
-    """As the first release wrote it: no visual `origin`, no cables or legs, and no window."""
+    """As early releases wrote it: no visual `origin`, no cables or legs, and no window."""
     root = ElementTree.fromstring(world.replace('name="origin"', 'name="other"'))
     for each in [*root[0].findall("model")[2:], root[0].find("gui"), root[0].find("scene")]:
         root[0].remove(each)
