@@ -135,8 +135,8 @@ class GazeboSystem:
             self._serve_messages()
             if running and not plant.fault:
                 self._push(ecm, self._node.step(self._state(ecm), end, duration))
-                if end % _DRAWING_PERIOD < duration:
-                    self._drawing.draw(ecm, plant.pose)
+                if end % _DRAWING_PERIOD < duration and (pose := plant.pose) is not None:
+                    self._drawing.draw(ecm, pose)
         except Exception as error:
             plant.fault = plant.fault or f"the simulation stopped: {error!r}; reset the world"
         if running and plant.fault:
