@@ -35,20 +35,38 @@ def rod_radius(robot: Robot) -> float:
     return robot.span / 500
 
 
-def extent(robot: Robot) -> float:
-    """The robot's span, or more if its knees stick out. Text and handles are sized by it."""
-    if robot.is_straight:
-        return robot.span
-    points = np.concatenate([path.points for path in cable_paths(robot, robot.home)])
-    return max(
-        robot.span, 1.4 * float(np.linalg.norm(np.ptp(points, axis=0))) if len(points) else 0.0
+def _clear_of_platform(robot: Robot) -> float:
+    levers = np.linalg.norm([each.platform_anchor or (0, 0, 0) for each in robot.actuators], axis=1)
+    return 1.6 * float(levers.max())
+
+
+def view_points(robot: Robot) -> Array:
+    """What a view of the robot at home must hold: its anchors, knees and posts, and the handles."""
+    bases = np.reshape([each.base_anchor for each in robot.actuators if each.base_anchor], (-1, 3))
+    ends = robot.home.transform_point(
+        [each.platform_anchor or (0, 0, 0) for each in robot.actuators]
     )
+    knees = [] if robot.is_straight else [path.points for path in cable_paths(robot, robot.home)]
+    feet = [bases * (1, 1, 0)] if _stands_on_posts(robot, bases) else []
+    handles = robot.home.xyz + 0.9 * _clear_of_platform(robot) * np.array([(0, 0, 1), (0, 0, -1)])
+    return np.concatenate([bases, ends, handles, *knees, *feet])
+
+
+def extent(robot: Robot) -> float:
+    """The diameter of the view. Text is sized by it."""
+    points = view_points(robot)
+    middle = (points.min(axis=0) + points.max(axis=0)) / 2
+    return 2 * float(np.linalg.norm(points - middle, axis=1).max()) or robot.span
 
 
 def handle_size(robot: Robot) -> float:
     """Of the goal marker. It must clear the platform, which takes the clicks on what it hides."""
-    levers = np.linalg.norm([each.platform_anchor or (0, 0, 0) for each in robot.actuators], axis=1)
-    return max(extent(robot) / 8, 1.6 * float(levers.max()))
+    return max(extent(robot) / 8, _clear_of_platform(robot))
+
+
+def _stands_on_posts(robot: Robot, tops: Array) -> bool:
+    height = robot.home.xyz[2]
+    return bool(robot.is_cable.all() and (tops[:, 2] > height).all() and height >= 0)
 
 
 def platform_shape(robot: Robot) -> Shape:
@@ -59,8 +77,7 @@ def platform_shape(robot: Robot) -> Shape:
 def frame_shape(robot: Robot) -> Shape:
     """The hull of the base anchors; if the platform hangs below them all, on posts."""
     shape = _hull([each.base_anchor for each in robot.actuators if each.base_anchor])
-    tops, height = shape.anchors, robot.home.xyz[2]
-    if robot.is_cable.all() and (tops[:, 2] > height).all() and height >= 0:
+    if _stands_on_posts(robot, tops := shape.anchors):
         posts = np.stack([tops, tops * (1, 1, 0)], axis=1)
         return shape._replace(edges=np.concatenate([shape.edges, posts]))
     return shape

@@ -6,8 +6,7 @@ import numpy as np
 import yaml
 
 from dq_kinematics.formats.shared_files import share_folder
-from dq_kinematics.model.actuators.cable_path import cable_paths
-from dq_kinematics.model.appearance import frame_shape, handle_size, platform_shape, rod_radius
+from dq_kinematics.model.appearance import extent, rod_radius, view_points
 from dq_kinematics.model.robot import Robot
 
 
@@ -18,13 +17,8 @@ def rviz_config(
     config = yaml.safe_load((share_folder() / "config" / "robot.rviz").read_bytes())
     manager = config["Visualization Manager"]
     displays = {each["Name"]: each for each in manager["Displays"]}
-    frame = frame_shape(robot)
-    at_home = robot.home.transform_point([(0, 0, 0), *platform_shape(robot).anchors])
-    knees = [] if robot.is_straight else [path.points for path in cable_paths(robot, robot.home)]
-    handles = robot.home.xyz + 0.9 * handle_size(robot) * np.array([(0, 0, 1), (0, 0, -1)])
-    points = np.concatenate([handles, frame.anchors, frame.edges.reshape(-1, 3), at_home, *knees])
+    points, size = view_points(robot), extent(robot)
     middle = (points.min(axis=0) + points.max(axis=0)) / 2
-    size = 2 * float(np.linalg.norm(points - middle, axis=1).max()) or robot.span
     cell = 10.0 ** math.floor(math.log10(size / 4))
     cells = 2 * math.ceil(max(np.abs(points[:, :2]).max(), size / 4) / cell)
     manager["Global Options"]["Fixed Frame"] = base_frame
