@@ -168,11 +168,12 @@ class Bringup:
         urdf, controlled = self._arguments.urdf, self._arguments.hardware == "ros2_control"
         if urdf == "none":
             return None
-        if not urdf:
+        if urdf:
+            text = _read_description(_existing(urdf))
+        else:
             plugin = self._arguments.plugin
             block = ros2_control.ros2_control_block(self._robot, plugin) if controlled else None
-            return urdf_model(self._robot, *self._frames, block)
-        text = _read_description(_existing(urdf))
+            text = urdf_model(self._robot, *self._frames, block)
         if not controlled:
             return text
         try:

@@ -68,9 +68,8 @@ class Detour:
         if (before := self._aimed_plan) and (aimed := target.locate()):
             self._aimed_plan = aimed
             if not self._has_missed:  # only the detour's own difference must fade slowly
-                self._planned_for[ACCELERATION:] += (aimed.setpoint - before.setpoint)[
-                    ACCELERATION:
-                ]
+                change = aimed.setpoint - before.setpoint
+                self._planned_for[ACCELERATION:] += change[ACCELERATION:]
         self._has_missed = False
         self._aim_at(target.command)
 

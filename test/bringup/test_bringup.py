@@ -138,9 +138,7 @@ def test_the_sample_parameters_pass_and_the_launch_ends_with_gazebo(plan):
     assert [name for name, each in programs.items() if each.vital] == ["gz_sim"]
 
 
-def test_a_description_that_an_earlier_release_exported_gets_joints_that_do_not_wrap(
-    plan, tmp_path
-):
+def test_the_controller_gets_joints_that_do_not_wrap(plan, tmp_path):
     (tmp_path / "old.urdf").write_text(
         """<robot name="old"><link name="base_link"/><link name="drum"/>
         <joint name="cable_1" type="continuous"><parent link="base_link"/><child link="drum"/>

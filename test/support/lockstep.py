@@ -181,7 +181,8 @@ class Cell:
     def run(self, seconds, each_tick=None):
         for _ in range(round(seconds / TICK)):
             self.now += round(TICK * 1e9)
-            self.publish("clock", Clock(clock=time_message(self.now)))
+            if any(getattr(each, "simulated", False) for each in self.nodes.values()):
+                self.publish("clock", Clock(clock=time_message(self.now)))
             steady_time.tick()
             if each_tick:
                 each_tick()

@@ -54,6 +54,8 @@ def until(tab, condition):
 
 def shows_statics(tab):
     rows = [row.split("\t")[1:] for row in tab.inner_text("#actuators").splitlines()[1:]]
+    if not rows or not all(cell.strip() for row in rows for cell in row):
+        return False  # the page still shows a row with no pose
     lengths, tensions = np.array([[cell.split()[0] for cell in row] for row in rows], float).T
     due = statics(*numbers(tab).reshape(2, 3))
     return np.allclose(lengths, due[0], atol=2e-4, rtol=0) and np.allclose(

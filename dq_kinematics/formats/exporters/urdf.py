@@ -117,13 +117,14 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
         link = f"{base_frame}/{actuator.name}"
         add(root, "link", name=link)
         turns = actuator.is_rotary or actuator.drum_radius
-        kind = "revolute" if turns else "prismatic"  # see `without_wrapping`
+        kind = "continuous" if turns else "prismatic"
         joint = _add_joint(root, actuator.name, kind, base_frame, link)
         add(joint, "origin", xyz=actuator.base_anchor or (0, 0, 0))
         axis = np.array(getattr(actuator.mechanism, "axis", (0, 0, 1)))
         add(joint, "axis", xyz=axis / np.linalg.norm(axis))
         # Where the length limits lie in the driver's count depends on the homing.
-        add(joint, "limit", effort=effort, velocity=speed, lower=-_NO_LIMIT, upper=_NO_LIMIT)
+        travel = {} if turns else {"lower": -_NO_LIMIT, "upper": _NO_LIMIT}
+        add(joint, "limit", effort=effort, velocity=speed, **travel)
 
 
 def without_wrapping(root: Element, robot: Robot) -> None:

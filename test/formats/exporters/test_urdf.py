@@ -94,8 +94,8 @@ def test_drums_turn_and_have_their_limits_in_radians():
     robot = replace(robot, actuators=(drum, *robot.actuators[1:]))
     root = ElementTree.fromstring(urdf_model(robot, ros2_control=ros2_control_block(robot)))
     turning, sliding = (root.find(f"joint[@name='cable_{k}']") for k in (1, 2))
-    assert (turning.get("type"), sliding.get("type")) == ("revolute", "prismatic")
-    assert [turning.find("limit").get(key) for key in ("effort", "velocity")] == ["250.0", "40.0"]
+    assert (turning.get("type"), sliding.get("type")) == ("continuous", "prismatic")
+    assert turning.find("limit").attrib == {"effort": "250.0", "velocity": "40.0"}
 
 
 def test_names_that_clash_are_refused():
