@@ -70,13 +70,14 @@ class Observer:
     """Watches the simulated robot, and knows nothing of the nodes but whether a request is open.
 
     Drives that are left alone in mid-motion each brake by themselves. What comes of that is not our
-    doing, so `abandon` suspends the checks until they have come to rest.
+    doing, so `abandon` suspends the checks until they have come to rest. Rigid cables go on fighting
+    over the micrometres that this leaves, until a motion has run to its end.
     """
 
     def __init__(self, robot, plant):
         self.robot, self.plant, self.time = robot, plant, 0.0
         self.reach = min(0.05, 0.01 * robot.span)
-        self.is_abandoned = self.was_abandoned = False
+        self.is_abandoned = self.was_abandoned = self.is_strained = False
         self._moved_at = 0.0
         low, high = robot.force_limits.T
         margin = 1e-3 * np.where(np.isfinite(low), -low, 0.0)  # for a limit that is about zero
@@ -87,6 +88,7 @@ class Observer:
 
     def abandon(self):
         self.is_abandoned = self.was_abandoned = True
+        self.is_strained = not self.robot.is_elastic and self.robot.is_cable.any()
         self._moved_at = self.time
 
     def _position(self):
@@ -118,7 +120,7 @@ class Observer:
                 self._moved_at = self.time
             self.is_abandoned = self.time - self._moved_at < SETTLING
             self._inherited = np.where(excess > 0, math.inf, 0.0)
-        elif (excess > self._inherited).any():
+        elif (excess > self._inherited).any() and not self.is_strained:
             k = int((excess - self._inherited).argmax())
             raise Finding(f"{self.robot.names[k]} has a force of {forces[k]:.4g}")
         elif (forces == 0).any() and not self.was_abandoned:
@@ -142,7 +144,10 @@ class Episode:
 
     def run(self, seconds):
         for _ in range(math.ceil(seconds / TICK / 2)):
+            was_asked = self.machine.has_request
             self.machine.run(2 * TICK)
+            if was_asked and not self.machine.has_request and self.machine.ending == "reached":
+                self.observer.is_strained = False
             if self._abandoning:
                 self.observer.abandon()
             self.observer.look(2 * TICK, self.machine.has_request or self._is_creeping)
@@ -245,6 +250,16 @@ class Episode:
             self._lasting(0.04, True)
         self._is_creeping = False
 
+    def _reel_in(self):
+        """As the refusal of a reset asks: take in the cables that are still slack."""
+        robot, self._is_creeping = self.robot, True
+        speed = 0.005 if robot.is_elastic else 1e-4
+        for _ in range(100):
+            tensions = -self.machine.plant.forces
+            self.machine.creep(-speed * (robot.is_cable & (tensions < 0.15 * tensions.mean())))
+            self._lasting(0.04, True)
+        self._is_creeping = False
+
     def _goes_home(self):
         self.run(2.0)
         self.machine.locate(self.machine.plant.pose)
@@ -282,6 +297,9 @@ class Episode:
             self._take_up_slack()
             # The servos of rigid cables may need a motion to tighten them.
             trouble = self._goes_home() and self._goes_home()
+        if trouble and self.observer.was_abandoned:
+            self._reel_in()
+            trouble = self._goes_home()
         if trouble:
             raise Finding(trouble)
 

@@ -201,9 +201,10 @@ class HardwareBridgeNode(RobotNode):
             "watchdog",
             f"{interruption}, so the watchdog is holding; check the commander",
         )
-        has_commander = self.count_publishers("joint_commands") > 0
+        # A controller that is missing has its own warning.
+        must_listen = not self._controller and self.count_publishers("joint_commands") > 0
         self.health.warn_while(
-            has_commander and self._states.fresh and not self._to_driver.get_subscription_count(),
+            must_listen and self._states.fresh and not self._to_driver.get_subscription_count(),
             "listener",
             f"nothing listens to {self._to_driver.topic_name}; check commands_topic and "
             "command_type",

@@ -54,6 +54,17 @@ def test_a_dangerous_fault_brakes_is_named_and_latches(make, order, cause):
     assert cell.nudge() == "reached"
 
 
+def test_a_refused_reset_names_the_cables_that_are_still_slack(make):
+    cell = make()
+    request = cell.cruise()
+    cell.inject("floor")
+    cell.ending(request)
+    cell.inject("none")
+    cell.inject("snap cable_6")
+    cell.run(0.2)
+    assert cell.call("reset").message.startswith("the cause lasts: cable_6 is slack")
+
+
 def test_the_emergency_stop(make):
     cell = make()
     request, since = cell.cruise(), cell.now

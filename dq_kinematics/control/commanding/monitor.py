@@ -162,7 +162,7 @@ class JointMonitor:
         return self._names(np.isfinite(self._overloaded) & (self.sample.forces * rates > 0))
 
     def _lasting(self, kind: str, since: Array, wrong: Array, now: float, time: float) -> bool:
-        """Keep `since` up to date. True if `kind` is present, and not yet described."""
+        """Keep `since` up to date. True if `kind` is present, and not yet told of just these."""
         if any_wrong := np.count_nonzero(wrong):
             since[:] = np.where(wrong, np.minimum(since, now), math.inf)
         else:
@@ -170,7 +170,7 @@ class JointMonitor:
         if not any_wrong or now - since.min() < time:
             self.causes.pop(kind, None)
             return False
-        return kind not in self.causes
+        return not self.causes.get(kind, "").startswith(f"{self._names(wrong)} is ")
 
     def _watch_overload(self, forces: Array, now: float) -> None:
         wrong = (forces < self._bounds[0]) | (forces > self._bounds[1])
