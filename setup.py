@@ -50,7 +50,7 @@ setup(
     data_files=[
         ("share/ament_index/resource_index/packages", [f"resource/{PACKAGE}"]),
         (f"share/{PACKAGE}", ["package.xml"]),
-        *map(shared, ["launch", "config", "config/robots", "urdf"]),
+        *map(shared, ["launch", "config", "config/moveit", "config/robots", "urdf"]),
     ],
     install_requires=["numpy>=1.26", "scipy>=1.11", "numba>=0.59", "PyYAML"],
     extras_require={

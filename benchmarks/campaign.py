@@ -70,8 +70,8 @@ class Observer:
     """Watches the simulated robot, and knows nothing of the nodes but whether a request is open.
 
     Drives that are left alone in mid-motion each brake by themselves. What comes of that is not our
-    doing, so `abandon` suspends the checks until they have come to rest. Rigid cables go on fighting
-    over the micrometres that this leaves, until a motion has run to its end.
+    doing, so `abandon` suspends the checks until they have come to rest. Rigid cables go on
+    fighting over the micrometres that this leaves, until a motion has run to its end.
     """
 
     def __init__(self, robot, plant):

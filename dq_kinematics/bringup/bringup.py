@@ -1,7 +1,6 @@
 """What the launch files start, as plain data. It needs neither ROS nor launch."""
 
 import os
-import re
 import zlib
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -9,19 +8,20 @@ from pathlib import Path
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
-from dq_kinematics.bringup.parameter_file import check_parameter_file
+from dq_kinematics.bringup.names import checked_namespace, frame_names
+from dq_kinematics.bringup.parameter_file import check_parameter_file, motion_limits
 from dq_kinematics.errors import FileError, InputError, suggest
-from dq_kinematics.formats.exporters import ros2_control
+from dq_kinematics.formats.exporters import moveit, ros2_control
 from dq_kinematics.formats.exporters.rviz import rviz_config
 from dq_kinematics.formats.exporters.sdf import sdf_world
 from dq_kinematics.formats.exporters.urdf import urdf_model, without_wrapping, xml_text
 from dq_kinematics.formats.robot_file import load_robot, robot_path
-from dq_kinematics.formats.text.files import decode, read_bytes, write_atomically
+from dq_kinematics.formats.text.files import decode, read_bytes, write_atomically, write_folder
+from dq_kinematics.model.chain import STATES_TOPIC
 
 PACKAGE = "dq_kinematics"
 MOCK_MODELS = {"mock": "ideal", "physics": "physics", "mujoco": "mujoco"}
 HARDWARE = (*MOCK_MODELS, "gazebo", "ros2_control", "driver", "none")
-_NAMESPACE = re.compile(r"(/[A-Za-z_][A-Za-z0-9_]*)*")
 _CLOCK_FROM_GAZEBO = "/clock@rosgraph_msgs/msg/Clock[gz.msgs.Clock"
 _MANAGER_PATIENCE = 60  # seconds; a bus of drives may be slow to start
 _DRIVER_STATES = f"{ros2_control.BROADCASTER}/joint_states"
@@ -49,6 +49,7 @@ class Arguments:
     rviz_config: str = _argument("", "An RViz configuration to use instead of ours")
     plugin: str = _argument(ros2_control.MOCK_PLUGIN, "With ros2_control: the hardware's plugin")
     gazebo_gui: bool = _argument(True, "With gazebo: open its window")
+    moveit: bool = _argument(False, "Start MoveIt's move_group, and show its panel in RViz")
 
 
 class Program(NamedTuple):
@@ -74,17 +75,11 @@ class Bringup:
         if arguments.hardware not in HARDWARE:
             hardware = arguments.hardware
             raise InputError(f"hardware is '{hardware}'; {suggest(hardware, HARDWARE)}")
-        self.namespace = f"/{arguments.namespace.strip('/')}".rstrip("/")
-        if not _NAMESPACE.fullmatch(self.namespace):
-            rule = "each part takes letters, digits and _, and starts with no digit"
-            raise InputError(f"namespace is '{arguments.namespace}'; {rule}")
+        self.namespace = checked_namespace(arguments.namespace)
         self._robot = load_robot(arguments.robot)
         if arguments.hardware in ("physics", "mujoco", "gazebo"):
             self._robot.require_platform(f"hardware:={arguments.hardware}")
-        self._frames = (
-            (arguments.base_frame or f"{self.namespace}/base_link").lstrip("/"),
-            (arguments.platform_frame or f"{self.namespace}/platform").lstrip("/"),
-        )
+        self._frames = frame_names(self.namespace, arguments.base_frame, arguments.platform_frame)
         self._time = {"use_sim_time": arguments.use_sim_time or arguments.hardware == "gazebo"}
         self._common = {
             "robot": str(robot_path(arguments.robot).absolute()),
@@ -108,7 +103,7 @@ class Bringup:
             name: (str(self._common[name]), getattr(self._arguments, name)) for name in shared
         }
         for file in self._files:
-            started = [*nodes, "gazebo_hardware", "controller_manager"]
+            started = [*nodes, "gazebo_hardware", "controller_manager", "move_group"]
             check_parameter_file(file, self.namespace, started, agreed)
         if self._arguments.single_process:
             values = {name: value for own in nodes.values() for name, value in own.items()}
@@ -121,7 +116,9 @@ class Bringup:
             programs += self._controllers(description)
         if self._arguments.hardware == "gazebo":
             programs += self._gazebo()
-        return [*programs, *self._rviz()]
+        if not self._arguments.moveit:
+            return [*programs, *self._rviz()]
+        return [*programs, *self._moveit()]
 
     def _ours(self, executable: str, values: dict[str, Any]) -> Program:
         return Program(PACKAGE, executable, [{**self._common, **values}, *self._files])
@@ -236,13 +233,28 @@ class Bringup:
             Program("ros_gz_bridge", "parameter_bridge", arguments=[_CLOCK_FROM_GAZEBO]),
         ]
 
+    def _moveit(self) -> list[Program]:
+        """RViz's panel needs the same parameters and joint states as move_group."""
+        limits = motion_limits(self._files, self.namespace)
+        found = moveit.configuration(self._robot, limits, self._frames, f"{self._folder.as_uri()}/")
+        write_folder(self._folder, found.meshes)
+        values = found.parameters() | self._time
+        move_group = Program("moveit_ros_move_group", "move_group")
+        return [
+            each._replace(
+                parameters=[values, *self._files], remappings=[("joint_states", STATES_TOPIC)]
+            )
+            for each in (move_group, *self._rviz())
+        ]
+
     def _rviz(self) -> list[Program]:
         if not self._arguments.rviz:
             return []
         if own := self._arguments.rviz_config:
             config = _existing(own)
         else:
-            config = self._lasting_rviz_config(rviz_config(self._robot, *self._frames))
+            planner = self.namespace if self._arguments.moveit else None
+            config = self._lasting_rviz_config(rviz_config(self._robot, *self._frames, planner))
         return [Program("rviz2", "rviz2", [self._time], ["-d", config])]
 
     def _lasting_rviz_config(self, text: str) -> str:

@@ -9,6 +9,7 @@ import yaml
 
 from dq_kinematics.errors import FileError
 from dq_kinematics.formats.text.files import decode, read_bytes
+from dq_kinematics.motion.limits import LIMIT_PARAMETERS, MotionLimits
 
 _JOINTS = "joint_timeout max_joint_skew"
 _DRIVES = """rate command_timeout seed encoder_noise encoder_resolution servo_bandwidth damping_time
@@ -65,14 +66,8 @@ def check_parameter_file(
     file: str, namespace: str, started: list[str], agreed: Mapping[str, tuple[str, str]]
 ) -> None:
     """`agreed` has the values allowed for what all the `started` nodes must have in common."""
-    try:
-        document = yaml.safe_load(decode(file, read_bytes(file))[0])
-    except yaml.YAMLError as error:
-        raise FileError(f"{file}: is not YAML: {' '.join(str(error).split())}") from None
-    if document is None:
-        raise FileError(f"{file}: is empty or all comments; write {_FORM}, or omit params_file:=")
     known = set().union(*PARAMETERS.values())
-    for pattern, values in _node_entries(file, document, ""):
+    for pattern, values in _read_entries(file):
         if namespace and pattern.lstrip("/") in started:
             raise FileError(
                 f"{file}: '{pattern}' does not reach into {namespace}; write /**{pattern}"
@@ -95,6 +90,28 @@ def check_parameter_file(
             for name, allowed in agreed.items():
                 if values.get(name, allowed[0]) not in allowed:
                     raise FileError(f"{file}: sets {name} for some nodes only; use {name}:=")
+
+
+def motion_limits(files: list[str], namespace: str) -> MotionLimits:
+    """Those that the checked `files` give the trajectory node."""
+    given: dict[str, Any] = {}
+    for file in files:
+        for pattern, values in _read_entries(file):
+            if _reaches(pattern, f"{namespace}/trajectory"):
+                given |= values
+    return MotionLimits(
+        **{field: given[name] for field, name, *_ in LIMIT_PARAMETERS if name in given}
+    )
+
+
+def _read_entries(file: str) -> list[tuple[str, dict[str, Any]]]:
+    try:
+        document = yaml.safe_load(decode(file, read_bytes(file))[0])
+    except yaml.YAMLError as error:
+        raise FileError(f"{file}: is not YAML: {' '.join(str(error).split())}") from None
+    if document is None:
+        raise FileError(f"{file}: is empty or all comments; write {_FORM}, or omit params_file:=")
+    return _node_entries(file, document, "")
 
 
 def _node_entries(file: str, entry: Any, node: str) -> list[tuple[str, dict[str, Any]]]:

@@ -11,6 +11,16 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State
 
 MOST_CONDITION = 1e5
+# A field of MotionLimits, the trajectory node's parameter for it, a description and the range.
+LIMIT_PARAMETERS = (
+    ("speed", "max_speed", "Of the platform's origin (m/s)", 1e-6, 100),
+    ("acceleration", "max_acceleration", "Of the platform's origin (m/s²)", 1e-6, 1000),
+    ("angular_speed", "max_angular_speed", "Of the platform (rad/s)", 1e-6, 100),
+    ("angular_acceleration", "max_angular_acceleration", "Of the platform (rad/s²)", 1e-6, 1000),
+    ("ramp_time", "ramp_time", "Seconds over which acceleration builds up", 0.01, 60),
+    ("actuator_speed_share", "actuator_speed_share", "Usable part of each speed_limit", 0.001, 1),
+    ("clearance", "min_clearance", "Between cables or struts (m); 0 skips the test", 0, 10),
+)
 
 
 @dataclass(frozen=True)

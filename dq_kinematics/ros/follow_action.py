@@ -5,11 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 from control_msgs.action import FollowJointTrajectory
-from geometry_msgs.msg import Transform
 from rclpy.action import ActionServer, CancelResponse
 from rclpy.action.server import GoalEvent
 from rclpy.serialization import serialize_message
-from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control.execution import status
@@ -18,17 +16,21 @@ from dq_kinematics.control.execution.pose_tolerance import PoseTolerance
 from dq_kinematics.control.execution.repeats import Label
 from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters.moveit import ACTION
+from dq_kinematics.model import chain
 from dq_kinematics.model.scene import floating_joint
 from dq_kinematics.motion.planner import Plan, Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode
+from dq_kinematics.ros.chain_trajectory import follow_chain
+from dq_kinematics.ros.follow_feedback import feedback
 from dq_kinematics.ros.long_messages import TrajectoryContent
 from dq_kinematics.ros.orders import Orders
 
 Result = FollowJointTrajectory.Result
 _FEEDBACK_PERIOD = 0.05
 _ANY = PoseTolerance()
+_COMPONENTS = ("x", "y", "z", "translation", "rotation")  # of a JointComponentTolerance, from 1
 
 
 class _Refusal(InputError):
@@ -95,11 +97,9 @@ class FollowAction:
 
     def _start(self, handle: Any) -> None:
         goal = handle.request
-        message = goal.multi_dof_trajectory
-        names = [*goal.trajectory.joint_names, *message.joint_names]
-        if goal.trajectory.joint_names or len(names) != 1 or names[0] not in self._joints:
-            wanted = f"the multi-DOF joint '{self._joints[0]}' alone"
-            raise _Refusal(Result.INVALID_JOINTS, f"this controller moves {wanted}, not {names}")
+        is_chain = bool(goal.trajectory.joint_names)
+        message = goal.trajectory if is_chain else goal.multi_dof_trajectory
+        self._check_joints(goal.trajectory.joint_names, goal.multi_dof_trajectory.joint_names)
         stamp = messages.nanoseconds(message.header.stamp)
         asked = max((_seconds(each.time_from_start) for each in message.points), default=0.0)
         if 0 < asked < (age := self._node.timing(stamp)[1]):
@@ -112,9 +112,11 @@ class FollowAction:
         )
 
         def order(planner: Planner, start: Trajectory) -> Plan:
-            plan = self._orders.follow(
-                TrajectoryContent.read(serialize_message(message)), planner, start
-            )
+            if is_chain:
+                plan = follow_chain(message, planner, start)
+            else:
+                content = TrajectoryContent.read(serialize_message(message))
+                plan = self._orders.follow(content, planner, start)
             needed = plan.trajectory.duration
             if run.grace and plan.feasible and 0 < asked < needed - run.grace:
                 raise InputError(f"within the limits it takes {needed:.3g} s, not {asked:.3g} s")
@@ -124,18 +126,28 @@ class FollowAction:
         self.runs.append(run)
         run.number = self._orders.submit(order, Label(ACTION, stamp, lambda: goal), timed=True)
 
+    def _check_joints(self, single: list[str], multiple: list[str]) -> None:
+        is_chain = single and len(set(single) & set(chain.JOINTS)) == len(single) and not multiple
+        is_floating = not single and len(multiple) == 1 and multiple[0] in self._joints
+        if not is_chain and not is_floating:
+            wanted = f"{', '.join(chain.JOINTS)}, or else the multi-DOF joint '{self._joints[0]}'"
+            cause = f"this controller moves {wanted}; not {[*single, *multiple]}"
+            raise _Refusal(Result.INVALID_JOINTS, cause)
+
     def _tolerance(self, whole: list[Any], components: list[Any]) -> PoseTolerance:
         """Zero and less leave only the node's own tolerances."""
-        given = [(each.name, "translation", each.position) for each in whole]
-        for each in components:
-            if not 1 <= each.component <= len(PoseTolerance._fields):
-                raise _Refusal(Result.INVALID_GOAL, f"a tolerance has component {each.component}")
-            given.append(
-                (each.joint_name, PoseTolerance._fields[each.component - 1], each.position)
-            )
-        if foreign := [name for name, _, _ in given if name not in self._joints]:
+        parts = dict(zip(chain.JOINTS, chain.AXES, strict=True))
+        parts |= dict.fromkeys(self._joints, "translation")
+        foreign = [each.name for each in whole if each.name not in parts]
+        foreign += [each.joint_name for each in components if each.joint_name not in self._joints]
+        if foreign:
             raise _Refusal(Result.INVALID_JOINTS, f"there is a tolerance for '{foreign[0]}'")
-        return PoseTolerance(**{part: size for _, part, size in given if size > 0})
+        given = [(parts[each.name], each.position) for each in whole]
+        for each in components:
+            if not 1 <= each.component <= len(_COMPONENTS):
+                raise _Refusal(Result.INVALID_GOAL, f"a tolerance has component {each.component}")
+            given.append((_COMPONENTS[each.component - 1], each.position))
+        return PoseTolerance(**{part: size for part, size in given if size > 0})
 
     def hear(self, news: status.Status) -> None:
         label = news.request.label if news.request else None
@@ -171,7 +183,9 @@ class FollowAction:
             return
         run.told_at = now
         setpoints = DualQuaternion.stack(tracking.recent or [run.end])
-        self._tell(run, now, setpoints[-1])
+        run.handle.publish_feedback(
+            feedback(self._node, run.handle.request, now - run.began, setpoints[-1], tracking.pose)
+        )
         off_goal = run.at_goal.breach(tracking.pose, run.end[None])
         if run.reached:
             if not off_goal or now > run.deadline or run.handle.is_cancel_requested:
@@ -182,27 +196,6 @@ class FollowAction:
         elif run.grace and now > run.deadline and (off_goal or not tracking.is_on_target):
             run.failure = run.failure or Result.GOAL_TOLERANCE_VIOLATED
             executor.withdraw(run.number, off_goal or "it is not at the goal in time", fault=True)
-
-    def _tell(self, run: _Run, now: float, desired: DualQuaternion) -> None:
-        def point(pose: DualQuaternion) -> MultiDOFJointTrajectoryPoint:
-            result = MultiDOFJointTrajectoryPoint(
-                transforms=[messages.write_pose(Transform(), pose)]
-            )
-            elapsed = result.time_from_start
-            elapsed.sec, elapsed.nanosec = divmod(round((now - run.began) * 1e9), 10**9)
-            return result
-
-        actual = self._executor.tracking.pose
-        turn = (desired * actual.conjugate()).xyzw
-        run.handle.publish_feedback(
-            FollowJointTrajectory.Feedback(
-                header=messages.header(self._node.now(), self._node.base_frame),
-                multi_dof_joint_names=run.handle.request.multi_dof_trajectory.joint_names,
-                multi_dof_desired=point(desired),
-                multi_dof_actual=point(actual),
-                multi_dof_error=point(DualQuaternion.from_xyz_xyzw(desired.xyz - actual.xyz, turn)),
-            )
-        )
 
 
 def _seconds(duration: Any) -> float:

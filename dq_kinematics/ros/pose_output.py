@@ -1,4 +1,4 @@
-"""The forward_kinematics node's outputs: `pose`, TF and `odometry`."""
+"""The forward_kinematics node's outputs: `pose`, TF, `odometry` and the chain's joints."""
 
 import struct
 from typing import Any
@@ -8,12 +8,14 @@ from geometry_msgs.msg import PoseStamped, Transform, TransformStamped
 from nav_msgs.msg import Odometry
 from rclpy.qos import DurabilityPolicy, QoSProfile
 from rclpy.serialization import serialize_message
+from sensor_msgs.msg import JointState
 from std_msgs.msg import Header
 
 from dq_kinematics.algebra.quaternions import translation
 from dq_kinematics.estimation.tracker import PoseTracker, TrackedPose
+from dq_kinematics.model import chain
 from dq_kinematics.ros.base import RobotNode
-from dq_kinematics.ros.messages import TFMessage, write_pose, write_twist
+from dq_kinematics.ros.messages import TFMessage, time_message, write_pose, write_twist
 
 _STAMP, _POSE = struct.Struct("=iI"), struct.Struct("=7d")
 # Values that no frame's name can hold, by which the fields are found in a serialized message.
@@ -51,13 +53,15 @@ def _tool_transforms(node: RobotNode) -> list[TransformStamped]:
 
 class PoseOutput:
     def __init__(self, node: RobotNode, tracker: PoseTracker) -> None:
-        self._tracker = tracker
+        self._node, self._tracker = node, tracker
         header = Header(frame_id=node.base_frame)
         pose = PoseStamped(header=header)
         self._pose = _Template(pose, header, pose.pose.position)
         self._odometry = Odometry(header=header, child_frame_id=node.platform_frame)
         self._poses = node.create_publisher(PoseStamped, "pose", 100)
         self._odometries = node.create_publisher(Odometry, "odometry", 100)
+        self._chain = JointState(name=chain.JOINTS)
+        self._chains = node.create_publisher(JointState, chain.STATES_TOPIC, 1)
         self._transforms = None
         if node.flag("publish_tf", True, "Broadcast the platform's frame on /tf"):
             if TFMessage is None:
@@ -88,3 +92,10 @@ class PoseOutput:
             of_pose, of_twist = self._tracker.covariances(result)
             odometry.pose.covariance[:], odometry.twist.covariance[:] = of_pose.flat, of_twist.flat
             self._odometries.publish(odometry)
+        if self._chains.get_subscription_count():
+            # MoveIt waits for a stamp later than its request, and the driver's clock may be behind.
+            self._chain.header.stamp = time_message(self._node.now())
+            self._chain.position = chain.joint_positions(
+                result.pose, self._node.robot.home
+            ).tolist()
+            self._chains.publish(self._chain)

@@ -160,3 +160,17 @@ def test_what_rviz_saves_is_there_at_the_next_launch_of_that_robot(plan):
 
     config("cable8").write_text("saved")
     assert config("cable8").read_text() == "saved" != config("stewart").read_text()
+
+
+def test_moveit_gets_the_chain_s_states_and_the_trajectory_node_s_limits(plan, tmp_path):
+    (file := tmp_path / "slow.yaml").write_text(
+        "/**/trajectory: {ros__parameters: {max_speed: 0.01}}"
+    )
+    programs = plan(moveit=True, rviz=True, namespace="crane", params_file=str(file))
+    for each in programs["move_group"], programs["rviz2"]:
+        values = each.parameters[0]
+        assert each.remappings == [("joint_states", "platform_joint_states")]
+        assert 'tip_link="crane/platform"' in values["robot_description_semantic"]
+        limit = values["robot_description_planning"]["joint_limits"]["platform_x"]["max_velocity"]
+        assert 0.004 < limit < 0.01 / 3**0.5
+    assert "floating" in programs["robot_state_publisher"].parameters[0]["robot_description"]

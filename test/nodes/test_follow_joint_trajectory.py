@@ -10,7 +10,8 @@ from action_msgs.msg import GoalStatus
 from builtin_interfaces.msg import Duration
 from geometry_msgs.msg import Transform
 from rclpy.action import ActionClient
-from trajectory_msgs.msg import MultiDOFJointTrajectoryPoint
+from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import JointTrajectoryPoint, MultiDOFJointTrajectoryPoint
 
 import dq_kinematics as dq
 from dq_kinematics.ros.messages import read_pose, time_message, write_pose
@@ -21,6 +22,8 @@ from support.system import CHAIN
 
 Follow = pytest.importorskip("control_msgs.action").FollowJointTrajectory
 Tolerance = pytest.importorskip("control_msgs.msg").JointComponentTolerance
+JointTolerance = pytest.importorskip("control_msgs.msg").JointTolerance
+CHAIN_JOINTS = [f"platform_{axis}" for axis in ("x", "y", "z", "yaw", "pitch", "roll")]
 Result, GOAL = Follow.Result, at(0.6, -0.3, 2.2, yaw=0.1)
 
 
@@ -81,6 +84,71 @@ def test_it_runs_in_time_with_feedback(moveit):
         for each in ("desired", "actual", "error")
     )
     assert 0.2 < actual[0] < desired[0] < 0.45 and np.allclose(desired - actual, error)
+
+
+def on_chain(moveit, names, end, seconds=3.0):
+    """A goal that takes those joints from home to `end`, along half a cosine."""
+    start = np.array([2.0 * (name == "platform_z") for name in names])
+    moveit.goal = Follow.Goal()
+    moveit.goal.trajectory.joint_names = names
+    for due in np.linspace(0, seconds, 31):
+        phase = np.pi * due / seconds
+        point = JointTrajectoryPoint(
+            positions=start + (end - start) * (1 - np.cos(phase)) / 2,
+            velocities=(end - start) * np.sin(phase) * np.pi / (2 * seconds),
+            time_from_start=Duration(sec=int(due), nanosec=int(due % 1 * 1e9)),
+        )
+        moveit.goal.trajectory.points.append(point)
+    return moveit.goal.trajectory
+
+
+@pytest.mark.parametrize(
+    ("names", "end", "goal"),
+    [
+        (CHAIN_JOINTS, (0.5, -0.2, 2.1, 0.15, -0.05, 0.1), at(0.5, -0.2, 2.1, 0.1, -0.05, 0.15)),
+        (["platform_yaw", "platform_x"], (0.1, 0.4), at(0.4, 0, 2, yaw=0.1)),
+    ],
+)
+def test_the_chain_s_joints_move_it_and_tell_where_it_is(moveit, names, end, goal):
+    states = []
+    moveit.cell.probe.create_subscription(JointState, "platform_joint_states", states.append, 10)
+    on_chain(moveit, names, end)
+    moveit.goal.goal_time_tolerance = Duration(nanosec=2 * 10**8)
+    moveit.goal.goal_tolerance = [JointTolerance(name=name, position=1e-3) for name in names]
+    moveit.send()
+    assert moveit.ending() == (GoalStatus.STATUS_SUCCEEDED, Result.SUCCESSFUL, "")
+    assert gap(moveit.cell.truth, goal) < 1e-3
+    moveit.cell.until(lambda: states)
+    found = dict(zip(states[-1].name, states[-1].position, strict=True))
+    assert [*found] == CHAIN_JOINTS
+    assert [found[name] for name in names] == pytest.approx(end, abs=1e-3)
+    last = moveit.feedback[-1].feedback
+    assert last.joint_names == names and [*last.actual.positions] == pytest.approx(end, abs=1e-3)
+
+
+def test_a_tolerance_on_one_angle_holds(moveit):
+    on_chain(moveit, ["platform_x"], (0.2,))
+    moveit.goal.goal_tolerance = [JointTolerance(name="platform_pitch", position=1e-15)]
+    moveit.send()
+    _, code, text = moveit.ending()
+    assert code == Result.GOAL_TOLERANCE_VIOLATED and "error in pitch" in text
+
+
+@pytest.mark.parametrize(
+    ("names", "positions", "cause"),
+    [
+        (["platform_x", "platform_x"], [0.0, 0.0], "this controller moves"),
+        (["platform_x", "cable_1"], [0.0, 0.0], "'cable_1'"),
+        (["platform_x", "platform_y"], [0.0], "point 7 has 1 positions"),
+        (["platform_x"], [np.nan], "positions"),
+        (["platform_yaw"], [2 * np.pi], "half a turn"),
+    ],
+)
+def test_a_wrong_goal_for_the_chain_moves_nothing(moveit, names, positions, cause):
+    on_chain(moveit, names, np.zeros(len(names))).points[7].positions = positions
+    moveit.send()
+    status, _, text = moveit.ending()
+    assert status == GoalStatus.STATUS_ABORTED and cause in text and not moveit.cell.commands
 
 
 def test_a_cancel_brakes_and_ends_at_rest(moveit):

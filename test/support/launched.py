@@ -23,14 +23,14 @@ def require_packages(*names):
 class Launch:
     """In a process group of its own, as from a terminal. No delay looks like a fault."""
 
-    def __init__(self, graph, folder, parameters=None, **arguments):
+    def __init__(self, graph, folder, parameters=None, file=None, **arguments):
         values = {"/**": {"ros__parameters": PATIENT | (parameters or {})}}
         (folder / "params.yaml").write_text(yaml.safe_dump(values))
         arguments = {
             "namespace": graph.namespace,
             "params_file": folder / "params.yaml",
         } | arguments
-        command = ["ros2", "launch", "dq_kinematics", "robot.launch.py"]
+        command = ["ros2", "launch", *([file] if file else ["dq_kinematics", "robot.launch.py"])]
         self._log = folder / "launch.log"
         with self._log.open("w") as log:
             self.popen = subprocess.Popen(

@@ -4,7 +4,7 @@ import numpy as np
 import yaml
 
 import dq_kinematics as dq
-from dq_kinematics.formats.exporters.moveit import joint_limits
+from dq_kinematics.formats.exporters.moveit_floating import joint_limits
 
 
 def moveit_timed(robot, limits, start, goal):

@@ -1,17 +1,21 @@
 """config/robot.rviz, fitted to a robot's size and frames."""
 
 import math
+from typing import Any
 
 import numpy as np
 import yaml
 
 from dq_kinematics.formats.shared_files import share_folder
-from dq_kinematics.model.appearance import extent, rod_radius, view_points
+from dq_kinematics.model.appearance import extent, handle_size, rod_radius, view_points
 from dq_kinematics.model.robot import Robot
 
 
 def rviz_config(
-    robot: Robot, base_frame: str = "base_link", platform_frame: str = "platform"
+    robot: Robot,
+    base_frame: str = "base_link",
+    platform_frame: str = "platform",
+    moveit_namespace: str | None = None,
 ) -> str:
     """The text of an RViz 2 configuration whose camera sees the whole robot."""
     config = yaml.safe_load((share_folder() / "config" / "robot.rviz").read_bytes())
@@ -33,4 +37,21 @@ def rviz_config(
             "Focal Point": dict(zip("XYZ", middle.tolist(), strict=True)),
         }
     )
+    if moveit_namespace is not None:
+        # Our marker moves the robot when it is let go, and would be mistaken for MoveIt's.
+        displays["Goal"]["Enabled"] = displays["Goal verdict"]["Enabled"] = False
+        manager["Displays"].append(_motion_planning(robot, moveit_namespace))
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
+
+
+def _motion_planning(robot: Robot, namespace: str) -> dict[str, Any]:
+    return {
+        "Class": "moveit_rviz_plugin/MotionPlanning",
+        "Name": "MotionPlanning",
+        "Enabled": True,
+        "Move Group Namespace": namespace,
+        "Planning Scene Topic": "monitored_planning_scene",
+        "Planned Path": {"Trajectory Topic": "display_planned_path"},
+        "Planning Request": {"Interactive Marker Size": handle_size(robot)},
+        "Scene Robot": {"Show Robot Visual": False},
+    }

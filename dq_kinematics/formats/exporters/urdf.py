@@ -34,6 +34,10 @@ def xml_text(root: Element) -> str:
     return tostring(root, encoding="unicode") + "\n"
 
 
+def document_text(root: Element) -> str:
+    return '<?xml version="1.0"?>\n' + xml_text(root)
+
+
 def urdf_model(
     robot: Robot,
     base_frame: str = "base_link",
@@ -55,21 +59,21 @@ def urdf_model(
     if robot.platform:
         _add_inertial(platform, robot.platform)
     center, size = appearance.platform_box(robot)
-    _add_collision(platform, "platform", center, (0, 0, 0), "box", size=size)
+    add_collision(platform, "platform", center, (0, 0, 0), "box", size=size)
     for each in robot.obstacles:
-        _add_collision(base, each.name, each.position, each.rpy, each.shape, **each.dimensions)
+        add_collision(base, each.name, each.position, each.rpy, each.shape, **each.dimensions)
     floating = floating_joint(platform_frame)
-    _add_joint(root, floating, "floating", base_frame, platform_frame)
+    add_joint(root, floating, "floating", base_frame, platform_frame)
     for link_name, pose in robot.frames.links(base_frame, platform_frame).items():
         add(root, "link", name=link_name)
-        joint = _add_joint(root, f"{link_name}_joint", "fixed", platform_frame, link_name)
+        joint = add_joint(root, f"{link_name}_joint", "fixed", platform_frame, link_name)
         add(joint, "origin", xyz=pose.xyz, rpy=pose.rpy)
     if ros2_control is not None:
         if floating in robot.names:
             raise RobotError("actuators", f"the name '{floating}' is that of the platform's joint")
         _add_actuators(root, robot, base_frame)
         root.append(copy.deepcopy(ros2_control))
-    return '<?xml version="1.0"?>\n' + xml_text(root)
+    return document_text(root)
 
 
 def _add_shape(link: Element, shape: appearance.Shape, radius: float, material: str) -> None:
@@ -86,7 +90,7 @@ def _add_shape(link: Element, shape: appearance.Shape, radius: float, material: 
         add_visual("cylinder", (start + end) / 2, rpy, radius=radius, length=math.dist(start, end))
 
 
-def _add_collision(link: Element, name: str, xyz: Any, rpy: Any, kind: str, **size: Any) -> None:
+def add_collision(link: Element, name: str, xyz: Any, rpy: Any, kind: str, **size: Any) -> None:
     collision = add(link, "collision", name=name)
     add(collision, "origin", xyz=xyz, rpy=rpy)
     add(add(collision, "geometry"), kind, **size)
@@ -100,7 +104,7 @@ def _add_inertial(link: Element, platform: Platform) -> None:
     add(inertial, "inertia", **{f"i{'xyz'[i]}{'xyz'[j]}": platform.inertia[i][j] for i, j in upper})
 
 
-def _add_joint(root: Element, name: str, kind: str, parent: str, child: str) -> Element:
+def add_joint(root: Element, name: str, kind: str, parent: str, child: str) -> Element:
     joint = add(root, "joint", name=name, type=kind)
     add(joint, "parent", link=parent)
     add(joint, "child", link=child)
@@ -118,7 +122,7 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
         add(root, "link", name=link)
         turns = actuator.is_rotary or actuator.drum_radius
         kind = "continuous" if turns else "prismatic"
-        joint = _add_joint(root, actuator.name, kind, base_frame, link)
+        joint = add_joint(root, actuator.name, kind, base_frame, link)
         add(joint, "origin", xyz=actuator.base_anchor or (0, 0, 0))
         axis = np.array(getattr(actuator.mechanism, "axis", (0, 0, 1)))
         add(joint, "axis", xyz=axis / np.linalg.norm(axis))

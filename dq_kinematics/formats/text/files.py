@@ -7,7 +7,7 @@ import os
 import shutil
 import sys
 import uuid
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from pathlib import Path
 from typing import IO, Any, TextIO
 
@@ -148,3 +148,17 @@ def write_atomically(path: PathLike, content: str | bytes, inputs: Iterable[Path
     """Write all of `content` or nothing, and never over one of `inputs`. Text is UTF-8."""
     with open_atomically(path, inputs, binary=isinstance(content, bytes)) as file:
         file.write(content)
+
+
+def write_folder(folder: Path, files: Mapping[str, str | bytes]) -> None:
+    """Write files by their paths in `folder`, or none if one is there with another content."""
+    with naming(folder):
+        for name, content in files.items():
+            data = content.encode() if isinstance(content, str) else content
+            if (path := folder / name).exists() and path.read_bytes() != data:
+                raise FileError(
+                    f"{path}: would be overwritten; remove it, or choose another folder"
+                )
+        for name, content in files.items():
+            (folder / name).parent.mkdir(parents=True, exist_ok=True)
+            write_atomically(folder / name, content)
