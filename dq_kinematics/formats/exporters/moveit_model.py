@@ -35,6 +35,9 @@ class Model:
         self.srdf = Element("robot", name=robot.name)
         self.meshes: dict[str, bytes] = {}
         self.urdf.remove(self._find("joint", floating_joint(self._platform)))
+        base = self._find("link", self._base)
+        for visual in base.findall("visual"):  # each of MoveIt's ghosts would repeat the frame
+            base.remove(visual)
         links = [self._base, *(f"{self._platform}/{axis}" for axis in chain.AXES[:-1]), frames[1]]
         for name in links[1:-1]:
             add(self.urdf, "link", name=name)

@@ -10,6 +10,8 @@ from dq_kinematics.formats.shared_files import share_folder
 from dq_kinematics.model.appearance import extent, handle_size, rod_radius, view_points
 from dq_kinematics.model.robot import Robot
 
+_PANEL_WIDTH = 400  # pixels that MoveIt's panel needs beyond that of the displays
+
 
 def rviz_config(
     robot: Robot,
@@ -41,6 +43,7 @@ def rviz_config(
         # Our marker moves the robot when it is let go, and would be mistaken for MoveIt's.
         displays["Goal"]["Enabled"] = displays["Goal verdict"]["Enabled"] = False
         manager["Displays"].append(_motion_planning(robot, moveit_namespace))
+        config["Window Geometry"]["Width"] += _PANEL_WIDTH
     return yaml.safe_dump(config, sort_keys=False, allow_unicode=True)
 
 
@@ -50,6 +53,8 @@ def _motion_planning(robot: Robot, namespace: str) -> dict[str, Any]:
         "Name": "MotionPlanning",
         "Enabled": True,
         "Move Group Namespace": namespace,
+        "Velocity_Scaling_Factor": 1.0,
+        "Acceleration_Scaling_Factor": 1.0,
         "Planning Scene Topic": "monitored_planning_scene",
         "Planned Path": {"Trajectory Topic": "display_planned_path"},
         "Planning Request": {"Interactive Marker Size": handle_size(robot)},
