@@ -32,7 +32,7 @@
   <exec_depend>trajectory_msgs</exec_depend>
   <exec_depend>visualization_msgs</exec_depend>
   <exec_depend>xacro</exec_depend>
-  <!-- Gazebo and ros2_control are optional. robot.launch.py names any that it misses. -->
+  <!-- Gazebo, ros2_control and MoveIt are optional. robot.launch.py names any that it misses. -->
 
   <test_depend>launch_testing</test_depend>
   <test_depend>liburdfdom-tools</test_depend>
