@@ -72,8 +72,8 @@ def run(*factories: Callable[[], Node]) -> None:
         for factory in factories:
             nodes.append(factory())
             executor.add_node(nodes[-1])
-        # rclpy looks up the caller of each log message. The first look-up goes through every module,
-        # which would stall a brake just as a fault is logged.
+        # rclpy looks up the caller of each log message. The first look-up goes through every
+        # module, which would stall a brake just as a fault is logged.
         inspect.stack()
         # Going through the compiler's objects would stall a callback, and the exit, for long.
         gc.freeze()
