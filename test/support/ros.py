@@ -119,8 +119,12 @@ class Graph:
 
     def spin(self, seconds):
         deadline = time.monotonic() + seconds
-        while (left := deadline - time.monotonic()) > 0:
-            self.executor.spin_once(timeout_sec=left)
+        while time.monotonic() < deadline:
+            self._spin_once()
+
+    def _spin_once(self):
+        """With a new timeout rclpy starts its round again, and a busy topic starves the rest."""
+        self.executor.spin_once(timeout_sec=TICK / 4)
 
     def step(self, repeat=None):
         if repeat:
@@ -138,7 +142,7 @@ class Graph:
             if dead or time.monotonic() > deadline:
                 logs = "".join(process.log for process in dead or self.processes)
                 raise AssertionError(f"gave up waiting until {what}\n{logs}")
-            work() if work else self.executor.spin_once(timeout_sec=TICK)
+            work() if work else self._spin_once()
         return result
 
     def diagnostic(self, node, text, repeat=None):
