@@ -2,7 +2,7 @@
 
 import functools
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -133,14 +133,6 @@ def bound_margins(robot: Robot, positions: Array) -> Array:
         return np.full((*positions.shape[:-1], 6), math.inf)
     margins = np.concatenate([positions - robot.bounds.min, robot.bounds.max - positions], axis=-1)
     return margins + _ROUNDING
-
-
-def is_unobstructed(robot: Robot, poses: DualQuaternion, clearance: float) -> Array:
-    free: Any = (bound_margins(robot, poses.xyz) >= 0).all(axis=-1)
-    if robot.obstacles:
-        clearance = kept_clear(robot, clearance)
-        free &= obstacle_clearance(robot, poses, clearance).distances.min(axis=-1) >= clearance
-    return free
 
 
 def describe_bound(robot: Robot, index: int) -> str:

@@ -11,9 +11,10 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.analysis import feasibility
-from dq_kinematics.analysis.collisions import MIN_CLEARANCE, is_unobstructed
+from dq_kinematics.analysis.collisions import MIN_CLEARANCE
 from dq_kinematics.analysis.grid import Grid
 from dq_kinematics.analysis.interference import cable_clearance
+from dq_kinematics.analysis.pose_limits import Interference, surroundings
 from dq_kinematics.analysis.ranges import as_not_negative
 from dq_kinematics.analysis.stiffness import (
     has_stiffness,
@@ -173,10 +174,10 @@ class Workspace:
                 robot, poses, self.wrenches
             ),
             "home_side": lambda poses: feasibility.is_on_home_side(robot, poses),
-            "clear": lambda poses: cable_clearance(robot, poses).distance >= self.min_clearance,
+            "clear": Interference(robot, self.min_clearance).allows,
         }
-        if robot.bounds or robot.obstacles:
-            tests["unobstructed"] = lambda poses: is_unobstructed(robot, poses, self.min_clearance)
+        if around := surroundings(robot, self.min_clearance):
+            tests["unobstructed"] = lambda poses: np.all([each.allows(poses) for each in around], 0)
         if not self.is_loaded:
             del tests["wrench_feasible"]
         passed = {name: np.ones(len(points), dtype=bool) for name in tests}

@@ -17,9 +17,8 @@ from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.coordinates import State, held_still
 from dq_kinematics.motion.follower import ACCELERATION, AT_REST, STATE_WIDTH, TWIST
-from dq_kinematics.motion.margins import held_still
 from dq_kinematics.statics.holding import Holding, hold
 from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 

@@ -41,17 +41,26 @@ class Conditioning(NamedTuple):
     number: Any
 
 
-def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Conditioning:
+def drive_gains(robot: Robot, rows: Array) -> Array:
     """From `base_jacobian`. An arm in line with its rod has an infinite gain."""
-    scale = robot.characteristic_length if length is None else as_positive(length, "length")
-    rows = rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3)
-    # Too few cables place the origin, and gravity does the rest.
-    steered = robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
-    matrix, gains = rows[..., steered], np.ones(rows.shape[:-1])
-    values = np.linalg.svd(matrix, compute_uv=False)
+    gains = np.ones(rows.shape[:-1])
     if not robot.is_straight:
         known = [each.has_shape for each in robot.actuators]  # a function may have any unit
-        gains[..., known] = np.linalg.norm(rows[..., known, 3:], axis=-1)
+        gains[..., known] = np.linalg.norm(rows[..., known, 3:], axis=-1) * robot.travels[known]
+    return gains
+
+
+def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Conditioning:
+    """From `base_jacobian`."""
+    scale = robot.characteristic_length if length is None else as_positive(length, "length")
+    gains, rows = (
+        drive_gains(robot, rows),
+        rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3),
+    )
+    # Too few cables place the origin, and gravity does the rest.
+    steered = robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
+    matrix = rows[..., steered]
+    values = np.linalg.svd(matrix, compute_uv=False)
     with np.errstate(divide="ignore"):
         number = np.maximum(values[..., 0] / values[..., -1], gains.max(axis=-1))
     return Conditioning(matrix, values[..., -1], gains, number)

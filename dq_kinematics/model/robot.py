@@ -140,6 +140,11 @@ class Robot:
         ]
         return math.hypot(*levers) / math.sqrt(len(levers)) if any(levers) else self.span
 
+    @cached_property
+    def platform_radius(self) -> float:
+        """How far from its origin the platform reaches."""
+        return max(math.hypot(*each.platform_anchor or (0,)) for each in self.actuators)
+
     @property
     def default_length_stddev(self) -> float:
         """The length noise assumed unless told: 0.2 mm, and more for a large robot.

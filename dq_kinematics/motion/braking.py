@@ -24,8 +24,8 @@ from dq_kinematics.motion.deceleration import (
 )
 from dq_kinematics.motion.follower import ACCELERATION, TWIST
 from dq_kinematics.motion.limits import MotionLimits, stopping_time
-from dq_kinematics.motion.margins import Load
 from dq_kinematics.motion.trajectory import Trajectory
+from dq_kinematics.statics.load import Load
 
 _STEPS_PER_RAMP, _MOST_STEPS = 40, 500
 _RESERVE = 0.97  # of the acceleration limits, for what happens between two steps
@@ -93,14 +93,14 @@ def run_down(
     return 0
 
 
-def braked(robot: Robot, limits: MotionLimits, load: Load | None, motion: Trajectory) -> Trajectory:
+def braked(robot: Robot, limits: MotionLimits, load: Load, motion: Trajectory) -> Trajectory:
     """From the start of `motion` to rest on its path, as soon as the limits allow."""
     start = motion.sample(0.0)
     if max(np.abs(each.array).max() for each in start[1:]) < 1e-9:
         return Trajectory.standing(start.pose)
     surroundings, work = braking_limits(robot), np.zeros(work_shape(len(robot.actuators)))
-    if load:
-        surroundings[LOAD:COMMANDED_FORCES] = load.at(start.pose)
+    if (outside := load.at(start.pose)) is not None:
+        surroundings[LOAD:COMMANDED_FORCES] = outside
     horizon = 1.25 * stopping_time(limits, start) + 1.5 * limits.ramp_time
     while True:
         period = max(limits.ramp_time / _STEPS_PER_RAMP, horizon / _MOST_STEPS)

@@ -1,31 +1,37 @@
 """Finding the first place at which a motion breaks a limit.
 
-Samples start closely spaced in distance, and are added wherever a margin could dip below zero
-between two of them, until it cannot or the dip is found.
+Samples start closely spaced in distance. For each limit, more are added wherever a margin could dip
+below zero between two of them, until it cannot or the dip is found.
 """
 
-from collections.abc import Callable
+import math
+from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.pose_limits import Objection, PoseLimit
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import GeometryError, InputError
+from dq_kinematics.jit.kernel import BOOL, FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, kernel
 from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.kinematics.inverse import lie_jacobian
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.constraints import RateLimit
 from dq_kinematics.motion.coordinates import State
-from dq_kinematics.motion.margins import Criteria, Samples, held_still
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 
 _STEP = 0.002  # of the robot's span, between the first samples
-_PER_PIECE = 4  # a piece's acceleration is a cubic
-_BATCH = 1024
-_MOST_SAMPLES = 10_000_000
+_PER_PIECE = 3  # a piece's acceleration is a cubic
+_BATCH = 8192
+_QUARTERS = np.linspace(0, 1, 5)
+_MOST_SAMPLES = 30_000_000
 _INSTANT = 1e-7  # seconds
 _LOCATE = 1e-3  # seconds, to which a violation is placed
 _NO_WORSE = 1e-6  # metres
-_MAY_IMPROVE = ("length", "clearance", "bounds", "collision")
+_CLEAR, _DOUBTFUL, _BROKEN = range(3)
 
 
 @dataclass(frozen=True)
@@ -48,90 +54,165 @@ class Violation:
         return f"{self.cause}, {self.fraction:.0%} along the path at ({place})"
 
 
-def _first_grid(criteria: Criteria, trajectory: Trajectory) -> tuple[Array, Array]:
+class _Breach(NamedTuple):
+    time: float
+    kind: str
+    objection: Objection
+
+
+def _first_grid(robot: Robot, trajectory: Trajectory) -> tuple[Array, Array]:
     """Times, and the distance travelled by each."""
     knots = np.unique(trajectory.knots.round(7).clip(max=trajectory.duration))
     times = subdivided(knots if len(knots) > 1 else trajectory.knots[[0, -1]], _PER_PIECE)
     steps = []
     for start in range(0, len(times) - 1, _BATCH):
         poses = trajectory.sample(times[start : start + _BATCH + 1]).pose
-        steps.append(separation(criteria.robot, poses[:-1], poses[1:]))
+        steps.append(separation(robot, poses[:-1], poses[1:]))
     travel = np.r_[0.0, np.cumsum(np.concatenate(steps))]
-    counts = (np.diff(travel) / (_STEP * criteria.robot.span)).clip(1)
+    counts = (np.diff(travel) / (_STEP * robot.span)).clip(1)
     if not counts.sum() <= _MOST_SAMPLES:
         raise InputError("the motion is too long to check; send it in parts")
     grid = subdivided(times, counts)
     return grid, np.interp(grid, times, travel)
 
 
-def _slack(criteria: Criteria, samples: Samples, best: Array) -> Array:
-    """The margins, except that a distance that is wrong at the start may improve."""
-    so_far = np.maximum(best, np.maximum.accumulate(samples.margins, axis=0))
-    lenient = np.isin(criteria.kinds, _MAY_IMPROVE) & (so_far < _NO_WORSE)
-    return samples.margins - np.where(lenient, so_far - _NO_WORSE, 0.0)
+@kernel(MATRIX, MATRIX, MATRIX, BOOL, FLOAT, OUT_MATRIX, OUT_VECTOR)
+def judge_runs(
+    margins: Array,
+    runs: Array,
+    floors: Array,
+    may_improve: bool,
+    tolerance: float,
+    slack: Array,
+    verdicts: Array,
+) -> None:
+    """A verdict on each sample, and on the interval that follows it.
+
+    `runs` has a row of times for each run of samples, and `floors` the least margins that are
+    allowed at its start. A margin that `may_improve` raises its floor as it does, up to 0.
+    """
+    width = runs.shape[1]
+    for run in range(len(runs)):
+        times, first = runs[run], run * width
+        for column in range(margins.shape[1]):
+            floor = floors[run, column] if may_improve else 0.0
+            for i in range(first, first + width):
+                floor = min(max(floor, margins[i, column] - _NO_WORSE), 0.0)
+                slack[i, column] = margins[i, column] - floor
+                if not slack[i, column] >= 0.0:
+                    verdicts[i] = _BROKEN
+            for j in range(1, width - 1):
+                i, before, after = first + j, times[j] - times[j - 1], times[j + 1] - times[j]
+                rising = (margins[i + 1, column] - margins[i, column]) / after
+                falling = (margins[i - 1, column] - margins[i, column]) / before
+                # Four times the sag of a parabola: enough for a corner, too.
+                bend = (rising + falling) / (before + after)
+                for k, span in ((i - 1, before), (i, after)):
+                    if bend * span**2 > min(slack[k, column], slack[k + 1, column]) + tolerance:
+                        verdicts[k] = max(verdicts[k], _DOUBTFUL)
 
 
-def _scan(
-    criteria: Criteria, measure: Callable[[Array], Samples], times: Array, best: Array
-) -> tuple[Samples, int | None]:
-    """Enough samples to be sure; they end at the first violation, whose column is given."""
-    samples = measure(times)
-    while True:
-        slack = _slack(criteria, samples, best)
-        wrong = ~(slack >= 0)
-        count = int(wrong.any(axis=1).argmax()) if wrong.any() else len(slack)
-        samples = samples.take(slice(count + 1))
-        spans = np.diff(samples.times)
-        doubt = spans > _LOCATE  # the last entry stays so if it leads to a violation
-        if count > 1:
-            doubt[: count - 1] = criteria.doubtful(samples.take(slice(count)), slack[:count])
-        doubt &= spans > _INSTANT
-        if not doubt.any():
-            return samples, int(wrong[count].argmax()) if wrong.any() else None
-        added = samples.times[:-1][doubt, None] + spans[doubt, None] * (0.25, 0.5, 0.75)
-        samples = samples.merged(measure(added.ravel()))
+class _OutOfReach(Exception):
+    def __init__(self, times: Array) -> None:
+        self.times = times
+
+
+class _Runs(NamedTuple):
+    times: Array  # a row for each run of samples
+    floors: Array | float  # the least margins that are allowed at the start of each
+    states: State | None = None  # if they are at hand
+
+
+class _Scan:
+    """Of one limit along a trajectory, a batch at a time and in order."""
+
+    def __init__(self, limit: PoseLimit | RateLimit, trajectory: Trajectory) -> None:
+        self._limit, self._trajectory = limit, trajectory
+        self._floor: Array | float = -math.inf  # at the start of the next batch
+
+    def _judge(self, runs: _Runs) -> tuple[Array, Array, Array]:
+        """The verdicts, and the slack and the floors of each sample."""
+        limit, states = self._limit, runs.states or self._trajectory.sample(runs.times.ravel())
+        try:
+            measured = (
+                limit.measure(states.pose)
+                if isinstance(limit, PoseLimit)
+                else limit.measure(states)
+            )
+        except GeometryError as error:
+            raise _OutOfReach(runs.times.ravel()) from error
+        margins = np.ascontiguousarray(measured.margins)
+        floors = np.full((len(runs.times), margins.shape[1]), runs.floors)
+        slack, verdicts = np.empty_like(margins), np.zeros(len(margins))
+        judge_runs(margins, runs.times, floors, limit.may_improve, limit.tolerance, slack, verdicts)
+        if measured.falls is not None:
+            hidden = (measured.falls > slack[:-1] + slack[1:]).any(axis=1)
+            verdicts[:-1] = np.maximum(verdicts[:-1], hidden)
+        return verdicts.reshape(runs.times.shape), slack, margins - slack
+
+    def _explain(self, time: float, slack: Array) -> _Breach:
+        limit, column = self._limit, int(np.argmin(slack >= 0))
+        states = self._trajectory.sample([time])
+        if isinstance(limit, PoseLimit):
+            return _Breach(time, limit.kind, limit.explain(column, states.pose[0]))
+        return _Breach(time, limit.kind, limit.explain(column, states))
+
+    def first_breach(self, times: Array, states: State, before: float) -> _Breach | None:
+        """Doubtful intervals are quartered, the earliest first, so few are ever kept waiting."""
+        waiting, found = [_Runs(times[None], self._floor, states)], None
+        while waiting:
+            runs = waiting.pop()
+            if runs.times[0, 0] >= before:
+                continue
+            verdicts, slack, floors = self._judge(runs)
+            if runs.states:
+                self._floor = floors[-2]
+            if not verdicts.any():
+                continue
+            is_broken, starts, spans = verdicts == _BROKEN, runs.times[:, :-1], np.diff(runs.times)
+            if is_broken.any() and runs.times.flat[i := int(is_broken.argmax())] < before:
+                before, found = float(runs.times.flat[i]), slack[i]
+            doubt = np.where(is_broken[:, 1:], spans > _LOCATE, verdicts[:, :-1] == _DOUBTFUL)
+            run, step = np.nonzero(doubt & (spans > _INSTANT) & (starts < before))
+            finer = starts[run, step, None] + spans[run, step, None] * _QUARTERS
+            floors, size = floors[run * verdicts.shape[1] + step], _BATCH // len(_QUARTERS)
+            parts = reversed(range(0, len(finer), size))
+            waiting += [_Runs(finer[i : i + size], floors[i : i + size]) for i in parts]
+        return None if found is None else self._explain(before, found)
+
+
+def _first_out_of_reach(robot: Robot, trajectory: Trajectory, times: Array) -> _Breach | None:
+    for time in times:
+        try:
+            lie_jacobian(robot, trajectory.sample(time).pose)
+        except GeometryError as error:
+            names = tuple(name for name in robot.names if f"'{name}'" in str(error))
+            return _Breach(float(time), "geometry", Objection(names, str(error)))
+    return None
+
+
+def _first_breach(scans: list[_Scan], times: Array, states: State) -> _Breach | None:
+    first = None
+    for scan in scans:
+        first = scan.first_breach(times, states, first.time if first else math.inf) or first
+    return first
 
 
 def first_violation(
-    criteria: Criteria, trajectory: Trajectory, moving: bool = True
+    robot: Robot, limits: Sequence[PoseLimit | RateLimit], trajectory: Trajectory
 ) -> Violation | None:
-    """With `moving` false the platform is taken to rest at each pose of the path."""
-    grid, travel = _first_grid(criteria, trajectory)
-    asked = grid
-
-    def state_at(times: Array) -> State:
-        return trajectory.sample(times) if moving else held_still(trajectory.sample(times))
-
-    def measure(times: Array) -> Samples:
-        nonlocal asked
-        asked = times
-        return criteria.measure(times, state_at(times))
-
-    def violation(kind: str, time: float, actuators: tuple[str, ...], cause: str) -> Violation:
-        fraction = float(np.interp(time, grid, travel) / (travel[-1] or 1.0))
-        return Violation(
-            kind, actuators, cause, float(time), fraction, trajectory.sample(time).pose
-        )
-
-    best = np.full(len(criteria.kinds), -np.inf)
+    grid, travel = _first_grid(robot, trajectory)
+    scans = [_Scan(limit, trajectory) for limit in limits]
     # Batches share two samples, so that each interval is judged along with its neighbours.
     for start in range(0, len(grid) - 2, _BATCH):
+        times = grid[start : start + _BATCH + 2]
         try:
-            samples, column = _scan(criteria, measure, grid[start : start + _BATCH + 2], best)
-        except GeometryError:
-            for time in asked:
-                try:
-                    lie_jacobian(criteria.robot, trajectory.sample(time).pose)
-                except GeometryError as error:
-                    names = tuple(n for n in criteria.robot.names if f"'{n}'" in str(error))
-                    return violation("geometry", time, names, str(error))
-            raise
-        if column is not None:
-            time = samples.times[-1]
-            return violation(
-                str(criteria.kinds[column]), time, *criteria.explain(column, state_at(time))
-            )
-        best = np.maximum(
-            best, samples.margins[samples.times <= grid[start:][: _BATCH + 1][-1]].max(axis=0)
-        )
+            breach = _first_breach(scans, times, trajectory.sample(times))
+        except _OutOfReach as error:
+            if (breach := _first_out_of_reach(robot, trajectory, error.times)) is None:
+                raise error.__cause__ or error from None
+        if breach:
+            time, kind, objection = breach
+            fraction = float(np.interp(time, grid, travel) / (travel[-1] or 1.0))
+            return Violation(kind, *objection, time, fraction, trajectory.sample(time).pose)
     return None

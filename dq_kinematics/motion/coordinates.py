@@ -25,6 +25,11 @@ class State(NamedTuple):
     acceleration: Twist
 
 
+def held_still(state: State) -> State:
+    rest = Twist.wrap(np.zeros_like(state.twist.array))
+    return State(state.pose, rest, rest)
+
+
 def points_of(poses: DualQuaternion) -> Array:
     """(..., 7)."""
     return np.concatenate([poses.xyz, poses.primary], axis=-1)

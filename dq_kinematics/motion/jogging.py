@@ -87,7 +87,7 @@ def _course(
     kept[0] = excess[0] + excess[1] * change / 2 + excess[2] * change**2 / 12
     fade = quintics(np.array([0.0, change]), np.stack([excess, kept]))[0]
     coordinates = normalized(steady + powers(times.clip(max=change)) @ fade)
-    return planner.hanger.tilted(Trajectory.through(times, coordinates), is_timed=True), change
+    return planner.tilted(Trajectory.through(times, coordinates), is_timed=True), change
 
 
 def _halted(planner: Planner, course: Trajectory, end: float, factor: float) -> Trajectory | None:

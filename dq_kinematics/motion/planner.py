@@ -13,21 +13,22 @@ from dq_kinematics.arrays import as_floats, require_type
 from dq_kinematics.errors import GeometryError, InputError, suggest
 from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.kinematics.inverse import lie_jacobian
+from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import curves
 from dq_kinematics.motion.blending import overlapped
 from dq_kinematics.motion.braking import braked
 from dq_kinematics.motion.check import Violation, first_violation
+from dq_kinematics.motion.constraints import constraints_for
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
-from dq_kinematics.motion.hanging import Hanger
+from dq_kinematics.motion.hanging import input_shaper_delays, tilted
 from dq_kinematics.motion.joining import (
     count_passed,
     plans_at_requested_times,
     plans_without_stopping,
 )
 from dq_kinematics.motion.limits import MotionLimits
-from dq_kinematics.motion.margins import Criteria, Load
 from dq_kinematics.motion.timing import timed
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import (
@@ -38,6 +39,7 @@ from dq_kinematics.motion.waypoints import (
     checked_schedule,
 )
 from dq_kinematics.statics.inverse import warn_of_turn
+from dq_kinematics.statics.load import Load
 
 Start = DualQuaternion | Trajectory
 
@@ -78,30 +80,41 @@ class Planner:
         self.limits = require_type(limits or MotionLimits(), MotionLimits, "limits")
         if applied_frame not in FRAMES:
             raise InputError(f"unknown frame {applied_frame!r}; {suggest(applied_frame, FRAMES)}")
-        load = None
         if applied is not None:
             robot.require_platform("an applied wrench")
             if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
                 raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
-            load = Load(applied, applied_frame == "base")
-        self._load = load
-        self._criteria = Criteria(robot, self.limits, load)
-        self.hanger = Hanger(robot, load)
+        self._load = Load(applied, applied_frame == "base")
+        self._constraints = constraints_for(robot, self.limits, self._load)
+        self._mechanics = self._constraints.mechanics
 
     def check(self, trajectory: Trajectory) -> Violation | None:
         """The first place at which `trajectory` breaks a limit, if any."""
-        return first_violation(self._criteria, require_type(trajectory, Trajectory, "trajectory"))
+        limits = [*self._constraints.on_poses, *self._constraints.on_rates]
+        return first_violation(
+            self.robot, limits, require_type(trajectory, Trajectory, "trajectory")
+        )
+
+    def _check_poses(self, curve: Trajectory) -> Violation | None:
+        return first_violation(self.robot, self._constraints.on_poses, curve)
 
     def objection(self, pose: DualQuaternion) -> str:
         """Why no motion may end at `pose`, if none may."""
-        pose = self.hanger.goal(checked_pose(self.robot, pose, "pose"), ZERO)
-        rest, times = Trajectory.standing(pose), np.zeros(1)
+        pose = self._resting(checked_pose(self.robot, pose, "pose"))
         try:
             lie_jacobian(self.robot, pose)  # its error for a single pose has no index in it
-            wrong = ~(self._criteria.measure(times, rest.sample(times)).margins[0] >= 0)
+            for limit in self._constraints.on_poses:
+                if not (is_kept := limit.margins(pose[None])[0] >= 0).all():
+                    return limit.explain(int(is_kept.argmin()), pose).cause
         except GeometryError as error:
             return str(error)
-        return self._criteria.explain(int(wrong.argmax()), rest.sample(0))[1] if wrong.any() else ""
+        return ""
+
+    def _resting(self, goal: DualQuaternion, pivot: Triple = ZERO) -> DualQuaternion:
+        return self._mechanics.resting_pose(goal, self._load.at(goal), pivot)
+
+    def tilted(self, curve: Trajectory, is_timed: bool = False) -> Trajectory:
+        return tilted(self._mechanics, self._load, curve, is_timed)
 
     def move(
         self, start: Start, goal: DualQuaternion, shape: str = "line", tool: str | None = None
@@ -119,14 +132,14 @@ class Planner:
         guided = any(turning_locks(self.robot.table))
         shape, pivot = ("line", ZERO) if guided else (shape, tuple(offset.xyz))
         asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
-        goal = self.hanger.goal(asked, pivot)
+        goal = self._resting(asked, pivot)
         warn_of_turn(asked, goal)
         brake = self.brake(motion)
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
             brake.end, None if there else curves.point_to_point(brake.end, goal, shape, 0.0, pivot)
         )
-        if plan.feasible and not brake.is_still and not self.robot.hangs:
+        if plan.feasible and not brake.is_still and not self._mechanics.swings:
             # Goals that come in a stream would keep a platform braking for ever.
             for course in plans_without_stopping(
                 self.robot, self.limits, motion, goal, shape, pivot
@@ -153,12 +166,12 @@ class Planner:
         poses, motion = checked_poses(self.robot, poses, "poses"), self._under_way(start)
         if times is None and (twists is not None or accelerations is not None):
             raise InputError("twists and accelerations need times")
-        asked, poses = poses, self.hanger.goal(poses, ZERO)
+        asked, poses = poses, self._resting(poses)
         warn_of_turn(asked, poses)
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
             for candidate in plans_at_requested_times(self.limits, motion, schedule):
-                if self.check(held := self.hanger.tilted(candidate, is_timed=True)) is None:
+                if self.check(held := self.tilted(candidate, is_timed=True)) is None:
                     return Plan(held, None)
         brake = self.brake(motion)
         passed = count_passed(self.robot, brake, poses)
@@ -192,15 +205,15 @@ class Planner:
         if curve is None:
             standing = Trajectory.standing(start)
             return Plan(standing, self.check(standing))
-        curve = self.hanger.tilted(curve)
-        delays = self.hanger.delays(curve)
+        curve = self.tilted(curve)
+        delays = input_shaper_delays(self._mechanics, self._load, curve)
         for share in _GENTLER:
             angular, linear = share * self.limits.accelerations
             limits = replace(self.limits, angular_acceleration=angular, acceleration=linear)
             try:
                 motion = timed(self.robot, limits, curve, top_rate, delays)
             except GeometryError:  # it leaves an actuator's reach, so it can have no timing
-                if violation := first_violation(self._criteria, curve, moving=False):
+                if violation := self._check_poses(curve):
                     return Plan(curve, violation)
                 raise
             violation = self.check(motion)
@@ -209,7 +222,7 @@ class Planner:
                 violation = self.check(motion)
             if violation is None or violation.kind not in ("force", "speed", "acceleration"):
                 break
-            if share == 1 and (static := first_violation(self._criteria, motion, moving=False)):
+            if share == 1 and (static := self._check_poses(motion)):
                 return Plan(motion, static)
         return Plan(motion, violation)
 

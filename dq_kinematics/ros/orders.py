@@ -98,7 +98,7 @@ class Orders:
         )
 
     def _noted(self, label: Label, goal: DualQuaternion, plan: Plan) -> Plan:
-        if self._node.robot.hangs and plan.feasible:
+        if plan.feasible:
             self._remark = label, turn_remark(plan.trajectory.end.distance(goal)[1])
         return plan
 

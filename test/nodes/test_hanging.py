@@ -7,8 +7,8 @@ from geometry_msgs.msg import Twist, WrenchStamped
 from nav_msgs.msg import Odometry
 
 import dq_kinematics as dq
-from dq_kinematics.motion.hanging import Hanger
 from dq_kinematics.ros.messages import nanoseconds, read_pose
+from dq_kinematics.statics.mechanics import Hanging
 from support.catenary import FOUR, ROBOTS, STEEL
 from support.motion import at, gap
 from support.robots import saved_robot
@@ -32,7 +32,7 @@ def test_a_shaped_move_leaves_a_fifth_of_the_swing_at_most(make, tmp_path, monke
     goal = at(1.0, 0.5, 0.3) * cell.robot.home
     shaped = remaining_swing(cell, goal)
     assert any("cannot hold that orientation" in each.message for each in cell.statuses)
-    monkeypatch.setattr(Hanger, "delays", lambda *_: np.zeros(1))
+    monkeypatch.setattr(Hanging, "swing_frequencies", lambda *_: np.empty(0))
     unshaped = remaining_swing(make(robot, trajectory=limits), goal)
     assert shaped < unshaped / 5
 

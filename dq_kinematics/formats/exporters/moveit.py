@@ -91,9 +91,8 @@ def coordinate_limits(robot: Robot, limits: MotionLimits, turn_share: float) -> 
 
     MoveIt limits each coordinate alone, and we their sum. `turn_share` is an angular one's part.
     """
-    lever = max(math.hypot(*each.platform_anchor or (0,)) for each in robot.actuators)
     turns, slides = robot.free[:3].any(), robot.free[3:].sum()
-    fastest = limits.speed * bool(slides) + lever * limits.angular_speed * turns
+    fastest = limits.speed * bool(slides) + robot.platform_radius * limits.angular_speed * turns
     # Of the readings, for each metre that an anchor moves at home.
     scales = np.linalg.norm(base_jacobian(robot, robot.home)[:, 3:], axis=1)
     scales *= [each.length_scale for each in robot.actuators]

@@ -1,0 +1,130 @@
+"""How a robot's actuators hold its platform. Ask `mechanics_of`, not whether it hangs or sags.
+
+An `outside` wrench is a load besides the weight, (..., 6) in base axes, or None.
+"""
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.screws import Wrench
+from dq_kinematics.algebra.vectors import ZERO
+from dq_kinematics.arrays import Array
+from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
+from dq_kinematics.dynamics.equations import holding_wrench
+from dq_kinematics.errors import GeometryError
+from dq_kinematics.kinematics.inverse import inverse_kinematics
+from dq_kinematics.model.checks import Triple
+from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.holding import TURN_COST, hold
+from dq_kinematics.statics.inverse import outside_wrench
+from dq_kinematics.statics.swing import swing_frequencies
+
+_RESERVE = 0.05  # of the load: how far inside their limits tensions stay, to allow for accelerating
+_PATH_TURN_COST = 200.0
+_PIVOT_ROUNDS = 20
+
+
+class Mechanics:
+    """Of straight actuators, enough of which fix the pose."""
+
+    swings = False  # unless its motions are shaped
+
+    def __init__(self, robot: Robot) -> None:
+        self.robot = robot
+
+    def forces(self, poses: DualQuaternion, wrench: Wrench) -> Distribution:
+        """Some that are within limits and apply `wrench`, in the platform's axes, if any are."""
+        return distribute_forces(self.robot, poses, wrench)
+
+    def resting_forces(self, poses: DualQuaternion, outside: Array | None) -> Distribution:
+        wrench = holding_wrench(self.robot, poses)
+        if outside is not None:
+            wrench -= Wrench.wrap(outside).rotated(poses.conjugate())
+        return self.forces(poses, wrench)
+
+    def readings(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        """With no stretch. Raises GeometryError for a pose that an actuator cannot take."""
+        return inverse_kinematics(self.robot, poses)
+
+    def resting_pose(
+        self, goal: DualQuaternion, outside: Array | None, pivot: Triple = ZERO
+    ) -> DualQuaternion:
+        """The nearest orientation that is held, with the platform's point `pivot` in its place."""
+        return goal
+
+    def orientations_along(
+        self, poses: DualQuaternion, outside: Array | None, keeps_tensions: bool
+    ) -> DualQuaternion | None:
+        """The poses of a path, turned smoothly as they are held; None if it takes any."""
+        return None
+
+    def swing_frequencies(self, pose: DualQuaternion, outside: Array | None) -> Array:
+        """In Hz, and rising."""
+        return np.empty(0)
+
+
+class Sagging(Mechanics):
+    """Of cables that may have weight."""
+
+    def forces(self, poses: DualQuaternion, wrench: Wrench) -> Distribution:
+        return hold(self.robot, poses, outside_wrench(self.robot, poses, wrench))
+
+    def readings(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        straight = super().readings(poses, outside)
+        if not self.robot.sags:
+            return straight
+        held = hold(self.robot, poses, outside)
+        return np.where(held.feasible[:, None], np.fmax(held.lengths, straight), straight)
+
+
+class Hanging(Sagging):
+    """Of too few cables, which place the platform's origin and leave the rest to gravity."""
+
+    swings = True
+
+    def _nearest(
+        self,
+        poses: DualQuaternion,
+        outside: Array | None,
+        preloads: ArrayLike = 0.0,
+        cost: float = TURN_COST,
+    ) -> DualQuaternion:
+        """A pose that cannot be held stays as it is, for the checks to refuse."""
+        held = hold(self.robot, poses, outside, preloads, _RESERVE, cost)
+        if not np.all(held.feasible):
+            without_reserve = hold(self.robot, poses, outside, preloads, 0.0, cost)
+            held = held.unless(np.logical_not(held.feasible), without_reserve)
+        kept = np.asarray(held.feasible)[..., None]
+        return DualQuaternion.wrap(np.where(kept, held.pose.array, poses.array))
+
+    def resting_pose(
+        self, goal: DualQuaternion, outside: Array | None, pivot: Triple = ZERO
+    ) -> DualQuaternion:
+        target, found = goal.transform_point(pivot), self._nearest(goal, outside)
+        for _ in range(_PIVOT_ROUNDS if any(pivot) else 0):
+            place = target - found.transform_direction(pivot)
+            found = self._nearest(DualQuaternion.from_xyz_xyzw(place, goal.xyzw), outside)
+        return found
+
+    def orientations_along(
+        self, poses: DualQuaternion, outside: Array | None, keeps_tensions: bool
+    ) -> DualQuaternion | None:
+        # The tensions go evenly from the start's to the end's, unless that costs a notable turn.
+        ends = [0, 0 if keeps_tensions else -1]
+        at_ends = None if outside is None else np.broadcast_to(outside, (len(poses), 6))[ends]
+        first, last = hold(self.robot, poses[ends], at_ends).tensions
+        tensions = np.linspace(first, last, len(poses)) * np.where(self.robot.is_cable, 1, -1)
+        return self._nearest(poses, outside, tensions, _PATH_TURN_COST)
+
+    def swing_frequencies(self, pose: DualQuaternion, outside: Array | None) -> Array:
+        try:
+            return swing_frequencies(self.robot, pose, outside)
+        except GeometryError:  # it is not held there, which the checks will say
+            return np.empty(0)
+
+
+def mechanics_of(robot: Robot) -> Mechanics:
+    if robot.hangs:
+        return Hanging(robot)
+    return Sagging(robot) if robot.sags else Mechanics(robot)
