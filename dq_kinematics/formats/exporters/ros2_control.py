@@ -49,11 +49,11 @@ def ros2_control_block(
     hardware = add(block, "hardware")
     add(hardware, "plugin").text = plugin
     drives = drive_plugin(plugin)
+    drives.check(robot)
     add_parameters(hardware, {**drives.defaults(robot, update_rate), **(parameters or {})})
     # Real hardware gets no initial value, which would pass for a reading.
     home = inverse_kinematics(robot, robot.home) / metres_per_unit(robot) if mock else None
     for k, actuator in enumerate(robot.actuators):
-        drives.check(k, actuator)
         joint = add(block, "joint", name=actuator.name)
         add(joint, "command_interface", name="position")
         for state in (each for each in STATES if each in states):

@@ -120,3 +120,25 @@ def test_dynamixel_gets_a_gpio_for_each_servo():
 def test_what_a_plugin_needs_is_named(settings, cause):
     with pytest.raises(dq.RobotError, match=cause):
         ros2_control_block(with_drivers(settings, settings), ODRIVE)
+
+
+@pytest.mark.parametrize(
+    ("plugin", "first", "second", "cause"),
+    [
+        (ODRIVE, {"node_id": 3}, {"node_id": "03"}, "has the same node_id as"),
+        (ODRIVE, {"node_id": 64}, {"node_id": 1}, "from 0 to 63, got '64'"),
+        (ODRIVE, {"node_id": 0}, {"node_id": 1.5}, "a whole number"),
+        (ODRIVE, {"Node_ID": 0}, {"node_id": 1}, "did you mean 'node_id'"),
+        (ODRIVE.replace("/OD", "/Od"), {}, {}, "did you mean 'odrive"),
+        ("ethercat_driver/EthercatDriver", {"alais": 2}, {}, "did you mean 'alias'"),
+        (
+            "dynamixel_hardware_interface/DynamixelHardware",
+            {"ID": 1, "operating_mode": 4},
+            {"ID": 2},
+            "did you mean 'Operating Mode'",
+        ),
+    ],
+)
+def test_settings_that_cannot_be_right_are_refused(plugin, first, second, cause):
+    with pytest.raises(dq.DQKinematicsError, match=cause):
+        ros2_control_block(with_drivers(first, second, drum_radius=0.01), plugin)
