@@ -8,6 +8,7 @@ from benchmarks import (
     footprint,
     kinematics,
     loops,
+    motion,
     nodes,
     obstacles,
     simulation,
@@ -32,6 +33,6 @@ if __name__ == "__main__":
     workspace.growth_with_actuators()
     growths = kinematics.growth, calibration.growth
     speeds = workspace.speed, simulation.speed, loops.cost, commands.cost
-    for section in *growths, *speeds, tables.main, nodes.main, footprint.main:
+    for section in *growths, *speeds, motion.main, tables.main, nodes.main, footprint.main:
         print()
         section()

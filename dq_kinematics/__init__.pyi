@@ -79,8 +79,9 @@ from dq_kinematics.model.scene import Cylinder as Cylinder
 from dq_kinematics.model.scene import Obstacle as Obstacle
 from dq_kinematics.motion.check import Violation as Violation
 from dq_kinematics.motion.limits import MotionLimits as MotionLimits
-from dq_kinematics.motion.planner import Plan as Plan
+from dq_kinematics.motion.plan import Plan as Plan
 from dq_kinematics.motion.planner import Planner as Planner
+from dq_kinematics.motion.segments import Arc as Arc
 from dq_kinematics.motion.trajectory import Trajectory as Trajectory
 from dq_kinematics.simulation.ideal import IdealPlant as IdealPlant
 from dq_kinematics.simulation.mujoco_plant import MujocoPlant as MujocoPlant

@@ -3,6 +3,8 @@
 import difflib
 from collections.abc import Iterable
 
+_MOST_CHOICES = 18
+
 
 class DQKinematicsError(Exception):
     """Base class of every error that this package raises on purpose."""
@@ -32,7 +34,10 @@ class FileError(DQKinematicsError):
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
-    """The end of a message about an unknown `word`: the likely spelling, or all the choices."""
+    """The end of a message about an unknown `word`: the likely spelling, or the choices."""
     choices = list(choices)
     close = difflib.get_close_matches(str(word).lower(), choices, n=1)
-    return f"did you mean '{close[0]}'?" if close else f"expected one of {', '.join(choices)}"
+    if close:
+        return f"did you mean '{close[0]}'?"
+    more = ", …" if len(choices) > _MOST_CHOICES else ""
+    return f"expected one of {', '.join(choices[:_MOST_CHOICES])}{more}"

@@ -25,7 +25,9 @@ def as_numbers(value: ArrayLike, name: str, *shape: int) -> Array:
 
 def split(array: Array) -> Any:
     """The components along the last axis."""
-    return tuple(array.tolist() if array.ndim == 1 else np.moveaxis(array, -1, 0))
+    if array.ndim == 1:
+        return tuple(array.tolist())
+    return tuple(array.transpose(-1, *range(array.ndim - 1)))
 
 
 def halves(array: Array) -> Any:

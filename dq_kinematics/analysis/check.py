@@ -162,6 +162,7 @@ def _with_limits(robot: Robot, keep_lower: bool) -> Robot:
         dataclasses.replace(
             each,
             force_limits=None,
+            motor_limits=None,
             tension_limits=(each.tension_limits[0], math.inf)
             if keep_lower and each.tension_limits
             else None,
@@ -203,7 +204,7 @@ def _omissions(robot: Robot) -> Iterator[str]:
     elif robot.free[:3].any() and not np.any(robot.platform.inertia):
         yield "There is no platform.inertia, so dynamics takes the platform as a point mass."
     lacking = {
-        "upper limit on force or tension": np.isinf(robot.force_limits[:, 0]),
+        "upper limit on force or tension": np.isinf(robot.holding_limits[:, 0]),
         "length limit": np.isinf(robot.length_limits).all(axis=1),
         "speed limit": np.isinf(robot.speed_limits),
     }

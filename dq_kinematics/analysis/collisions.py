@@ -1,18 +1,24 @@
 """How near the platform and the actuators come to the obstacles, and the origin to its bounds."""
 
 import functools
+import itertools
 import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.algebra.quaternions import read_frame
+from dq_kinematics.algebra.quaternions import Frame, read_frame
 from dq_kinematics.algebra.vectors import (
+    ZERO,
+    Vector,
     add,
     add_scaled,
+    apply,
     apply_transposed,
+    dot,
     read_vector,
+    scale,
     subtract,
     write_vector,
 )
@@ -20,17 +26,22 @@ from dq_kinematics.analysis.convex import gap
 from dq_kinematics.analysis.interference import segments_of
 from dq_kinematics.analysis.ranges import as_not_negative
 from dq_kinematics.arrays import Array, require_type
-from dq_kinematics.jit.batch import run_batch
-from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, kernel
+from dq_kinematics.jit.batch import item, run_batch
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
 from dq_kinematics.model.actuators.geometry import segment
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.scene import Obstacle
+from dq_kinematics.model.table import GRAVITY, read_matrix
+from dq_kinematics.statics.mechanics import mechanics_of
 
 MIN_CLEARANCE = 0.005
 PLATFORM = "the platform"
 # The columns of a solid. A sphere is a point with a skin. From _KEPT on there is one per segment:
 # the part of it that is tested, from the platform on.
 _AXES, _CENTER, _HALF, _IS_ROUND, _SKIN, _KEPT = 0, 9, 12, 15, 16, 17
+# The columns of a part of the platform: a ball or a disc, swept over the hull of its corners.
+_BODY_SKIN, _RIM, _CORNER_COUNT, _CORNERS = 0, 1, 4, 5
+_TANGENTS = 12  # they hold a cable's curve to within 0.7% of its sag
 _MOUNTED_SHARE = 0.9
 _ROUNDING = 1e-9  # metres
 
@@ -42,11 +53,51 @@ class ObstacleClearance(NamedTuple):
     obstacles: Array  # its index
 
 
-@kernel(MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
-def gaps_of(table: Array, segments: Array, solids: Array, poses: Array, out: Array) -> None:
+@formula
+def _in_solid(solid: Array, point: Vector) -> Vector:
+    return apply_transposed(read_matrix(solid, _AXES), subtract(point, read_vector(solid, _CENTER)))
+
+
+@formula
+def _trace_span(solid: Array, span: Array, kept: float, sag: Vector, points: Array) -> int:
+    """The corners of a hull that holds the part of a segment that is `kept`, and how many.
+
+    A cable may lie anywhere from its chord down to its deepest curve, as its tension changes.
+    """
+    end, way = read_vector(span, 0), read_vector(span, 3)
+    count = 2 + _TANGENTS if dot(sag, sag) > 0.0 else 2
+    for p in range(count):
+        along, beyond = p * kept, 0.0
+        if p >= 2:  # where two of the parabola's tangents meet
+            along, beyond = (p - 1.5) * kept / _TANGENTS, (kept / _TANGENTS) ** 2
+        point = add_scaled(add_scaled(end, along, way), 4.0 * along * (1.0 - along) + beyond, sag)
+        write_vector(points[p], 0, _in_solid(solid, point))
+    return count
+
+
+@formula
+def _trace_body(solid: Array, frame: Frame, body: Array, points: Array) -> int:
+    count = int(body[_CORNER_COUNT])
+    for p in range(count):
+        corner = apply(frame.rotation, read_vector(body, _CORNERS + 3 * p))
+        write_vector(points[p], 0, _in_solid(solid, add(frame.position, corner)))
+    return count
+
+
+@kernel(MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+def gaps_of(
+    table: Array,
+    segments: Array,
+    bodies: Array,
+    solids: Array,
+    poses: Array,
+    sags: Array,
+    out: Array,
+) -> None:
     count, parts = len(segments), out.shape[1] // 2
-    spans, points = np.empty((count, 6)), np.empty((count + 1, 3))
-    anchors = count - int(segments[:, 1].sum())  # the arms come last
+    spans, points = np.empty((count, 6)), np.empty((count + 2 + _TANGENTS, 3))
+    gravity = read_vector(table[-1], GRAVITY)
+    down = scale(1.0 / math.sqrt(dot(gravity, gravity) + 1e-200), gravity)
     for i in range(len(out)):
         frame = read_frame(poses[i])
         for j in range(count):
@@ -57,19 +108,41 @@ def gaps_of(table: Array, segments: Array, solids: Array, poses: Array, out: Arr
             out[i, j], out[i, parts + j] = math.inf, -1.0
         for s in range(len(solids)):
             solid = solids[s]
-            turn = read_vector(solid, 0), read_vector(solid, 3), read_vector(solid, 6)
-            center, half = read_vector(solid, _CENTER), read_vector(solid, _HALF)
-            for j in range(count + 1):
-                part, used = (int(segments[j, 0]), 2) if j < count else (parts - 1, anchors)
-                for p in range(used):
-                    span = spans[j if j < count else p]
-                    along = p * solid[_KEPT + j] if j < count else 0.0
-                    point = add_scaled(read_vector(span, 0), along, read_vector(span, 3))
-                    write_vector(points[p], 0, apply_transposed(turn, subtract(point, center)))
-                enough = out[i, part] + solid[_SKIN]
-                found = gap(points, used, half, solid[_IS_ROUND] > 0, enough) - solid[_SKIN]
+            for j in range(count + len(bodies)):
+                part, skin, rim = parts - 1, solid[_SKIN], ZERO
+                if j < count:
+                    part = int(segments[j, 0])
+                    sag = scale(sags[item(sags, i), part], down)
+                    used = _trace_span(solid, spans[j], solid[_KEPT + j], sag, points)
+                else:
+                    body = bodies[j - count]
+                    used, skin = _trace_body(solid, frame, body, points), skin + body[_BODY_SKIN]
+                    rim = apply(frame.rotation, read_vector(body, _RIM))
+                    rim = apply_transposed(read_matrix(solid, _AXES), rim)
+                half, is_round = read_vector(solid, _HALF), solid[_IS_ROUND] > 0
+                found = gap(points, used, rim, half, is_round, out[i, part] + skin) - skin
                 if found < out[i, part]:
                     out[i, part], out[i, parts + part] = found, s
+
+
+def _bodies(robot: Robot) -> Array:
+    """A row for the hull of the platform's anchors, and one for each of its shapes."""
+    anchors = [each.platform_anchor or ZERO for each in robot.actuators if each.has_shape]
+    rows = [np.r_[0.0, ZERO, len(anchors), np.ravel(anchors)]] if anchors else []
+    for shape in robot.platform_shapes:
+        half, rim = np.array(shape.size) / 2, np.zeros(3)
+        if shape.box:
+            corners = half * list(itertools.product((-1, 1), repeat=3))
+        elif shape.cylinder:
+            corners, rim = half * [(0, 0, -1), (0, 0, 1)], np.array([0, 0, half[0]])
+        else:
+            corners = np.zeros((1, 3))
+        corners, rim = shape.pose.transform_point(corners), shape.pose.transform_direction(rim)
+        rows.append(np.r_[shape.sphere or 0.0, rim, len(corners), corners.ravel()])
+    bodies = np.zeros((len(rows), max(map(len, rows), default=1)))
+    for body, row in zip(bodies, rows, strict=True):
+        body[: len(row)] = row
+    return bodies
 
 
 def _outside(obstacle: Obstacle, points: Array) -> Array:
@@ -83,27 +156,31 @@ def _outside(obstacle: Obstacle, points: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _scene(robot: Robot, clearance: float) -> tuple[Array, Array]:
-    """A row (actuator, is it an arm) for each segment, and a row for each obstacle."""
+def _scene(robot: Robot, clearance: float) -> tuple[Array, Array, Array]:
+    """A row (actuator, is it an arm) for each segment, `_bodies`, and a row for each obstacle."""
     ends, count = segments_of(robot), len(robot.names)
     anchors = np.reshape([base or (0, 0, 0) for _, base in ends.values()], (-1, 3))
-    based = np.array([base is not None for _, base in ends.values()])
+    based = np.array([base is not None for _, base in ends.values()], dtype=bool)
     reach = np.array([robot.actuators[k % count].mount_radius for k in ends])
-    solids = np.zeros((len(robot.obstacles) * bool(ends), _KEPT + len(ends)))
-    for row, obstacle in zip(solids, robot.obstacles, strict=False):
+    solids = np.zeros((len(robot.obstacles), _KEPT + len(ends)))
+    for row, obstacle in zip(solids, robot.obstacles, strict=True):
         row[_AXES:_CENTER] = obstacle.pose.rotation_matrix.ravel()
         row[_CENTER:_HALF] = obstacle.position
         row[_HALF:_IS_ROUND] = 0.0 if obstacle.sphere else np.array(obstacle.size) / 2
         row[_IS_ROUND], row[_SKIN] = bool(obstacle.cylinder), obstacle.sphere or 0.0
         mounted = _outside(obstacle, anchors) <= clearance + reach + 1e-3 * robot.span
         row[_KEPT:] = np.where(mounted & based, _MOUNTED_SHARE, 1.0)
-    return np.reshape([(k % count, k >= count) for k in ends], (-1, 2)).astype(float), solids
+    segments = np.reshape([(k % count, k >= count) for k in ends], (-1, 2)).astype(float)
+    return segments, _bodies(robot), solids
 
 
 def obstacle_clearance(
     robot: Robot, pose: DualQuaternion, clearance: float = MIN_CLEARANCE
 ) -> ObstacleClearance:
-    """Of each actuator's centre line, and of the convex hull of the platform's anchors.
+    """Of each actuator's centre line, and of the platform: its anchors' convex hull and its shapes.
+
+    A cable with weight fills the space from its chord down to its curve, at the least tensions that
+    hold the pose.
 
     An actuator whose base anchor or pulley is within `clearance` and a thousandth of the robot's
     span of an obstacle is mounted on it, and the first tenth of it is not tested against that one.
@@ -111,9 +188,18 @@ def obstacle_clearance(
 
     Distances are in metres, and the result has them for a batch of poses too.
     """
-    scene = _scene(require_type(robot, Robot, "robot"), as_not_negative(clearance, "clearance"))
-    table, parts = np.ascontiguousarray(robot.table[:]), len(robot.names) + 1
-    values = run_batch(gaps_of, (table, *scene), 2 * parts, pose=pose_array(pose))
+    mechanics = mechanics_of(require_type(robot, Robot, "robot"))
+    poses = DualQuaternion.wrap(pose_array(pose))
+    sags = mechanics.sags(poses, None) if robot.obstacles else np.zeros(len(robot.names))
+    return gaps_to_obstacles(robot, poses, as_not_negative(clearance, "clearance"), sags)
+
+
+def gaps_to_obstacles(
+    robot: Robot, poses: DualQuaternion, clearance: float, sags: Array
+) -> ObstacleClearance:
+    fixed = np.ascontiguousarray(robot.table[:]), *_scene(robot, clearance)
+    parts = len(robot.names) + 1
+    values = run_batch(gaps_of, fixed, 2 * parts, 500, pose=poses.array, sags=sags)
     return ObstacleClearance(values[..., :parts], values[..., parts:].astype(int))
 
 

@@ -1,8 +1,9 @@
-"""The gap between the hull of some points and a solid, by Gilbert, Johnson and Keerthi's method.
+"""The gap between a hull and a solid, by Gilbert, Johnson and Keerthi's method.
 
 Everything is in the solid's own frame. It is a box of half edges `half`, or if `is_round` the
-cylinder along z inside that box. Each direction tried proves a least gap, and only that is
-returned: rounding or an early end can never make a gap seem wider.
+cylinder along z inside that box. The hull is that of some points; if they have a `rim`, which is a
+disc's axis times its radius, of that disc about each. Each direction tried proves a least gap, and
+only that is returned: rounding or an early end can never make a gap seem wider.
 """
 
 import math
@@ -31,12 +32,17 @@ def share(along: Real, square: Real) -> Real:
 
 
 @subroutine
-def _least_along(v: Vector, points: Array, count: int, half: Vector, is_round: bool) -> Vector:
+def _least_along(
+    v: Vector, points: Array, count: int, rim: Vector, half: Vector, is_round: bool
+) -> Vector:
     """Of all the ways from the solid to the hull, one with the least component along v."""
     first = read_vector(points[0], 0)
     for i in range(1, count):
         if dot(v, read_vector(points[i], 0)) < dot(v, first):
             first = read_vector(points[i], 0)
+    outwards = cross(rim, cross(rim, v))
+    if dot(outwards, outwards) > 1e-24 * dot(rim, rim) ** 2 * dot(v, v):
+        first = add_scaled(first, math.sqrt(dot(rim, rim) / dot(outwards, outwards)), outwards)
     x, y = math.copysign(half[0], v[0]), math.copysign(half[1], v[1])
     if is_round:
         across = math.sqrt(v[0] * v[0] + v[1] * v[1])
@@ -65,7 +71,7 @@ def _on_triangle(new: Vector, a: Vector, b: Vector) -> Vector:
 
 
 @formula
-def _overlap(points: Array, count: int, half: Vector, is_round: bool) -> float:
+def _overlap(points: Array, count: int, rim: Vector, half: Vector, is_round: bool) -> float:
     """The shortest push that parts them, of those along the solid's axes or square to a segment."""
     way, least = subtract(read_vector(points[count - 1], 0), read_vector(points[0], 0)), math.inf
     for i in range(12):
@@ -73,21 +79,25 @@ def _overlap(points: Array, count: int, half: Vector, is_round: bool) -> float:
         axis = sign * (k == 0), sign * (k == 1), sign * (k == 2)
         v = axis if i < 6 else cross(axis, way)
         if dot(v, v) > 0.0:
-            push = -dot(v, _least_along(v, points, count, half, is_round)) / math.sqrt(dot(v, v))
+            push = -dot(v, _least_along(v, points, count, rim, half, is_round)) / math.sqrt(
+                dot(v, v)
+            )
             least = min(least, push)
     return max(least, 0.0)
 
 
 @subroutine
-def gap(points: Array, count: int, half: Vector, is_round: bool, enough: float) -> float:
+def gap(
+    points: Array, count: int, rim: Vector, half: Vector, is_round: bool, enough: float
+) -> float:
     """For the first `count` points; negative if they overlap. Above `enough` it may be too low."""
-    a = b = c = v = _least_along(read_vector(points[0], 0), points, count, half, is_round)
+    a = b = c = v = _least_along(read_vector(points[0], 0), points, count, rim, half, is_round)
     proven = 0.0
     for _ in range(_MOST_STEPS):
         square = dot(v, v)
         if square <= _PRECISION**2:
             break
-        new, most = _least_along(v, points, count, half, is_round), math.sqrt(square)
+        new, most = _least_along(v, points, count, rim, half, is_round), math.sqrt(square)
         proven = max(proven, dot(v, new) / most)
         if proven > max(enough, 0.0) or most - proven < _PRECISION:
             break
@@ -100,4 +110,4 @@ def gap(points: Array, count: int, half: Vector, is_round: bool, enough: float) 
             v, b = r, new
         if dot(v, v) > square * (1 + 1e-12):
             break
-    return proven if proven > 0.0 else -_overlap(points, count, half, is_round)
+    return proven if proven > 0.0 else -_overlap(points, count, rim, half, is_round)

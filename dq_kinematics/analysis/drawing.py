@@ -96,7 +96,11 @@ class Drawing:
     def _platform(self) -> list[Part]:
         shape = appearance.platform_shape(self._robot)
         hull = Part("platform", 2, "triangles", (1, 1, 1), _HULL_COLOR, shape.triangles)
-        return [*_skeleton("platform", shape, self._rod, appearance.PLATFORM_COLOR), hull]
+        solids = [
+            Part("platform", 3 + i, each.shape, each.size, _HULL_COLOR, pose=each.pose)
+            for i, each in enumerate(self._robot.platform_shapes)
+        ]
+        return [*_skeleton("platform", shape, self._rod, appearance.PLATFORM_COLOR), hull, *solids]
 
     def notice(self, is_waiting: bool) -> Part:
         """Why there is no platform to be seen."""
@@ -108,7 +112,10 @@ class Drawing:
         """A tension of NaN is unknown. A stale pose is drawn faintly."""
         opacity = _STALE_OPACITY if stale else 1.0
         parts = [
-            each._replace(pose=pose, color=(*each.color[:3], each.color[3] * opacity))
+            each._replace(
+                pose=pose if each.pose is None else pose * each.pose,
+                color=(*each.color[:3], each.color[3] * opacity),
+            )
             for each in self._platform
         ]
         return parts + self.actuators(pose, tensions, opacity)

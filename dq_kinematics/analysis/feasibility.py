@@ -170,7 +170,7 @@ def is_wrench_feasible(
     loads, axes = load_cases(robot, wrenches)
     if robot.uses_statics:
         return _held_margins(robot, pose, loads, axes) >= 0
-    return _margins(robot, pose, robot.force_limits, loads, axes, 0.0) >= 0
+    return _margins(robot, pose, robot.holding_limits, loads, axes, 0.0) >= 0
 
 
 def tension_margin(robot: Robot, pose: DualQuaternion, wrenches: WrenchBox | None = None) -> Any:
@@ -188,7 +188,7 @@ def margin_up_to(
 ) -> Array:
     """The lesser of `tension_margin` and `ceiling`, which is quicker to find."""
     loads, axes = load_cases(robot, wrenches)
-    limits = robot.force_limits
+    limits = robot.holding_limits
     held = _held_margins(robot, pose, loads, axes) if robot.uses_statics else math.inf
     if robot.hangs:
         return np.minimum(held, ceiling)

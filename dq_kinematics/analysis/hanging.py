@@ -41,11 +41,6 @@ def check_statics(report: Report, held: Holding) -> None:
     if robot.sags:
         densities = np.array([each.linear_density for each in robot.actuators])
         report.droop = float(_sag_lengths(report, densities)[0].max())
-        if robot.obstacles:
-            report.warnings.append(
-                "Obstacles are tested against straight cables, which here sag by "
-                f"{number(1e3 * report.droop)} mm. Allow for that in the clearance."
-            )
         if (rest := equilibrium(without_sag(robot), held.lengths, pose)).converged:
             report.sag_error = float(rest.pose.distance(pose)[0])
 

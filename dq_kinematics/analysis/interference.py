@@ -17,11 +17,10 @@ from dq_kinematics.algebra.vectors import (
     subtract,
 )
 from dq_kinematics.analysis.convex import share
-from dq_kinematics.arrays import Array, as_positive
+from dq_kinematics.arrays import Array, as_positive, require_type
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel
 from dq_kinematics.jit.lanes import WIDTH, Real, any_lane, load_run, negate, store_run, where
-from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
 from dq_kinematics.model.actuators.geometry import segment
 from dq_kinematics.model.motion_kind import turning_locks
@@ -152,12 +151,30 @@ def _pairs(robot: Robot, tolerance: float) -> Array:
     pairs = np.triu(pairs, 1)
     np.fill_diagonal(pairs[:, count:], _NO_PAIR)  # a rod and its own arm
     while robot.free[3:].sum() < 3 and not any(turning_locks(robot.table)):
-        nearest = run_batch(clearances_of, (robot.table, pairs), 3, pose=robot.home.array)
-        if nearest[0] > tolerance:
+        nearest = nearest_pair(robot, pairs, robot.home)
+        if nearest.distance > tolerance:
             break
-        j, k = nearest[1:].astype(int)
-        pairs[j::count, k::count] = pairs[k::count, j::count] = _NO_PAIR
+        pairs = without_pair(robot, pairs, nearest.pair)[0]
     return pairs
+
+
+def possible_pairs(robot: Robot) -> Array:
+    """Which segments could collide, as `nearest_pair` takes them."""
+    return _pairs(robot, 1e-3 * robot.span)
+
+
+def without_pair(robot: Robot, pairs: Array, pair: Array) -> tuple[Array, Array]:
+    """`pairs` in two parts: all the others, and those between these two actuators."""
+    (j, k), count, others = pair, len(robot.names), pairs.copy()
+    others[j::count, k::count] = others[k::count, j::count] = _NO_PAIR
+    return others, pairs - others
+
+
+def nearest_pair(robot: Robot, pairs: Array, pose: DualQuaternion) -> Clearance:
+    values = run_batch(clearances_of, (robot.table, pairs), 3, pose=pose_array(pose))
+    result: Clearance = Clearance.wrap(values)
+    result.robot = robot
+    return result
 
 
 def cable_clearance(
@@ -175,9 +192,7 @@ def cable_clearance(
 
     The distance is 0 where a platform anchor is inside its pulley, or out of reach.
     """
-    table = table_of(robot)
-    tolerance = 1e-3 * robot.span if anchor_tolerance is None else anchor_tolerance
-    fixed = (table, _pairs(robot, as_positive(tolerance, "anchor_tolerance")))
-    result: Clearance = Clearance.wrap(run_batch(clearances_of, fixed, 3, pose=pose_array(pose)))
-    result.robot = robot
-    return result
+    if anchor_tolerance is None:
+        return nearest_pair(robot, possible_pairs(require_type(robot, Robot, "robot")), pose)
+    tolerance = as_positive(anchor_tolerance, "anchor_tolerance")
+    return nearest_pair(robot, _pairs(require_type(robot, Robot, "robot"), tolerance), pose)

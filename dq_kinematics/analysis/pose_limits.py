@@ -1,19 +1,20 @@
 """The limits on where the platform may be, one class each, for the planner and the workspace."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, TypeVar
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis import collisions
-from dq_kinematics.analysis.interference import cable_clearance
+from dq_kinematics.analysis.interference import nearest_pair, possible_pairs, without_pair
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution
+from dq_kinematics.kinematics.gaps import steps_along
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.kinematics.singularity import (
     base_jacobian,
-    conditioning,
+    conditioning_along,
     drive_gains,
     singular_actuator,
 )
@@ -22,6 +23,10 @@ from dq_kinematics.statics.load import Load
 from dq_kinematics.statics.mechanics import Mechanics
 
 FAR = 1e6  # stands for the margin to no limit
+# Where statics has many answers its tensions are ragged, and no grid would make them smooth.
+FORCE_TOLERANCE, FORCE_INSTANT = 1e-5, 1e-4
+_FINEST = 1e-5  # metres; two actuators that are nearer than this may as well touch
+_NEAR_CONDITION = 0.8  # of its limit
 
 
 class Objection(NamedTuple):
@@ -40,10 +45,18 @@ class Measured(NamedTuple):
     falls: Array | None = None
 
 
+AnyLimit = TypeVar("AnyLimit", bound="Limit")
+
+
 class Limit:
     kind: str  # as in a Violation
     tolerance = 1e-7  # a dip below 0 that is too shallow to look for
+    instant = 1e-7  # seconds: one that is too brief to look for
     may_improve = False  # a motion may start beyond it, if that gets no worse
+
+    def starting_at(self: AnyLimit, pose: DualQuaternion) -> AnyLimit:
+        """As it applies to a motion from `pose`."""
+        return self
 
 
 class PoseLimit(Limit):
@@ -61,13 +74,12 @@ class PoseLimit(Limit):
         raise NotImplementedError
 
     def allows(self, poses: DualQuaternion) -> Array:
-        return (self.margins(poses) >= 0).all(axis=1)
+        return self.margins(poses).min(axis=1) >= 0
 
 
 def sweeps(robot: Robot, poses: DualQuaternion) -> Array:
     """The most that any point of the platform or an actuator moves from one pose to the next."""
-    distance, angle = poses[:-1].distance(poses[1:])
-    way = distance + robot.platform_radius * angle
+    way = steps_along(poses) @ (1, robot.platform_radius)
     if robot.is_straight:
         return way
     gains = drive_gains(robot, base_jacobian(robot, poses)).max(axis=1)
@@ -88,12 +100,14 @@ class Bounds(PoseLimit):
 class Obstacles(PoseLimit):
     kind, may_improve = "collision", True
 
-    def __init__(self, robot: Robot, clearance: float) -> None:
-        super().__init__(robot)
-        self.gap = collisions.kept_clear(robot, clearance)
+    def __init__(self, mechanics: Mechanics, load: Load, clearance: float) -> None:
+        super().__init__(mechanics.robot)
+        self._mechanics, self._load = mechanics, load
+        self.gap = collisions.kept_clear(self.robot, clearance)
 
     def _nearest(self, poses: DualQuaternion) -> collisions.ObstacleClearance:
-        return collisions.obstacle_clearance(self.robot, poses, self.gap)
+        sags = self._mechanics.sags(poses, self._load.at(poses))
+        return collisions.gaps_to_obstacles(self.robot, poses, self.gap, sags)
 
     def margins(self, poses: DualQuaternion) -> Array:
         return (self._nearest(poses).distances - self.gap).clip(max=FAR)
@@ -140,11 +154,15 @@ class Singularity(PoseLimit):
         return self.measure(poses).margins[:, :1]
 
     def measure(self, poses: DualQuaternion) -> Measured:
-        """No singular value changes by more than Λ does, so det Λ cannot change sign unseen."""
-        found = conditioning(self.robot, base_jacobian(self.robot, poses))
-        change = np.linalg.norm(np.diff(found.matrix, axis=0), axis=(1, 2))
-        margins = np.column_stack([self._condition / found.number - 1, found.weakest])
-        return Measured(margins, np.outer(change, (0, 2)))
+        """The second margin is the least singular value, which changes by no more than Λ does.
+
+        Between two samples it may fall by an eighth. So det Λ cannot change sign unseen, and a
+        condition number that is not yet near its limit cannot reach it.
+        """
+        near = _NEAR_CONDITION * self._condition
+        number, weakest, change = conditioning_along(self.robot, poses, near)
+        margins = np.column_stack([self._condition / number.clip(near) - 1, weakest])
+        return Measured(margins, np.outer(change[1:], (0, 8)))
 
     def explain(self, column: int, pose: DualQuaternion) -> Objection:
         if name := singular_actuator(self.robot, pose):
@@ -154,23 +172,32 @@ class Singularity(PoseLimit):
 
 
 class Interference(PoseLimit):
+    """Pairs that touch at the start have a margin of their own, or they would hide all others."""
+
     kind, may_improve = "clearance", True
 
-    def __init__(self, robot: Robot, clearance: float) -> None:
+    def __init__(self, robot: Robot, clearance: float, groups: list[Array] | None = None) -> None:
         super().__init__(robot)
-        self._clearance = clearance
+        self._clearance, self._groups = clearance, groups or [possible_pairs(robot)]
+
+    def starting_at(self, pose: DualQuaternion) -> "Interference":
+        touch, groups = collisions.kept_clear(self.robot, self._clearance), [self._groups[0]]
+        while (found := nearest_pair(self.robot, groups[0], pose)).distance < touch:
+            groups[0], own = without_pair(self.robot, groups[0], found.pair)
+            groups.append(own)
+        return Interference(self.robot, self._clearance, groups)
 
     def margins(self, poses: DualQuaternion) -> Array:
-        return (cable_clearance(self.robot, poses).distance[:, None] - self._clearance).clip(
-            max=FAR
-        )
+        distances = [nearest_pair(self.robot, each, poses).distance for each in self._groups]
+        return (np.column_stack(distances) - self._clearance).clip(max=FAR)
 
     def measure(self, poses: DualQuaternion) -> Measured:
-        falls = 2 * sweeps(self.robot, poses)[:, None] - self._clearance
+        falls = np.full((len(poses) - 1, len(self._groups)), -FAR)
+        falls[:, 0] = 2 * sweeps(self.robot, poses) - max(self._clearance, _FINEST)
         return Measured(self.margins(poses), falls)
 
     def explain(self, column: int, pose: DualQuaternion) -> Objection:
-        pair = cable_clearance(self.robot, pose).names
+        pair = nearest_pair(self.robot, self._groups[column], pose).names
         return Objection(pair, f"{' and '.join(pair)} would come within {self._clearance:g} m")
 
 
@@ -195,7 +222,7 @@ def explain_forces(found: Distribution, task: str) -> Objection:
 class Holding(PoseLimit):
     """Any pose must be one that can be held, since a fault may stop the platform there."""
 
-    kind, tolerance = "force", 1e-5
+    kind, tolerance, instant = "force", FORCE_TOLERANCE, FORCE_INSTANT
 
     def __init__(self, mechanics: Mechanics, load: Load) -> None:
         super().__init__(mechanics.robot)
@@ -212,9 +239,10 @@ class Holding(PoseLimit):
         return explain_forces(self._forces(pose[None]), "hold")
 
 
-def surroundings(robot: Robot, clearance: float) -> list[PoseLimit]:
+def surroundings(mechanics: Mechanics, load: Load, clearance: float) -> list[PoseLimit]:
+    robot = mechanics.robot
     limits: list[PoseLimit] = [Bounds(robot)] if robot.bounds else []
-    return [*limits, Obstacles(robot, clearance)] if robot.obstacles else limits
+    return [*limits, Obstacles(mechanics, load, clearance)] if robot.obstacles else limits
 
 
 def pose_limits(
@@ -222,7 +250,7 @@ def pose_limits(
 ) -> list[PoseLimit]:
     """Those that apply to the robot."""
     robot = mechanics.robot
-    limits = surroundings(robot, clearance)
+    limits = surroundings(mechanics, load, clearance)
     if robot.is_geared or (np.abs(robot.length_limits) < math.inf).any():
         limits.append(Lengths(mechanics, load))
     limits.append(Singularity(robot, condition))

@@ -29,6 +29,8 @@ from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.jit.batch import CORES
 from dq_kinematics.kinematics.singularity import condition_number
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.statics.load import Load
+from dq_kinematics.statics.mechanics import mechanics_of
 
 
 class Quantity(NamedTuple):
@@ -82,7 +84,7 @@ class Workspace:
     def _usual_maps(self) -> tuple[str, ...]:
         robot = self.robot
         wanted = {
-            "tension_margin": self.is_loaded and np.isfinite(robot.force_limits).any(),
+            "tension_margin": self.is_loaded and np.isfinite(robot.holding_limits).any(),
             "condition_number": True,
             "clearance": True,
             "stiffness": has_stiffness(robot),
@@ -176,7 +178,7 @@ class Workspace:
             "home_side": lambda poses: feasibility.is_on_home_side(robot, poses),
             "clear": Interference(robot, self.min_clearance).allows,
         }
-        if around := surroundings(robot, self.min_clearance):
+        if around := surroundings(mechanics_of(robot), Load(), self.min_clearance):
             tests["unobstructed"] = lambda poses: np.all([each.allows(poses) for each in around], 0)
         if not self.is_loaded:
             del tests["wrench_feasible"]

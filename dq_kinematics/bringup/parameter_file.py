@@ -34,7 +34,8 @@ PARAMETERS = {
         "trajectory": """rate shape velocity_frame tool jog jog_timeout max_speed max_acceleration
             max_angular_speed max_angular_acceleration ramp_time actuator_speed_share min_clearance
             condition_limit pose_timeout tracking_distance tracking_angle goal_distance goal_angle
-            settle_time rest_distance max_setpoint_step applied_wrench_timeout""",
+            settle_time rest_distance max_setpoint_step applied_wrench_timeout path_tolerance
+            route""",
         "dynamics": f"{_JOINTS} actuator_inertia wrench_smoothing",
         "visualizer": f"{_JOINTS} marker_rate stale_after labels",
     }.items()

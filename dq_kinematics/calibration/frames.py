@@ -71,6 +71,7 @@ def moved(robot: Robot, base: DualQuaternion, platform: DualQuaternion = SAME) -
         turn, center = platform.rotation_matrix, platform.transform_point(body.center_of_mass)
         inertia = turn @ body.inertia @ turn.T
         body = replace(body, center_of_mass=_tidy(center), inertia=_tidy((inertia + inertia.T) / 2))
+        body = replace(body, shapes=tuple(each.moved(platform) for each in body.shapes))
     free = (robot.free.reshape(2, 3) @ base.rotation_matrix.T**2).ravel() > 0.5
     return replace(
         robot,
@@ -81,11 +82,7 @@ def moved(robot: Robot, base: DualQuaternion, platform: DualQuaternion = SAME) -
         platform=body,
         frames=Frames({name: platform * pose for name, pose in robot.frames.items()}),
         bounds=robot.bounds and _moved_bounds(robot.bounds, robot.home.xyz, home.xyz, base),
-        obstacles=tuple(
-            replace(each, position=_tidy(pose.xyz), rpy=_tidy(pose.rpy))
-            for each in robot.obstacles
-            for pose in [base * each.pose]
-        ),
+        obstacles=tuple(each.moved(base) for each in robot.obstacles),
     )
 
 

@@ -32,8 +32,9 @@ from dq_kinematics.algebra.vectors import (
 )
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.active_set import FORCES, solve_bounded
-from dq_kinematics.dynamics.force_problem import set_pose, set_preload, set_wrench
+from dq_kinematics.dynamics.force_problem import set_limits, set_pose, set_preload, set_wrench
 from dq_kinematics.dynamics.rigid_body import platform_wrench, write_no_load_forces
+from dq_kinematics.dynamics.work_matrix import SPARE
 from dq_kinematics.jit.kernel import (
     FLOAT,
     INT,
@@ -50,7 +51,8 @@ from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.motion_kind import constrained, free_part
 from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms
-from dq_kinematics.motion.follower import ACCELERATION, AT_REST, TWIST, size_of
+from dq_kinematics.motion.coordinates import ACCELERATION, TWIST
+from dq_kinematics.motion.follower import AT_REST, size_of
 
 # Rows of the result, which has a column per actuator. Λ takes the last six.
 READINGS, RATES, MOTOR_FORCES, CABLE_FORCES, STRETCH, GEOMETRIC_RATES, JACOBIAN = range(7)
@@ -117,16 +119,17 @@ def _distribute(
     acceleration: Screw,
     load: Screw,
     preloads: Array,
+    no_loads: Array,
     work: Array,
 ) -> bool:
     wrench = platform_wrench(table, frame, twist, acceleration)
     set_pose(table, frame, work)
     set_wrench(table, screw_add_scaled(wrench, -1.0, load), work)
+    is_possible = math.isfinite(screw_dot(wrench, wrench))
     for k in range(actuator_count(table)):
         set_preload(table, k, preloads[k], work)
-    return solve_bounded(work, actuator_count(table), True) and math.isfinite(
-        screw_dot(wrench, wrench)
-    )
+        is_possible &= set_limits(table, k, no_loads[k], work)
+    return solve_bounded(work, actuator_count(table), True) and is_possible
 
 
 @formula
@@ -179,10 +182,11 @@ def command_step(
         return verdict
 
     load = to_base_axes(frame, read_screw(applied, 0))
-    if not _distribute(table, frame, twist, acceleration, load, preloads, work):
+    if not _distribute(table, frame, twist, acceleration, load, preloads, out[MOTOR_FORCES], work):
         verdict = verdict or NO_FORCES
     for k in range(count):
         out[CABLE_FORCES, k] = work[FORCES, k]
+        work[SPARE, k] = out[MOTOR_FORCES, k]  # the no-load force will be much the same soon
         out[MOTOR_FORCES, k] += work[FORCES, k]
         if extent == STRETCH_TOO:
             out[STRETCH, k] = _stretch(table, k, frame, work[FORCES, k])
@@ -191,7 +195,7 @@ def command_step(
         pose, twist, acceleration = soon_after(table, setpoint, earlier, elapsed)
         ahead = frame_of(pose)
         twist, acceleration = to_base_axes(ahead, twist), to_base_axes(ahead, acceleration)
-        if _distribute(table, ahead, twist, acceleration, load, preloads, work):
+        if _distribute(table, ahead, twist, acceleration, load, preloads, work[SPARE], work):
             for k in range(count):
                 change = _stretch(table, k, ahead, work[FORCES, k]) - out[STRETCH, k]
                 top = table[k, columns.SPEED_LIMIT]

@@ -17,8 +17,15 @@ from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State, held_still
-from dq_kinematics.motion.follower import ACCELERATION, AT_REST, STATE_WIDTH, TWIST
+from dq_kinematics.motion.coordinates import (
+    ACCELERATION,
+    TWIST,
+    State,
+    held_still,
+    packed,
+    unpacked,
+)
+from dq_kinematics.motion.follower import AT_REST
 from dq_kinematics.statics.holding import Holding, hold
 from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 
@@ -27,16 +34,6 @@ _NO_LOAD = np.zeros(6)
 
 class SetpointError(DQKinematicsError):
     """The robot must not be sent to this setpoint."""
-
-
-def packed(state: State) -> Array:
-    """In the layout of motion/follower.py."""
-    return np.concatenate((state.pose.array, state.twist.array, state.acceleration.array))
-
-
-def unpacked(values: Array) -> State:
-    twists = values[..., TWIST:ACCELERATION], values[..., ACCELERATION:STATE_WIDTH]
-    return State(DualQuaternion.wrap(values[..., :TWIST]), *map(Twist.wrap, twists))
 
 
 class Command:
@@ -192,7 +189,7 @@ class CommandPlanner:
             robot, *(held_still(state) if robot.hangs else state), actuator_inertia=False
         )
         outside = outside_wrench(robot, state.pose, wrench - applied if applied else wrench)
-        both = hold(robot, state.pose, outside, self.preloads)
+        both = hold(robot, state.pose, outside, self.preloads, no_loads=command.motor_forces)
         held, rates = both.item(0), command.rates
         if np.abs(setpoint[TWIST:ACCELERATION]).max() > AT_REST and both.feasible.all():
             sags = both.lengths - inverse_kinematics(robot, state.pose)

@@ -9,20 +9,27 @@ import numpy as np
 from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
 from dq_kinematics.control.command_step import OUT_OF_REACH
-from dq_kinematics.control.commands import Command, packed, unpacked
+from dq_kinematics.control.commands import Command
 from dq_kinematics.control.feedback.springs import home_spring_rates
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.coordinates import (
+    ACCELERATION,
+    STATE_WIDTH,
+    TWIST,
+    State,
+    packed,
+    unpacked,
+)
 from dq_kinematics.motion.deceleration import (
     COMMANDED_FORCES,
     LOAD,
     MAX_ACCELERATION,
     braking_limits,
 )
-from dq_kinematics.motion.follower import ACCELERATION, AT_REST, STATE_WIDTH, TWIST, follow_step
+from dq_kinematics.motion.follower import AT_REST, follow_step
 
 # Seconds in which the planned forces may change by the greatest acceleration. Their stretch is part
 # of the command, so a robot that gives way by more than so many metres needs the longer time.

@@ -20,7 +20,13 @@ from dq_kinematics.dynamics.active_set import (
     solve_unbounded,
     work_shape,
 )
-from dq_kinematics.dynamics.force_problem import set_pose, set_preload, set_wrench
+from dq_kinematics.dynamics.force_problem import (
+    force_range,
+    set_limits,
+    set_pose,
+    set_preload,
+    set_wrench,
+)
 from dq_kinematics.errors import InputError, RobotError, suggest
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import (
@@ -38,7 +44,7 @@ from dq_kinematics.jit.kernel import (
 from dq_kinematics.kinematics.inverse import table_of
 from dq_kinematics.kinematics.solution import Fields
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import MAX_FORCE, MIN_FORCE, actuator_count
+from dq_kinematics.model.table import actuator_count
 
 METHODS = ("least_norm", "closed_form", "minimum_peak")
 _CLOSED_FORM, _MINIMUM_PEAK = 1, 2
@@ -71,7 +77,7 @@ class Distribution(Fields):
     @property
     def margins(self) -> Array:
         """Each force's distance from its nearer limit, (..., n)."""
-        low, high = self.robot.force_limits.T
+        low, high = self.robot.holding_limits.T
         return np.minimum(self.forces - low, high - self.forces)
 
     @property
@@ -105,13 +111,13 @@ def _lower_peak(table: Array, work: Array, out: Array) -> None:
     count = actuator_count(table)
     too_low = enough = 0.0
     for k in range(count):
-        too_low = max(too_low, table[k, MIN_FORCE], -table[k, MAX_FORCE])
+        too_low = max(too_low, work[LOW, k], -work[HIGH, k])
         enough = max(enough, abs(out[k]))
     for _ in range(36):
         cap = 0.5 * (too_low + enough)
         for k in range(count):
-            work[LOW, k] = max(table[k, MIN_FORCE], -cap)
-            work[HIGH, k] = min(table[k, MAX_FORCE], cap)
+            low, high = force_range(table, k, 0.0)
+            work[LOW, k], work[HIGH, k] = max(low, -cap), min(high, cap)
         if solve_bounded(work, count, False):
             enough = cap
             _write(work, True, out)
@@ -129,9 +135,15 @@ def distribute_one(table: Array, pose: Array, wrench: Array, preload: float, out
     _write(work, solve_bounded(work, count, True), out)
 
 
-@kernel(MATRIX, INT, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+@kernel(MATRIX, INT, MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
 def distribute_each(
-    table: Array, method: int, poses: Array, wrenches: Array, preloads: Array, out: Array
+    table: Array,
+    method: int,
+    poses: Array,
+    wrenches: Array,
+    preloads: Array,
+    no_loads: Array,
+    out: Array,
 ) -> None:
     count = actuator_count(table)
     work = np.empty(work_shape(count))
@@ -142,9 +154,11 @@ def distribute_each(
                 work[TARGET, k] = 0.5 * (work[LOW, k] + work[HIGH, k])
             _write(work, solve_unbounded(work, count), out[i])
             continue
+        has_room = True
         for k in range(count):
             set_preload(table, k, preloads[item(preloads, i), k], work)
-        _write(work, solve_bounded(work, count, True), out[i])
+            has_room &= set_limits(table, k, no_loads[item(no_loads, i), k], work)
+        _write(work, solve_bounded(work, count, True) and has_room, out[i])
         if method == _MINIMUM_PEAK and out[i, count]:
             _lower_peak(table, work, out[i])
 
@@ -182,9 +196,32 @@ def _distribute(
     table, count = table_of(robot), len(robot.actuators)
     if method not in METHODS:
         raise InputError(f"unknown method {method!r}; {suggest(method, METHODS)}")
-    if method == "closed_form" and not np.isfinite(robot.force_limits).all():
+    if method == "closed_form" and not np.isfinite(robot.holding_limits).all():
         raise RobotError("actuators", "the closed form needs finite force or tension limits")
     preloads = checked_preloads(robot, preload)
     batches = {"pose": pose_array(pose), "wrench": require_type(wrench, Wrench, "wrench").array}
-    fixed = (table, METHODS.index(method))
-    return run_batch(distribute_each, fixed, count + 1, 200, **batches, preload=preloads)
+    fixed, rest = (table, METHODS.index(method)), np.zeros(count)
+    return run_batch(distribute_each, fixed, count + 1, 200, **batches, preload=preloads, f0=rest)
+
+
+class MovingDistribution(Distribution):
+    """The least-norm forces while the motors spend `no_loads` (..., n) on themselves."""
+
+    __slots__ = ("_no_loads",)
+
+    def __init__(
+        self, robot: Robot, poses: DualQuaternion, wrench: Wrench, preloads: Array, no_loads: Array
+    ) -> None:
+        self.robot, self._no_loads = robot, no_loads
+        batches = {"pose": poses.array, "wrench": wrench.array, "preload": preloads, "f0": no_loads}
+        fixed = (robot.table, METHODS.index("least_norm"))
+        self.values = run_batch(distribute_each, fixed, len(preloads) + 1, 500, **batches)
+
+    @property
+    def margins(self) -> Array:
+        robot = self.robot
+        low, high = robot.force_limits.T
+        if robot.has_motor_limits:
+            low = np.maximum(low, robot.motor_limits[:, 0] - self._no_loads)
+            high = np.minimum(high, robot.motor_limits[:, 1] - self._no_loads)
+        return np.minimum(self.forces - low, high - self.forces)

@@ -14,7 +14,9 @@ from dq_kinematics.model.motion_kind import free_part
 from dq_kinematics.model.table import (
     IS_CABLE,
     MAX_FORCE,
+    MAX_MOTOR,
     MIN_FORCE,
+    MIN_MOTOR,
     actuator_count,
     characteristic_length,
 )
@@ -27,14 +29,30 @@ def as_forces(table: Array, wrench: Screw) -> Screw:
 
 
 @formula
+def force_range(table: Array, k: int, no_load: float) -> tuple[float, float]:
+    """The limits of f while the motor spends `no_load` on itself. The lower may be the greater."""
+    low = max(table[k, MIN_FORCE], table[k, MIN_MOTOR] - no_load)
+    return low, min(table[k, MAX_FORCE], table[k, MAX_MOTOR] - no_load)
+
+
+@formula
+def set_limits(table: Array, k: int, no_load: float, work: Array) -> bool:
+    """False if no f is within them. The actuator's own limit that is nearest then stands in."""
+    low, high = force_range(table, k, no_load)
+    work[LOW, k], work[HIGH, k] = min(low, table[k, MAX_FORCE]), max(high, table[k, MIN_FORCE])
+    return low <= high
+
+
+@formula
 def set_pose(table: Array, frame: Frame, work: Array) -> None:
-    """Fill in the equations and the limits, with a target of 0."""
+    """Fill in the equations and the limits at rest, with a target of 0."""
     clear(work, actuator_count(table))
     for k in range(actuator_count(table)):
         torque, force = as_forces(table, length_and_row(table, k, frame)[1])
         for i in range(3):
             work[EQUATIONS + i, k], work[EQUATIONS + 3 + i, k] = torque[i], force[i]
-        work[LOW, k], work[HIGH, k], work[TARGET, k] = table[k, MIN_FORCE], table[k, MAX_FORCE], 0.0
+        set_limits(table, k, 0.0, work)
+        work[TARGET, k] = 0.0
 
 
 @formula

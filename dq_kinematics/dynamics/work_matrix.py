@@ -9,7 +9,9 @@ from dq_kinematics.jit.kernel import formula
 from dq_kinematics.jit.lanes import WIDTH, lane_sum, load_run, store_run
 
 # The caller fills the six rows of A (at EQUATIONS), WRENCH, LOW, HIGH and TARGET.
-EQUATIONS, WRENCH, LOW, HIGH, TARGET, FORCES, SCRATCH = 0, 6, 7, 8, 9, 10, 11
+EQUATIONS, WRENCH, LOW, HIGH, TARGET, FORCES = 0, 6, 7, 8, 9, 10
+# Two rows that are the caller's own, and the first that is the solvers'.
+SPARE, SCRATCH = 11, 13
 
 
 @formula

@@ -20,7 +20,7 @@ from dq_kinematics.formats.text.yaml_file import Number, parse_yaml
 from dq_kinematics.model import checks
 from dq_kinematics.model.actuators.actuator import Actuator, Pulley
 from dq_kinematics.model.actuators.kind import STRAIGHT, find_kind, is_kind
-from dq_kinematics.model.platform import Platform
+from dq_kinematics.model.platform import SHAPE_DEFAULTS, Platform
 from dq_kinematics.model.robot import MAX_ACTUATORS, Robot
 from dq_kinematics.model.scene import Bounds, Cylinder, Obstacle
 
@@ -100,12 +100,15 @@ def _frames(value: Any) -> dict[str, DualQuaternion]:
     return frames
 
 
-def _obstacle(index: int, value: Any) -> Obstacle:
-    with _inside(f"obstacles[{index}]"):
-        entries = _overlay({}, _mapping(value, _file_keys(Obstacle), "name", "position"))
-        if "cylinder" in entries:
-            entries["cylinder"] = _part(Cylinder, "cylinder", entries["cylinder"])
-        return Obstacle(**entries)
+def _solids(value: Any, key: str, defaults: dict[str, Any]) -> list[Obstacle]:
+    solids, required = [], [each for each in ("name", "position") if each not in defaults]
+    for index, each in enumerate(checks.instance(value, key, list)):
+        with _inside(f"{key}[{index}]"):
+            entries = defaults | _overlay({}, _mapping(each, _file_keys(Obstacle), *required))
+            if "cylinder" in entries:
+                entries["cylinder"] = _part(Cylinder, "cylinder", entries["cylinder"])
+            solids.append(Obstacle(**entries))
+    return solids
 
 
 def _overlay(defaults: dict[str, Any], own: dict[str, Any]) -> dict[str, Any]:
@@ -213,12 +216,12 @@ def robot_from_document(document: Any) -> Robot:
     if "bounds" in entries:
         with _inside("bounds"):
             entries["bounds"] = Bounds(**_mapping(entries["bounds"], ["min", "max"], "min", "max"))
-    obstacles = checks.instance(entries.get("obstacles", []), "obstacles", list)
-    entries["obstacles"] = [_obstacle(i, each) for i, each in enumerate(obstacles)]
+    entries["obstacles"] = _solids(entries.get("obstacles", []), "obstacles", {})
     if "platform" in entries:
         with _inside("platform"):
-            platform = _mapping(entries["platform"], _file_keys(Platform), "mass")
-            entries["platform"] = Platform(**_overlay({}, platform))
+            platform = _overlay({}, _mapping(entries["platform"], _file_keys(Platform), "mass"))
+            platform["shapes"] = _solids(platform.get("shapes", []), "shapes", SHAPE_DEFAULTS)
+            entries["platform"] = Platform(**platform)
     listed = checks.instance(entries["actuators"], "actuators", list)
     if len(listed) > MAX_ACTUATORS:
         raise RobotError("actuators", f"{len(listed)} are too many: the limit is {MAX_ACTUATORS}")

@@ -89,6 +89,8 @@ def robot_text(robot: Robot, comment: str = "") -> str:
         if key in top:
             lines.append(f"{key}: {_flow(top[key])}")
     platform = _stated(robot.platform) if robot.platform else {}
+    if "shapes" in platform:
+        platform["shapes"] = [_stated(each) for each in robot.platform_shapes]
     frames = {_flow(name): _pose(pose) for name, pose in robot.frames.items()}
     for title, entries in ("platform", platform), ("frames", frames), ("actuator_defaults", shared):
         if entries:

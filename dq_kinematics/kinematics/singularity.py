@@ -1,13 +1,33 @@
 """How near a pose is to one where the actuators lose their hold on the platform."""
 
+import math
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.quaternions import read_frame
+from dq_kinematics.algebra.symmetric import (
+    add_screw_outer,
+    factorize,
+    frobenius_condition,
+    trace,
+    zero_matrix,
+)
+from dq_kinematics.algebra.vectors import (
+    dot,
+    read_screw,
+    screw_add_scaled,
+    screw_dot,
+    screw_scale,
+    write_screw,
+)
 from dq_kinematics.arrays import Array, as_positive
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, kernel
 from dq_kinematics.kinematics.inverse import lie_jacobian
+from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import TRAVEL, actuator_count, characteristic_length
 
 
 def base_jacobian(robot: Robot, pose: DualQuaternion) -> Array:
@@ -35,10 +55,14 @@ def jacobian_determinant(robot: Robot, pose: DualQuaternion) -> Any:
 
 
 class Conditioning(NamedTuple):
-    matrix: Array  # Λ over the freedoms, with every entry free of units
-    weakest: Array  # its least singular value
+    weakest: Array  # the least singular value of Λ over the freedoms, with no units in it
     gains: Array  # (..., n): how many times faster than its platform anchor each drive can move
     number: Any
+
+
+def _steered(robot: Robot) -> Array:
+    """Too few cables place the origin, and gravity does the rest."""
+    return robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
 
 
 def drive_gains(robot: Robot, rows: Array) -> Array:
@@ -57,13 +81,48 @@ def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Cond
         drive_gains(robot, rows),
         rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3),
     )
-    # Too few cables place the origin, and gravity does the rest.
-    steered = robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
-    matrix = rows[..., steered]
-    values = np.linalg.svd(matrix, compute_uv=False)
+    values = np.linalg.svd(rows[..., _steered(robot)], compute_uv=False)
     with np.errstate(divide="ignore"):
         number = np.maximum(values[..., 0] / values[..., -1], gains.max(axis=-1))
-    return Conditioning(matrix, values[..., -1], gains, number)
+    return Conditioning(values[..., -1], gains, number)
+
+
+@kernel(MATRIX, VECTOR, MATRIX, OUT_MATRIX)
+def _estimates_of(table: Array, steered: Array, poses: Array, out: Array) -> None:
+    count, free, length = (
+        actuator_count(table),
+        read_screw(steered, 0),
+        characteristic_length(table),
+    )
+    before = np.zeros((count, 6))
+    for i in range(len(out)):
+        frame, normal, change, gain = read_frame(poses[i]), zero_matrix(0.0), 0.0, 1.0
+        for k in range(count):
+            row = screw_scale(table[k, TRAVEL], length_and_row(table, k, frame)[1])
+            normal = add_screw_outer(normal, row, row)
+            turning, sliding = screw_add_scaled(row, -1.0, read_screw(before[k], 0))
+            for axis in range(3):
+                change += free[0][axis] * (turning[axis] / length) ** 2
+                change += free[1][axis] * sliding[axis] ** 2
+            gain = max(gain, math.sqrt(dot(row[1], row[1])))
+            write_screw(before[k], 0, row)
+        bound = frobenius_condition(normal, factorize(normal, free), free, length)
+        bound *= screw_dot(free, free)
+        out[i, 0], out[i, 1] = max(bound, gain), math.sqrt(trace(normal, free, length)) / bound
+        out[i, 2] = math.sqrt(change)
+
+
+def conditioning_along(robot: Robot, poses: DualQuaternion, exact_from: float) -> Array:
+    """(3, n): the condition number, the least singular value, and Λ's change from the pose before.
+
+    Below `exact_from` the first two are mere bounds, from above and below, which are far quicker.
+    """
+    found, steered = np.empty((len(poses), 3)), _steered(robot).astype(float)
+    _estimates_of(robot.table, steered, np.ascontiguousarray(poses.array), found)
+    if (near := ~(found[:, 0] < exact_from)).any():
+        exact = conditioning(robot, base_jacobian(robot, poses[near]))
+        found[near, 0], found[near, 1] = exact.number, exact.weakest
+    return found.T
 
 
 def condition_number(robot: Robot, pose: DualQuaternion, length: float | None = None) -> Any:

@@ -3,14 +3,14 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field, fields
+from dataclasses import dataclass, field, fields, replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.arrays import Array, read_only
+from dq_kinematics.arrays import Array, read_only, require_type
 from dq_kinematics.errors import RobotError
 from dq_kinematics.model import checks
 from dq_kinematics.model import table as columns
@@ -20,7 +20,7 @@ from dq_kinematics.model.actuators.custom import CustomTable
 from dq_kinematics.model.checks import Rows, Triple, settle
 from dq_kinematics.model.freedoms import Motion, checked_motion, free_flags, motion_text
 from dq_kinematics.model.noise import residual_bound
-from dq_kinematics.model.platform import Platform
+from dq_kinematics.model.platform import Platform, joined
 from dq_kinematics.model.scene import MAX_OBSTACLES, Bounds, Frames, Obstacle
 
 MAX_ACTUATORS = 256
@@ -143,7 +143,13 @@ class Robot:
     @cached_property
     def platform_radius(self) -> float:
         """How far from its origin the platform reaches."""
-        return max(math.hypot(*each.platform_anchor or (0,)) for each in self.actuators)
+        anchors = [math.hypot(*each.platform_anchor or (0,)) for each in self.actuators]
+        shapes = [math.hypot(*each.position) + each.radius for each in self.platform_shapes]
+        return max(anchors + shapes)
+
+    @property
+    def platform_shapes(self) -> tuple[Obstacle, ...]:
+        return self.platform.shapes if self.platform else ()
 
     @property
     def default_length_stddev(self) -> float:
@@ -169,6 +175,20 @@ class Robot:
     def force_limits(self) -> Array:
         """(n, 2) limits of f; for a cable, minus its tension limits."""
         return self.table[:-1, [columns.MIN_FORCE, columns.MAX_FORCE]]
+
+    @property
+    def motor_limits(self) -> Array:
+        """(n, 2) limits of f plus the no-load force, infinite where there is none."""
+        return self.table[:-1, [columns.MIN_MOTOR, columns.MAX_MOTOR]]
+
+    @cached_property
+    def holding_limits(self) -> Array:
+        """(n, 2) limits of f at rest, when it is all of the motor's force."""
+        return read_only(self.force_limits.clip(*self.motor_limits.T[..., None]))
+
+    @cached_property
+    def has_motor_limits(self) -> bool:
+        return any(each.motor_limits for each in self.actuators)
 
     @property
     def speed_limits(self) -> Array:
@@ -212,6 +232,11 @@ class Robot:
     @cached_property
     def has_actuator_inertia(self) -> bool:
         return bool(self.actuator_mass_matrix or self.table[:-1, columns.REFLECTED_MASS].any())
+
+    def with_payload(self, payload: Platform) -> "Robot":
+        """A copy whose platform also carries `payload`, which is given in the platform's frame."""
+        bodies = self.require_platform("a payload"), require_type(payload, Platform, "payload")
+        return replace(self, platform=joined(*bodies))
 
     def require_platform(self, purpose: str) -> Platform:
         if self.platform is None:

@@ -1,7 +1,8 @@
 """What a robot's description says of its tools and its surroundings."""
 
+import math
 from collections.abc import Iterator, Mapping
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from typing import Any
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
@@ -122,6 +123,18 @@ class Obstacle:
         if self.cylinder:
             return asdict(self.cylinder)
         return {"size": self.box} if self.box else {"radius": self.sphere}
+
+    @property
+    def radius(self) -> float:
+        """Of the least ball about its centre that holds it."""
+        if self.cylinder:
+            return math.hypot(self.cylinder.radius, self.cylinder.length / 2)
+        return self.sphere or math.hypot(*self.size) / 2
+
+    def moved(self, motion: DualQuaternion) -> "Obstacle":
+        pose = motion * self.pose
+        position, rpy = (tuple((each.round(12) + 0.0).tolist()) for each in (pose.xyz, pose.rpy))
+        return replace(self, position=position, rpy=rpy)
 
     @property
     def size(self) -> Triple:

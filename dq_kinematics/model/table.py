@@ -16,8 +16,8 @@ IS_CABLE, COMPLIANCE, DEAD_LENGTH, REFLECTED_MASS = 24, 25, 26, 27
 LENGTH_SCALE, BUILDUP, TRAVEL, IS_PERIODIC, HOME_READING = 28, 29, 30, 31, 32
 # A mechanism has its fitted fields where a cable has its pulley. CODE is 0 for a cable or a strut.
 MECHANISM, CODE = 8, 33
-LINEAR_DENSITY = 37
-MASS_ROW = 38  # the actuator's row of a full M₀, if there is one
+LINEAR_DENSITY, MIN_MOTOR, MAX_MOTOR = 37, 38, 39
+MASS_ROW = 40  # the actuator's row of a full M₀, if there is one
 
 # Columns of the last row. FREE is 1 for each rotation and translation, in base axes, that can move.
 HOME, FREE, LENGTH, MASS, CENTER_OF_MASS, INERTIA, GRAVITY = 0, 8, 14, 15, 16, 19, 28

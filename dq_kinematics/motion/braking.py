@@ -9,12 +9,13 @@ import math
 import numpy as np
 
 from dq_kinematics.algebra.quaternions import read_frame, to_base_axes
-from dq_kinematics.algebra.vectors import Screw, dot, read_screw, screw_add_scaled, screw_scale
+from dq_kinematics.algebra.vectors import dot, read_screw, screw_scale
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_MATRIX, VECTOR, formula, kernel
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import chained
+from dq_kinematics.model.table import actuator_count
+from dq_kinematics.motion.coordinates import ACCELERATION, STATE_WIDTH, TWIST, chained, write_state
 from dq_kinematics.motion.deceleration import (
     COMMANDED_FORCES,
     LOAD,
@@ -22,24 +23,14 @@ from dq_kinematics.motion.deceleration import (
     rate_by_forces,
     rate_by_platform,
 )
-from dq_kinematics.motion.follower import ACCELERATION, TWIST
 from dq_kinematics.motion.limits import MotionLimits, stopping_time
-from dq_kinematics.motion.trajectory import Trajectory
+from dq_kinematics.motion.trajectory import Trajectory, piece_at, write_coordinates
 from dq_kinematics.statics.load import Load
 
-_STEPS_PER_RAMP, _MOST_STEPS = 40, 500
+_STEPS_PER_RAMP, _MOST_STEPS = 40, 1500
 _RESERVE = 0.97  # of the acceleration limits, for what happens between two steps
 # Columns of a step: its time, the path's time then, and that time's first two derivatives.
 _TIME, _CLOCK, _PACE, _SLOPE = range(4)
-
-
-@formula
-def _between(states: Array, place: float, start: int) -> Screw:
-    i = min(int(place), len(states) - 2)
-    before, share = read_screw(states[i], start), min(place - i, 1.0)
-    return screw_add_scaled(
-        screw_scale(1.0 - share, before), share, read_screw(states[i + 1], start)
-    )
 
 
 @formula
@@ -51,22 +42,28 @@ def _write_step(last: Array, elapsed: float, slope: float, step: Array) -> None:
     step[_CLOCK] = last[_CLOCK] + elapsed * mean_pace
 
 
-@kernel(MATRIX, VECTOR, MATRIX, FLOAT, FLOAT, FLOAT, FLOAT, OUT_MATRIX, OUT_MATRIX, brief=True)
+@kernel(MATRIX, VECTOR, VECTOR, VECTOR, MATRIX, FLOAT, FLOAT, FLOAT, FLOAT, OUT_MATRIX)
 def run_down(
     table: Array,
     limits: Array,
-    states: Array,
+    knots: Array,
+    origins: Array,
+    coefficients: Array,
     period: float,
     angular: float,
     linear: float,
     ramp_time: float,
     steps: Array,
-    work: Array,
 ) -> int:
     """Fill `steps` from its first row on, and return how many it takes to rest; 0 if they are few.
 
-    `states` are the path's, one `period` apart. `angular` and `linear` limit the acceleration.
+    The steps are one `period` apart. `angular` and `linear` limit the acceleration.
     """
+    work, row, state = (
+        np.empty(work_shape(actuator_count(table))),
+        np.empty(21),
+        np.empty(STATE_WIDTH),
+    )
     for i in range(1, len(steps)):
         last = steps[i - 1]
         pace, slope = last[_PACE], last[_SLOPE]
@@ -75,11 +72,14 @@ def run_down(
             steps[i, _PACE] = 0.0
             return i + 1
         _write_step(last, period, slope, steps[i])  # a guess at where this step ends
-        place, ahead = steps[i, _CLOCK] / period, steps[i, _PACE]
-        frame = read_frame(states[min(int(place + 0.5), len(states) - 1)])
-        full = to_base_axes(frame, _between(states, place, TWIST))
+        clock, ahead = min(steps[i, _CLOCK], knots[-1]), steps[i, _PACE]
+        piece = piece_at(knots, clock)
+        write_coordinates(coefficients[piece], clock - origins[piece], row)
+        write_state(row, state)
+        frame = read_frame(state)
+        full = to_base_axes(frame, read_screw(state, TWIST))
         twist = screw_scale(ahead, full)
-        onward = screw_scale(ahead**2, to_base_axes(frame, _between(states, place, ACCELERATION)))
+        onward = screw_scale(ahead**2, to_base_axes(frame, read_screw(state, ACCELERATION)))
 
         # The deceleration builds up, and dies away again, in half of the ramp time.
         stopping = math.sqrt(
@@ -98,18 +98,16 @@ def braked(robot: Robot, limits: MotionLimits, load: Load, motion: Trajectory) -
     start = motion.sample(0.0)
     if max(np.abs(each.array).max() for each in start[1:]) < 1e-9:
         return Trajectory.standing(start.pose)
-    surroundings, work = braking_limits(robot), np.zeros(work_shape(len(robot.actuators)))
+    surroundings = braking_limits(robot)
     if (outside := load.at(start.pose)) is not None:
         surroundings[LOAD:COMMANDED_FORCES] = outside
     horizon = 1.25 * stopping_time(limits, start) + 1.5 * limits.ramp_time
     while True:
         period = max(limits.ramp_time / _STEPS_PER_RAMP, horizon / _MOST_STEPS)
-        times = np.arange(0.0, horizon + period, period)
-        states = np.hstack([each.array for each in motion.sample(times)])
-        steps = np.zeros((len(times), 4))
+        steps = np.zeros((math.ceil(horizon / period) + 1, 4))
         steps[0, _PACE] = 1.0
         settings = period, *(_RESERVE * limits.accelerations), limits.ramp_time
-        if count := run_down(robot.table, surroundings, states, *settings, steps, work):
+        if count := run_down(robot.table, surroundings, *motion.pieces, *settings, steps):
             break
         horizon *= 2
     knots, clock, pace, slope = steps[:count].T

@@ -16,7 +16,7 @@ from dq_kinematics.analysis.pose_limits import Objection, PoseLimit
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import GeometryError, InputError
 from dq_kinematics.jit.kernel import BOOL, FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, kernel
-from dq_kinematics.kinematics.gaps import separation
+from dq_kinematics.kinematics.gaps import steps_along
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.constraints import RateLimit
@@ -28,7 +28,6 @@ _PER_PIECE = 3  # a piece's acceleration is a cubic
 _BATCH = 8192
 _QUARTERS = np.linspace(0, 1, 5)
 _MOST_SAMPLES = 30_000_000
-_INSTANT = 1e-7  # seconds
 _LOCATE = 1e-3  # seconds, to which a violation is placed
 _NO_WORSE = 1e-6  # metres
 _CLEAR, _DOUBTFUL, _BROKEN = range(3)
@@ -60,14 +59,14 @@ class _Breach(NamedTuple):
     objection: Objection
 
 
-def _first_grid(robot: Robot, trajectory: Trajectory) -> tuple[Array, Array]:
+def _first_grid(robot: Robot, trajectory: Trajectory, per_piece: int) -> tuple[Array, Array]:
     """Times, and the distance travelled by each."""
     knots = np.unique(trajectory.knots.round(7).clip(max=trajectory.duration))
-    times = subdivided(knots if len(knots) > 1 else trajectory.knots[[0, -1]], _PER_PIECE)
+    times = subdivided(knots if len(knots) > 1 else trajectory.knots[[0, -1]], per_piece)
     steps = []
     for start in range(0, len(times) - 1, _BATCH):
         poses = trajectory.sample(times[start : start + _BATCH + 1]).pose
-        steps.append(separation(robot, poses[:-1], poses[1:]))
+        steps.append(np.hypot(*(steps_along(poses) * (1, robot.characteristic_length)).T))
     travel = np.r_[0.0, np.cumsum(np.concatenate(steps))]
     counts = (np.diff(travel) / (_STEP * robot.span)).clip(1)
     if not counts.sum() <= _MOST_SAMPLES:
@@ -173,7 +172,7 @@ class _Scan:
             if is_broken.any() and runs.times.flat[i := int(is_broken.argmax())] < before:
                 before, found = float(runs.times.flat[i]), slack[i]
             doubt = np.where(is_broken[:, 1:], spans > _LOCATE, verdicts[:, :-1] == _DOUBTFUL)
-            run, step = np.nonzero(doubt & (spans > _INSTANT) & (starts < before))
+            run, step = np.nonzero(doubt & (spans > self._limit.instant) & (starts < before))
             finer = starts[run, step, None] + spans[run, step, None] * _QUARTERS
             floors, size = floors[run * verdicts.shape[1] + step], _BATCH // len(_QUARTERS)
             parts = reversed(range(0, len(finer), size))
@@ -199,10 +198,14 @@ def _first_breach(scans: list[_Scan], times: Array, states: State) -> _Breach | 
 
 
 def first_violation(
-    robot: Robot, limits: Sequence[PoseLimit | RateLimit], trajectory: Trajectory
+    robot: Robot,
+    limits: Sequence[PoseLimit | RateLimit],
+    trajectory: Trajectory,
+    per_piece: int = _PER_PIECE,
 ) -> Violation | None:
-    grid, travel = _first_grid(robot, trajectory)
-    scans = [_Scan(limit, trajectory) for limit in limits]
+    grid, travel = _first_grid(robot, trajectory, per_piece)
+    start_pose = trajectory.start
+    scans = [_Scan(limit.starting_at(start_pose), trajectory) for limit in limits]
     # Batches share two samples, so that each interval is judged along with its neighbours.
     for start in range(0, len(grid) - 2, _BATCH):
         times = grid[start : start + _BATCH + 2]

@@ -2,8 +2,12 @@
 
 from typing import NamedTuple
 
-from dq_kinematics.algebra.screws import Wrench
+import numpy as np
+
+from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.analysis.pose_limits import (
+    FORCE_INSTANT,
+    FORCE_TOLERANCE,
     Limit,
     Measured,
     Objection,
@@ -12,21 +16,26 @@ from dq_kinematics.analysis.pose_limits import (
     force_margins,
     pose_limits,
 )
+from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution
-from dq_kinematics.dynamics.equations import inverse_dynamics
+from dq_kinematics.dynamics.equations import inverse_dynamics, no_load_forces
+from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.kinematics.singularity import condition_number
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.force_room import shares_from_rest
 from dq_kinematics.motion.limits import (
     MOST_CONDITION,
     MotionLimits,
     acceleration_shares,
     speed_shares,
 )
+from dq_kinematics.motion.pace import RESERVE
 from dq_kinematics.statics.load import Load
-from dq_kinematics.statics.mechanics import Mechanics, mechanics_of
+from dq_kinematics.statics.mechanics import Mechanics
 
 _WHOLE = 1 + 1e-9  # of a limit, with room for rounding
+_SPEED_RESERVE = 0.998  # for what happens between two of the timing's stations
 
 
 class RateLimit(Limit):
@@ -38,6 +47,10 @@ class RateLimit(Limit):
 
     def explain(self, column: int, states: State) -> Objection:
         """For a batch of one."""
+        raise NotImplementedError
+
+    def steady_squares(self, path: State, squares: Array) -> Array:
+        """The `squares` of the pace, lowered until it could be held. `path` is at a pace of 1."""
         raise NotImplementedError
 
 
@@ -61,6 +74,10 @@ class Speed(RateLimit):
         name = self._robot.names[column - 2]
         return Objection((name,), f"{name} would be too fast")
 
+    def steady_squares(self, path: State, squares: Array) -> Array:
+        shares = speed_shares(self._robot, self._limits, path).max(axis=1) / _SPEED_RESERVE
+        return 1 / np.maximum(shares**2, 1 / squares)
+
 
 class Acceleration(RateLimit):
     kind = "acceleration"
@@ -74,24 +91,46 @@ class Acceleration(RateLimit):
     def explain(self, column: int, states: State) -> Objection:
         return _too_much(column, self.kind)
 
+    def steady_squares(self, path: State, squares: Array) -> Array:
+        shares = acceleration_shares(self._limits, path).max(axis=1) / RESERVE
+        return 1 / np.maximum(shares, 1 / squares)
+
 
 class Forces(RateLimit):
-    kind, tolerance = "force", 1e-5
+    kind, tolerance, instant = "force", FORCE_TOLERANCE, FORCE_INSTANT
 
     def __init__(self, mechanics: Mechanics, load: Load) -> None:
         self._mechanics, self._load = mechanics, load
 
     def _forces(self, states: State) -> Distribution:
-        wrench = inverse_dynamics(self._mechanics.robot, *states, actuator_inertia=False)
+        robot = self._mechanics.robot
+        wrench = inverse_dynamics(robot, *states, actuator_inertia=False)
         if (outside := self._load.at(states.pose)) is not None:
             wrench -= Wrench.wrap(outside).rotated(states.pose.conjugate())
-        return self._mechanics.forces(states.pose, wrench)
+        no_loads = np.zeros(len(robot.names))
+        if robot.has_motor_limits and robot.has_actuator_inertia:
+            no_loads = no_load_forces(robot, *states)
+        return self._mechanics.forces(states.pose, wrench, no_loads)
 
     def measure(self, states: State) -> Measured:
         return Measured(force_margins(self._forces(states)))
 
     def explain(self, column: int, states: State) -> Objection:
         return explain_forces(self._forces(states), "accelerate")
+
+    def shares(self, states: State) -> Array:
+        """Of each state's acceleration and of its twist's square: how much the forces can give."""
+        poses, twists, accelerations = (each.array for each in states)
+        loads = self._mechanics.equivalent_load(states.pose, self._load.at(states.pose))
+        batches = {"poses": poses, "loads": loads, "twists": twists, "rates": accelerations}
+        return run_batch(shares_from_rest, (self._mechanics.robot.table,), 1, 500, **batches)[:, 0]
+
+    def steady_squares(self, path: State, squares: Array) -> Array:
+        asked = squares[:, None] / RESERVE
+        twists, accelerations = np.sqrt(asked) * path.twist.array, asked * path.acceleration.array
+        return squares * self.shares(
+            State(path.pose, Twist.wrap(twists), Twist.wrap(accelerations))
+        )
 
 
 class Constraints(NamedTuple):
@@ -101,13 +140,15 @@ class Constraints(NamedTuple):
     load: Load
     on_poses: list[PoseLimit]
     on_rates: list[RateLimit]
+    forces: Forces | None  # one of those, if the platform's mass is known
 
 
-def constraints_for(robot: Robot, limits: MotionLimits, load: Load) -> Constraints:
-    mechanics = mechanics_of(robot)
+def constraints_for(mechanics: Mechanics, limits: MotionLimits, load: Load) -> Constraints:
+    robot = mechanics.robot
     condition = limits.condition or min(10 * condition_number(robot, robot.home), MOST_CONDITION)
     on_poses = pose_limits(mechanics, load, limits.clearance, float(condition))
     on_rates: list[RateLimit] = [Speed(robot, limits), Acceleration(limits)]
-    if robot.platform:
-        on_rates.append(Forces(mechanics, load))
-    return Constraints(robot, limits, mechanics, load, on_poses, on_rates)
+    forces = Forces(mechanics, load) if robot.platform else None
+    if forces:
+        on_rates.append(forces)
+    return Constraints(robot, limits, mechanics, load, on_poses, on_rates, forces)

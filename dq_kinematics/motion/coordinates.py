@@ -3,18 +3,38 @@
 An array of coordinates has the shape (..., 3, 7): their values, rates and second derivatives.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
 from dq_kinematics.algebra.components import join, split
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.quaternions import conjugate, multiply, rigid_motion, rotation_matrix
+from dq_kinematics.algebra.quaternions import (
+    Quaternion,
+    conjugate,
+    inner,
+    multiply,
+    plus,
+    rigid_motion,
+    rotation_matrix,
+    times,
+    write_dual,
+)
 from dq_kinematics.algebra.screws import Twist
-from dq_kinematics.algebra.vectors import apply_transposed, cross, scale, subtract
+from dq_kinematics.algebra.vectors import (
+    apply_transposed,
+    cross,
+    read_vector,
+    scale,
+    subtract,
+    write_screw,
+)
 from dq_kinematics.arrays import Array
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel, subroutine
 
 POSITION, ROTATION = slice(0, 3), slice(3, 7)
+TWIST, ACCELERATION, STATE_WIDTH = 8, 14, 20  # in a `packed` state
 
 
 class State(NamedTuple):
@@ -23,6 +43,16 @@ class State(NamedTuple):
     pose: DualQuaternion
     twist: Twist
     acceleration: Twist
+
+
+def packed(state: State) -> Array:
+    """In one row, as kernels take it."""
+    return np.concatenate((state.pose.array, state.twist.array, state.acceleration.array), axis=-1)
+
+
+def unpacked(values: Array) -> State:
+    twists = values[..., TWIST:ACCELERATION], values[..., ACCELERATION:STATE_WIDTH]
+    return State(DualQuaternion.wrap(values[..., :TWIST]), *map(Twist.wrap, twists))
 
 
 def held_still(state: State) -> State:
@@ -62,40 +92,73 @@ def coordinates_of(state: State) -> Array:
     return from_base_axes(state.pose, *in_base_axes(state))
 
 
+@formula
+def _read_quaternion(row: Array, start: int) -> Quaternion:
+    return row[start], row[start + 1], row[start + 2], row[start + 3]
+
+
+@subroutine
+def write_state(row: Array, state: Array) -> None:
+    """A `packed` one, from a row of coordinates."""
+    q = _read_quaternion(row, 3)
+    rotation = rotation_matrix(q)
+    w = scale(2.0, multiply(conjugate(q), _read_quaternion(row, 10))[1:])
+    w_rate = scale(2.0, multiply(conjugate(q), _read_quaternion(row, 17))[1:])
+    v = apply_transposed(rotation, read_vector(row, 7))
+    v_rate = subtract(apply_transposed(rotation, read_vector(row, 14)), cross(w, v))
+    write_dual(state, rigid_motion(read_vector(row, 0), q))
+    write_screw(state, TWIST, (w, v))
+    write_screw(state, ACCELERATION, (w_rate, v_rate))
+
+
+@kernel(MATRIX, OUT_MATRIX)
+def states_of(coordinates: Array, out: Array) -> None:
+    for i in range(len(out)):
+        write_state(coordinates[i], out[i])
+
+
 def state_of(coordinates: Array) -> State:
     """The reverse of `coordinates_of`. The quaternion must be a unit one."""
-    point, rate, second = (split(coordinates[..., order, :]) for order in range(3))
-    q = point[ROTATION]
-    rotation = rotation_matrix(q)
-    w, w_rate = (scale(2.0, multiply(conjugate(q), each[ROTATION])[1:]) for each in (rate, second))
-    v = apply_transposed(rotation, rate[POSITION])
-    v_rate = subtract(apply_transposed(rotation, second[POSITION]), cross(w, v))
-    pose = DualQuaternion.wrap(join(*rigid_motion(point[POSITION], q)))
-    return State(pose, Twist.wrap(join(w, v)), Twist.wrap(join(w_rate, v_rate)))
+    rows = np.ascontiguousarray(coordinates).reshape(-1, 21)
+    states_of(rows, values := np.empty((len(rows), STATE_WIDTH)))
+    return unpacked(values.reshape(*coordinates.shape[:-2], STATE_WIDTH))
 
 
-def _inner(a: Array, b: Array) -> Array:
-    return (a * b).sum(axis=-1, keepdims=True)
+@formula
+def normalize_row(row: Array) -> None:
+    p, p_rate, p_second = (
+        _read_quaternion(row, 3),
+        _read_quaternion(row, 10),
+        _read_quaternion(row, 17),
+    )
+    inverse = 1.0 / math.sqrt(inner(p, p))
+    q = times(inverse, p)
+    growth = inner(q, p_rate)
+    rate = times(inverse, plus(p_rate, times(-growth, q)))
+    outwards = times(-inner(rate, p_rate) - inner(q, p_second), q)
+    second = times(inverse, plus(plus(p_second, times(-2.0 * growth, rate)), outwards))
+    for i in range(4):
+        row[3 + i], row[10 + i], row[17 + i] = q[i], rate[i], second[i]
+
+
+@kernel(OUT_MATRIX)
+def normalize_rows(rows: Array) -> None:
+    for i in range(len(rows)):
+        normalize_row(rows[i])
 
 
 def normalized(coordinates: Array) -> Array:
     """The same motion with a unit quaternion."""
-    p, p_rate, p_second = (coordinates[..., order, ROTATION] for order in range(3))
-    norm = np.sqrt(_inner(p, p))
-    q = p / norm
-    growth = _inner(q, p_rate)
-    rate = (p_rate - growth * q) / norm
-    second = (
-        p_second - 2 * growth * rate - (_inner(rate, p_rate) + _inner(q, p_second)) * q
-    ) / norm
-    return np.concatenate([coordinates[..., POSITION], np.stack([q, rate, second], -2)], axis=-1)
+    result = np.array(coordinates, dtype=float, order="C")
+    normalize_rows(result.reshape(-1, 21))
+    return result
 
 
 def aligned(coordinates: Array) -> Array:
     """A sequence (n, 3, 7), with the signs that take each turn the short way from the first."""
     q = coordinates[:, 0, ROTATION]
     result = coordinates.copy()
-    result[1:, :, ROTATION] *= np.cumprod(np.where(_inner(q[:-1], q[1:]) < 0, -1.0, 1.0))[
+    result[1:, :, ROTATION] *= np.cumprod(np.where(np.sum(q[:-1] * q[1:], axis=1) < 0, -1.0, 1.0))[
         :, None, None
     ]
     return result

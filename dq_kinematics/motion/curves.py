@@ -1,6 +1,7 @@
-"""The shapes of paths. A curve is a Trajectory whose "time" is any parameter along it."""
+"""Curves for paths: lines, screws and splines. polyline.py has one more."""
 
 import itertools
+import math
 
 import numpy as np
 
@@ -19,6 +20,7 @@ from dq_kinematics.motion.coordinates import (
     at_rest,
     coordinates_of,
     points_of,
+    state_of,
 )
 from dq_kinematics.motion.polynomials import cubic_spline
 from dq_kinematics.motion.trajectory import Trajectory
@@ -41,24 +43,33 @@ def point_to_point(
     fraction `run_up` of the way.
     """
     fractions = np.linspace(-run_up, 1.0, _PIECES + 1)
-    twist = Twist.from_dual_quaternion((start.conjugate() * goal).log())
-    twists = Twist.wrap(np.tile(twist.array, (len(fractions), 1)))
-    state = State(start.interpolate(goal, fractions), twists, 0 * twists)
-    if shape == "line":
-        step = goal.transform_point(pivot) - start.transform_point(pivot)
-        return Trajectory.through(fractions + run_up, on_line(start, state, fractions, step, pivot))
-    return Trajectory.through(fractions + run_up, coordinates_of(state))
+    if shape == "screw":
+        twist = Twist.from_dual_quaternion((start.conjugate() * goal).log())
+        twists = Twist.wrap(np.tile(twist.array, (len(fractions), 1)))
+        state = State(start.interpolate(goal, fractions), twists, 0 * twists)
+        return Trajectory.through(fractions + run_up, coordinates_of(state))
+    # The quaternion goes round a great circle.
+    first, cosine = start.primary, float(start.primary @ goal.primary)
+    across = (goal.primary - cosine * first) * math.copysign(1.0, cosine)
+    sine = math.hypot(*across)
+    angle, circle = math.atan2(sine, abs(cosine)), first - 1j * across / (sine or 1.0)
+    phases = np.exp(1j * angle * fractions)[:, None] * (1j * angle) ** np.arange(3)
+    coordinates, origin = np.zeros((len(fractions), 3, 7)), start.transform_point(pivot)
+    coordinates[..., ROTATION] = (phases[..., None] * circle).real
+    coordinates[:, 1, POSITION] = step = goal.transform_point(pivot) - origin
+    coordinates[:, 0, POSITION] = origin + fractions[:, None] * step
+    return Trajectory.through(fractions + run_up, of_platform(coordinates, pivot))
 
 
-def on_line(start: DualQuaternion, turns: State, times: Array, rate: Array, pivot: Triple) -> Array:
-    """The coordinates that turn evenly as `turns` does, while `pivot` goes straight at `rate`."""
-    spin = turns.twist.angular
-    about = Twist(spin, np.cross(pivot, spin))
-    coordinates = coordinates_of(turns._replace(twist=about))
-    places = start.transform_point(pivot) + times[:, None] * rate
-    coordinates[:, 0, POSITION] = places - turns.pose.transform_direction(pivot)
-    coordinates[:, 1, POSITION] += rate
-    return coordinates
+def of_platform(coordinates: Array, pivot: Triple) -> Array:
+    """The platform's coordinates, from those of its point `pivot`."""
+    if not any(pivot):
+        return coordinates
+    pose, twist, acceleration = state_of(coordinates)
+    spins = (Twist(each.angular, np.cross(pivot, each.angular)) for each in (twist, acceleration))
+    shifts = coordinates_of(State(pose, *spins))
+    shifts[:, 0, POSITION], shifts[..., ROTATION] = -pose.transform_direction(pivot), 0.0
+    return coordinates + shifts
 
 
 def spline(robot: Robot, poses: DualQuaternion) -> Trajectory | None:
@@ -85,21 +96,33 @@ def _fill_rates(times: Array, coordinates: Array, given: Array) -> None:
             coordinates[run, 1] = np.where(given[run, None], coordinates[run, 1], rates)
 
 
-def _tame_rates(times: Array, coordinates: Array, given: Array) -> None:
-    """Lower the fitted rates with which a quick, short interval would throw a long one wide."""
+def _turning_room(spans: Array, rates: Array) -> Array:
+    """At each point, the acceleration that its neighbours have too.
+
+    It tells a smooth turning point, which lies between two of them, from a pause.
+    """
+    bends = np.pad(2 * np.diff(rates, axis=0) / (spans[:-1] + spans[1:])[:, None], ((1, 1), (0, 0)))
+    sizes = np.linalg.norm(bends, axis=1)
+    shared = np.sum(bends[:-1] * bends[1:], axis=1) / np.maximum(sizes[:-1], sizes[1:]).clip(SAME)
+    evenness = np.minimum(spans[:-1] / spans[1:], spans[1:] / spans[:-1]) ** 2
+    return np.pad(evenness * np.minimum(shared[:-1], shared[1:]).clip(0), 1)
+
+
+def _tame(times: Array, coordinates: Array, order: int, fitted: Array) -> None:
+    """Lower the `fitted` derivatives with which a quick interval would throw a slow one wide."""
     spans = np.diff(times)
-    before, after = spans[:-1], spans[1:]
     for part in POSITION, ROTATION:
-        chords = np.linalg.norm(np.diff(coordinates[:, 0, part], axis=0), axis=1)
-        # Three times an interval's mean rate cannot overshoot. Even spacing is given more room.
-        most = 3 * np.minimum(
-            (chords[:-1] + chords[1:] * (after / before).clip(max=1)) / before,
-            (chords[1:] + chords[:-1] * (before / after).clip(max=1)) / after,
-        )
-        most = np.r_[3 * chords[0] / spans[0], most, 3 * chords[-1] / spans[-1]]
-        sizes = np.linalg.norm(coordinates[:, 1, part], axis=1)
-        wild = ~given & (sizes > most)
-        coordinates[wild, 1, part] *= (most[wild] / sizes[wild])[:, None]
+        rates = np.diff(coordinates[:, 0, part], axis=0) / spans[:, None]
+        speeds, room = np.linalg.norm(rates, axis=1), _turning_room(spans, rates)
+        # Fritsch and Carlson: three times an interval's mean rate cannot overshoot.
+        if order == 1:
+            most, room = 3 * speeds, room * np.r_[spans, 0.0]
+        else:
+            most, room = 6 * speeds / spans, 2 * room
+        most = np.minimum(np.r_[most, np.inf], np.r_[np.inf, most]) + room
+        sizes = np.linalg.norm(coordinates[:, order, part], axis=1)
+        wild = fitted & (sizes > most)
+        coordinates[wild, order, part] *= (most[wild] / sizes[wild])[:, None]
 
 
 def _second_derivatives(times: Array, coordinates: Array) -> Array:
@@ -130,6 +153,7 @@ def timed_spline(times: Array, coordinates: Array, orders: Array) -> Trajectory:
     resting = (np.r_[dwells, False] | np.r_[False, dwells]) & (orders < 2)
     orders[resting] = 2
     _fill_rates(times, coordinates, orders > 0)
-    _tame_rates(times, coordinates, orders > 0)
+    _tame(times, coordinates, 1, orders < 1)
     coordinates[orders < 2, 2] = _second_derivatives(times, coordinates)[orders < 2]
+    _tame(times, coordinates, 2, orders < 2)
     return Trajectory.through(times, coordinates)

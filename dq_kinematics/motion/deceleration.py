@@ -12,11 +12,8 @@ import numpy as np
 from dq_kinematics.algebra.quaternions import Frame
 from dq_kinematics.algebra.symmetric import add_screw_outer, factorize, solve, zero_matrix
 from dq_kinematics.algebra.vectors import (
-    ZERO,
     Screw,
     Vector,
-    add,
-    cross,
     dot,
     read_screw,
     screw_add_scaled,
@@ -24,8 +21,6 @@ from dq_kinematics.algebra.vectors import (
     screw_scale,
 )
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.active_set import EQUATIONS, solve_bounded
-from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import platform_wrench
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.kinematics.inverse import length_acceleration
@@ -34,6 +29,8 @@ from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.model.table import actuator_count, freedoms
+from dq_kinematics.motion.force_room import share_by_forces
+from dq_kinematics.motion.limits import origin_acceleration
 
 # Places in `limits`: the acceleration of the readings (m/s²), the corners of the bounds, an outside
 # wrench on the platform, and the n forces that the commanded lengths give, or NaN if none are.
@@ -41,9 +38,7 @@ MAX_ACCELERATION, LOW_BOUND, HIGH_BOUND, LOAD, COMMANDED_FORCES = 0, 1, 4, 7, 13
 
 # A step in a spring's load overshoots by as much again.
 _OVERSHOOT = 2.0
-_LEAST_SHARE = 0.02  # of the rate that is wanted, so that every brake ends
 _LEAST_SPRING_SHARE = 0.4  # a brief dip in a tension is the lesser harm than a much longer way
-_BISECTIONS = 12
 
 
 def braking_limits(robot: Robot, max_acceleration: float = math.inf) -> Array:
@@ -56,7 +51,7 @@ def braking_limits(robot: Robot, max_acceleration: float = math.inf) -> Array:
 
 
 @formula
-def _rate_within(limit: float, velocity: Vector, acceleration: Vector) -> float:
+def rate_within(limit: float, velocity: Vector, acceleration: Vector) -> float:
     """The largest for which |acceleration − rate·velocity| is at most `limit`, or else 0."""
     square, along = dot(velocity, velocity), dot(velocity, acceleration)
     if square < 1e-24:
@@ -68,9 +63,9 @@ def _rate_within(limit: float, velocity: Vector, acceleration: Vector) -> float:
 @formula
 def rate_by_platform(angular: float, linear: float, twist: Screw, onward: Screw) -> float:
     """For limits on the platform's angular acceleration, and on that of its origin."""
-    of_origin = add(onward[1], cross(twist[0], twist[1]))
-    turning = _rate_within(angular, twist[0], onward[0])
-    return min(turning, _rate_within(linear, twist[1], of_origin))
+    of_origin = origin_acceleration(twist, onward)[1]
+    turning = rate_within(angular, twist[0], onward[0])
+    return min(turning, rate_within(linear, twist[1], of_origin))
 
 
 @subroutine
@@ -112,24 +107,7 @@ def rate_to_stay_inside(table: Array, limits: Array, frame: Frame, twist: Screw)
     return rate
 
 
-@subroutine
-def _is_feasible(
-    table: Array, limits: Array, frame: Frame, twist: Screw, acceleration: Screw, work: Array
-) -> bool:
-    """With straight cables. A platform that hangs turns freely, so it counts as a point."""
-    count, free = actuator_count(table), freedoms(table)
-    wrench = platform_wrench(table, frame, twist, acceleration)
-    wrench = screw_add_scaled(wrench, -1.0, read_screw(limits, LOAD))
-    set_pose(table, frame, work)
-    if count < screw_dot(free, free):
-        wrench = ZERO, wrench[1]
-        for k in range(count):
-            work[EQUATIONS, k] = work[EQUATIONS + 1, k] = work[EQUATIONS + 2, k] = 0.0
-    set_wrench(table, wrench, work)
-    return solve_bounded(work, count, False)
-
-
-@subroutine
+@formula
 def rate_by_forces(
     table: Array,
     limits: Array,
@@ -140,20 +118,8 @@ def rate_by_forces(
     work: Array,
 ) -> float:
     """As much of the `wanted` rate as the force limits allow; all of it if none would help."""
-    hardest = screw_add_scaled(onward, -_OVERSHOOT * wanted, twist)
-    if table[-1, columns.MASS] == 0.0 or _is_feasible(table, limits, frame, twist, hardest, work):
-        return wanted
-    if not _is_feasible(table, limits, frame, twist, onward, work):
-        return wanted
-    low, high = _LEAST_SHARE * wanted, wanted
-    for _ in range(_BISECTIONS):
-        middle = 0.5 * (low + high)
-        acceleration = screw_add_scaled(onward, -_OVERSHOOT * middle, twist)
-        if _is_feasible(table, limits, frame, twist, acceleration, work):
-            low = middle
-        else:
-            high = middle
-    return low
+    load, hardest = read_screw(limits, LOAD), screw_add_scaled(onward, -_OVERSHOOT * wanted, twist)
+    return wanted * share_by_forces(table, frame, load, (twist, onward), (twist, hardest), work)
 
 
 @subroutine

@@ -41,6 +41,7 @@ from dq_kinematics.jit.kernel import (
 )
 from dq_kinematics.model.motion_kind import constrained
 from dq_kinematics.model.table import TRAVEL, characteristic_length
+from dq_kinematics.motion.coordinates import ACCELERATION, STATE_WIDTH, TWIST
 from dq_kinematics.motion.deceleration import (
     MAX_ACCELERATION,
     rate_by_actuators,
@@ -49,9 +50,9 @@ from dq_kinematics.motion.deceleration import (
     rate_to_stay_inside,
 )
 
-TWIST, ACCELERATION, STATE_WIDTH = 8, 14, 20
 AT_REST = 1e-4  # m/s
 GENTLE_SHARE = 0.2  # of the acceleration limit: what may be added to a motion that uses all of it
+_LEAST_SHARE = 0.02  # of the hardest braking, so that every brake ends
 _BANDWIDTH = 20.0  # rad/s
 _ACCELERATING = 0.1  # seconds for which a target's acceleration is taken to go on
 _QUICKEST_RAMP = 0.04  # seconds
@@ -165,6 +166,7 @@ def brake(
         moving, going_on = to_base_axes(frame, twist), to_base_axes(frame, onward)
         hardest = min(rate_by_actuators(table, limits, frame, moving, going_on), 1.0 / period)
         rate = rate_by_forces(table, limits, frame, moving, going_on, hardest, work)
+        rate = max(rate, _LEAST_SHARE * hardest)
         rate = min(rate, rate_by_springs(table, limits, frame, moving, going_on, hardest))
 
         # The brake comes on gradually, in place of what the platform was doing.

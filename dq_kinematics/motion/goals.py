@@ -6,6 +6,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.analysis.feasibility import is_reachable
 from dq_kinematics.errors import GeometryError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
@@ -23,12 +24,19 @@ def level_goal(robot: Robot, present: DualQuaternion, goal: DualQuaternion) -> D
 def warm_up(planner: Planner) -> None:
     """Compile and import all that `planner` can need, even if it would refuse the home pose."""
     home = planner.robot.home
-    near = DualQuaternion.from_xyz_xyzw(
-        home.xyz + np.array([[1e-3, 0, 0], [0, 1e-3, 0]]), home.xyzw
-    )
-    planner.check(Trajectory.standing(home))
+    steps = 1e-3 * np.array([[1, 1, 1], [2, -1, 1]])
+    near = DualQuaternion.from_xyz_rpy(home.xyz + steps, home.rpy + steps)
+    near = constrain_pose(planner.robot, near)
+    planner.check(standing := Trajectory.standing(home))
     with contextlib.suppress(GeometryError):
+        states = standing.sample([0.0, 1.0])
+        for pose_limit in planner.constraints.on_poses:
+            pose_limit.measure(states.pose)
+        for rate_limit in planner.constraints.on_rates:
+            rate_limit.measure(states)
+        is_reachable(planner.robot, near)
         move = planner.move(home, near[0]).trajectory
         planner.brake(move.between(move.duration / 2))
         planner.follow(home, near)
+        planner.follow(home, near, tolerance=1e-4)
         jog(planner, Trajectory.standing(home), Velocity(Twist([0, 0, 0], [1e-3, 1e-3, 1e-3])))

@@ -12,14 +12,21 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.motion_kind import turning_locks
 from dq_kinematics.motion.blending import eased_out
-from dq_kinematics.motion.coordinates import State, aligned, coordinates_of, normalized, state_of
-from dq_kinematics.motion.curves import on_line
+from dq_kinematics.motion.coordinates import (
+    POSITION,
+    State,
+    aligned,
+    coordinates_of,
+    normalized,
+    state_of,
+)
 from dq_kinematics.motion.limits import (
     acceleration_shares,
     speed_shares,
     stopping_time,
 )
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory, powers, quintics
 
 CRUISE = 1.0  # seconds for which a plan keeps its velocity, unless it is replaced
@@ -44,10 +51,11 @@ def _steady(planner: Planner, start: DualQuaternion, velocity: Velocity, times: 
     own = in_base.rotated(start.conjugate()).array
     poses = start * Twist.wrap(times[:, None] * own).to_dual_quaternion().exp()
     twists = Twist.wrap(np.tile(own, (len(times), 1)))
-    state = State(poses, twists, 0 * twists)
+    coordinates = coordinates_of(State(poses, twists, 0 * twists))
     if straight or any(turning_locks(robot.table)):
-        return on_line(start, state, times, in_base.linear, ZERO)
-    return coordinates_of(state)
+        coordinates[:, 0, POSITION] = start.xyz + times[:, None] * in_base.linear
+        coordinates[:, 1:, POSITION] = in_base.linear, ZERO
+    return coordinates
 
 
 def _tamed(planner: Planner, start: DualQuaternion, velocity: Velocity) -> Velocity:

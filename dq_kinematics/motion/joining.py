@@ -12,10 +12,12 @@ from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.model.checks import Triple
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.blending import eased_out, joined
+from dq_kinematics.motion.constraints import Constraints, constraints_for
 from dq_kinematics.motion.coordinates import aligned, state_of
 from dq_kinematics.motion.curves import SAME, point_to_point, timed_spline
 from dq_kinematics.motion.limits import MotionLimits, stopping_time
-from dq_kinematics.motion.timing import timed
+from dq_kinematics.motion.path import Path
+from dq_kinematics.motion.timing import Timing
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 from dq_kinematics.motion.waypoints import Schedule
 
@@ -26,8 +28,7 @@ _SPEED_LEFT, _ACCELERATION_LEFT = 0.95, 0.8  # the rest of each limit is for ste
 
 
 def plans_without_stopping(
-    robot: Robot,
-    limits: MotionLimits,
+    constraints: Constraints,
     motion: Trajectory,
     goal: DualQuaternion,
     shape: str,
@@ -37,7 +38,7 @@ def plans_without_stopping(
 
     One is to steer into a move that began behind the platform, and passes it at its own speed.
     """
-    state = motion.sample(0.0)
+    robot, limits, state = constraints.robot, constraints.limits, motion.sample(0.0)
     courses = [motion] if separation(robot, motion.end, goal) <= SAME else []
     if (way := separation(robot, state.pose, goal)) <= SAME:
         return courses
@@ -61,10 +62,11 @@ def plans_without_stopping(
     if run_up >= 2 * way:
         return courses
     with contextlib.suppress(GeometryError):  # the run-up may begin out of reach
-        move = timed(
-            robot, limits, point_to_point(state.pose, goal, shape, float(run_up / way), pivot)
-        )
-        times = subdivided(move.knots, 8)
+        curve = point_to_point(state.pose, goal, shape, float(run_up / way), pivot)
+        move = Timing(
+            constraints_for(constraints.mechanics, limits, constraints.load), Path(curve)
+        ).trajectory()
+        times = subdivided(move.knots, 2)
         passing = np.interp(run_up, separation(robot, move.start, move.sample(times).pose), times)
         start = motion.coordinates(np.array(0.0))
         courses.append(joined(start, move.between(float(passing)), _JOIN_TIME))

@@ -1,13 +1,22 @@
 """What a motion must keep to, besides the limits in the robot's description."""
 
+import math
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+from dq_kinematics.algebra.quaternions import read_frame, to_base_axes
+from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.algebra.vectors import Screw, add, cross, dot, read_screw, screw_dot
 from dq_kinematics.arrays import Array, as_floats, as_positive
 from dq_kinematics.errors import InputError
-from dq_kinematics.kinematics.inverse import length_rates
+from dq_kinematics.jit.batch import item, run_batch
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, formula, kernel
+from dq_kinematics.kinematics.inverse import defined
+from dq_kinematics.model.actuators.geometry import length_and_row
+from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.model.table import SPEED_LIMIT, actuator_count
 from dq_kinematics.motion.coordinates import State
 
 MOST_CONDITION = 1e5
@@ -64,25 +73,54 @@ class MotionLimits:
         return np.array([self.angular_acceleration, self.acceleration])
 
 
-def _sizes(angular: Array, linear: Array) -> Array:
-    return np.linalg.norm(np.stack([angular, linear], axis=-2), axis=-1)
+def sizes_of(rates: Twist) -> Array:
+    """(..., 2): of the angular part and of the linear."""
+    halves = rates.array.reshape(*rates.shape, 2, 3)
+    return np.sqrt(np.einsum("...i,...i", halves, halves))
+
+
+@kernel(MATRIX, VECTOR, MATRIX, MATRIX, OUT_MATRIX)
+def speed_shares_of(table: Array, limits: Array, poses: Array, twists: Array, out: Array) -> None:
+    for i in range(len(out)):
+        frame = read_frame(poses[item(poses, i)])
+        twist = to_base_axes(frame, read_screw(twists[item(twists, i)], 0))
+        for part in range(2):
+            out[i, part] = math.sqrt(dot(twist[part], twist[part])) / limits[part]
+        for k in range(actuator_count(table)):
+            length, row = length_and_row(table, k, frame)
+            rate = screw_dot(row, twist) * ratio(table, k, to_reading(table, k, length, 0.0))
+            out[i, 2 + k] = abs(rate) / (limits[2] * table[k, SPEED_LIMIT])
 
 
 def speed_shares(robot: Robot, limits: MotionLimits, state: State) -> Array:
     """Speeds over their limits, (..., 2 + n): angular, linear, then each actuator's."""
-    pose, twist, _ = state
-    rates = np.abs(length_rates(robot, pose, twist)) / limits.actuator_speed_share
-    platform = _sizes(twist.angular, twist.linear) / limits.speeds
-    return np.concatenate([platform, rates / robot.speed_limits], axis=-1)
+    fixed = robot.table, np.array([limits.angular_speed, limits.speed, limits.actuator_speed_share])
+    batches = {"pose": state.pose.array, "twist": state.twist.array}
+    shares = run_batch(speed_shares_of, fixed, 2 + len(robot.names), **batches)
+    defined(robot, shares[..., 2:])
+    return shares
+
+
+@formula
+def origin_acceleration(twist: Screw, acceleration: Screw) -> Screw:
+    """The angular acceleration, and that of the origin."""
+    return acceleration[0], add(acceleration[1], cross(twist[0], twist[1]))
+
+
+@kernel(VECTOR, MATRIX, MATRIX, OUT_MATRIX)
+def acceleration_shares_of(limits: Array, twists: Array, accelerations: Array, out: Array) -> None:
+    for i in range(len(out)):
+        rates = origin_acceleration(read_screw(twists[i], 0), read_screw(accelerations[i], 0))
+        for part in range(2):
+            out[i, part] = math.sqrt(dot(rates[part], rates[part])) / limits[part]
 
 
 def acceleration_shares(limits: MotionLimits, state: State) -> Array:
     """The angular acceleration and that of the origin over their limits, (..., 2)."""
-    _, twist, acceleration = state
-    linear = acceleration.linear + np.cross(twist.angular, twist.linear)
-    return _sizes(acceleration.angular, linear) / limits.accelerations
+    batches = {"twist": state.twist.array, "acceleration": state.acceleration.array}
+    return run_batch(acceleration_shares_of, (limits.accelerations,), 2, 50_000, **batches)
 
 
 def stopping_time(limits: MotionLimits, state: State) -> float:
     """At the greatest acceleration, with no ramp."""
-    return float((_sizes(state.twist.angular, state.twist.linear) / limits.accelerations).max())
+    return float((sizes_of(state.twist) / limits.accelerations).max())

@@ -1,7 +1,7 @@
 """The Planner class: from goals and waypoints to motions that are timed and checked."""
 
+from collections.abc import Mapping
 from dataclasses import replace
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -22,45 +22,38 @@ from dq_kinematics.motion.braking import braked
 from dq_kinematics.motion.check import Violation, first_violation
 from dq_kinematics.motion.constraints import constraints_for
 from dq_kinematics.motion.coordinates import at_rest, points_of, state_of
-from dq_kinematics.motion.hanging import input_shaper_delays, tilted
+from dq_kinematics.motion.hanging import tilted
 from dq_kinematics.motion.joining import (
     count_passed,
     plans_at_requested_times,
     plans_without_stopping,
 )
 from dq_kinematics.motion.limits import MotionLimits
-from dq_kinematics.motion.timing import timed
+from dq_kinematics.motion.path import Path
+from dq_kinematics.motion.plan import Plan, plan_along
+from dq_kinematics.motion.polyline import polyline
+from dq_kinematics.motion.routing import way_round
+from dq_kinematics.motion.segments import Arc
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import (
     FRAMES,
+    MOST_SEGMENTS,
+    MOST_WAYPOINTS,
     Schedule,
     checked_pose,
     checked_poses,
     checked_schedule,
+    checked_speeds,
+    checked_tolerance,
 )
 from dq_kinematics.statics.inverse import warn_of_turn
 from dq_kinematics.statics.load import Load
+from dq_kinematics.statics.mechanics import mechanics_of
 
 Start = DualQuaternion | Trajectory
 
-_GENTLER = (1.0, 0.5, 0.25, 0.1, 0.02)  # shares of the acceleration, for when forces run out
 _DELAYS = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75)  # of a new motion, in shares of the braking time
 _BRIEF = 0.05  # seconds of braking that are not worth overlapping
-
-
-class Plan(NamedTuple):
-    """A motion that ends at rest. Run it only if it is `feasible`.
-
-    `trajectory` is the motion, and `violation` is None or the first limit that it breaks.
-    """
-
-    trajectory: Trajectory
-    violation: Violation | None
-
-    @property
-    def feasible(self) -> bool:
-        """It breaks no limit."""
-        return self.violation is None
 
 
 class Planner:
@@ -85,30 +78,33 @@ class Planner:
             if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
                 raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
         self._load = Load(applied, applied_frame == "base")
-        self._constraints = constraints_for(robot, self.limits, self._load)
-        self._mechanics = self._constraints.mechanics
+        self._mechanics = mechanics_of(robot)
+        self.constraints = constraints_for(self._mechanics, self.limits, self._load)
 
     def check(self, trajectory: Trajectory) -> Violation | None:
         """The first place at which `trajectory` breaks a limit, if any."""
-        limits = [*self._constraints.on_poses, *self._constraints.on_rates]
-        return first_violation(
-            self.robot, limits, require_type(trajectory, Trajectory, "trajectory")
-        )
+        require_type(trajectory, Trajectory, "trajectory")
+        on_poses, on_rates = self.constraints.on_poses, self.constraints.on_rates
+        return first_violation(self.robot, [*on_poses, *on_rates], trajectory)
 
     def _check_poses(self, curve: Trajectory) -> Violation | None:
-        return first_violation(self.robot, self._constraints.on_poses, curve)
+        return first_violation(self.robot, self.constraints.on_poses, curve)
 
     def objection(self, pose: DualQuaternion) -> str:
         """Why no motion may end at `pose`, if none may."""
-        pose = self._resting(checked_pose(self.robot, pose, "pose"))
+        violation = self._violation_at(self._resting(checked_pose(self.robot, pose, "pose")))
+        return violation.cause if violation else ""
+
+    def _violation_at(self, pose: DualQuaternion) -> Violation | None:
         try:
             lie_jacobian(self.robot, pose)  # its error for a single pose has no index in it
-            for limit in self._constraints.on_poses:
+            for limit in self.constraints.on_poses:
                 if not (is_kept := limit.margins(pose[None])[0] >= 0).all():
-                    return limit.explain(int(is_kept.argmin()), pose).cause
-        except GeometryError as error:
-            return str(error)
-        return ""
+                    objection = limit.explain(int(is_kept.argmin()), pose)
+                    return Violation(limit.kind, *objection, 0.0, 0.0, pose)
+        except GeometryError:
+            return self._check_poses(Trajectory.standing(pose))
+        return None
 
     def _resting(self, goal: DualQuaternion, pivot: Triple = ZERO) -> DualQuaternion:
         return self._mechanics.resting_pose(goal, self._load.at(goal), pivot)
@@ -126,28 +122,44 @@ class Planner:
         """
         if shape not in curves.SHAPES:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
-        offset = self.robot.frames.find(tool)
-        if tool:
-            goal = require_type(goal, DualQuaternion, "goal") * offset.conjugate()
-        guided = any(turning_locks(self.robot.table))
-        shape, pivot = ("line", ZERO) if guided else (shape, tuple(offset.xyz))
+        goal, pivot = self._for_platform(goal, tool, "goal")
+        shape = "line" if any(turning_locks(self.robot.table)) else shape
         asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
         goal = self._resting(asked, pivot)
         warn_of_turn(asked, goal)
         brake = self.brake(motion)
         there = separation(self.robot, brake.end, goal) <= curves.SAME
         plan = self._along(
-            brake.end, None if there else curves.point_to_point(brake.end, goal, shape, 0.0, pivot)
+            brake.end,
+            None if there else Path(curves.point_to_point(brake.end, goal, shape, 0.0, pivot)),
         )
         if plan.feasible and not brake.is_still and not self._mechanics.swings:
             # Goals that come in a stream would keep a platform braking for ever.
-            for course in plans_without_stopping(
-                self.robot, self.limits, motion, goal, shape, pivot
-            ):
+            for course in plans_without_stopping(self.constraints, motion, goal, shape, pivot):
                 sooner = course.duration < brake.duration + plan.trajectory.duration
                 if sooner and self.check(course) is None:
                     return Plan(course, None)
         return self._after(brake, plan)
+
+    def route(self, start: Start, goal: DualQuaternion, tool: str | None = None) -> Plan:
+        """As `move`, but round whatever is in the way of the platform or its actuators.
+
+        The same request always gets the same plan. If no way is found, the violation is the goal's
+        own, or else that of the straight move.
+        """
+        direct = self.move(start, goal, tool=tool)
+        if direct.violation is None:
+            return direct
+        brake, end = self.brake(start), direct.trajectory.end
+        if at_goal := self._violation_at(end):
+            at_goal = replace(at_goal, time=direct.trajectory.duration, fraction=1.0)
+            return Plan(direct.trajectory, at_goal)
+        if self._check_poses(Trajectory.standing(brake.end)):
+            return direct
+        if path := way_round(self.constraints, brake.end, end):
+            return self._after(brake, self._along(brake.end, path))
+        cause = f"no way round was found, and on the straight way {direct.violation.cause}"
+        return Plan(direct.trajectory, replace(direct.violation, cause=cause))
 
     def follow(
         self,
@@ -157,17 +169,36 @@ class Planner:
         twists: Twist | None = None,
         accelerations: Twist | None = None,
         frame: str = "platform",
+        tolerance: float | None = None,
+        speeds: ArrayLike | None = None,
+        arcs: Mapping[int, Arc] | None = None,
+        tool: str | None = None,
     ) -> Plan:
-        """Along a spline through `poses`: as fast as the limits allow, or at `times` if they can.
+        """Through `poses`: as fast as the limits allow, or at `times` if they can.
+
+        With a `tolerance` in metres it keeps that near to straight segments, and rounds their
+        corners. The segment that ends at `poses[i]` is then no faster than `speeds[i]` in m/s, and
+        is the Arc `arcs[i]` if there is one. Without a tolerance, the path is a spline.
 
         `twists` and `accelerations` go with `times`. With `frame` "base" they are the angular
         velocity and the origin's velocity in the base's axes, and the derivatives of those.
+        `tool` is as for `move`, and does not go with `times`.
         """
-        poses, motion = checked_poses(self.robot, poses, "poses"), self._under_way(start)
+        tolerance, motion = checked_tolerance(tolerance), self._under_way(start)
+        if times is not None and (tolerance or tool):
+            raise InputError(f"times do not go with a {'tolerance' if tolerance else 'tool'}")
+        if not tolerance and (speeds is not None or arcs):
+            raise InputError("speeds and arcs need a tolerance")
+        poses, pivot = self._for_platform(poses, tool, "poses")
+        poses = checked_poses(
+            self.robot, poses, "poses", MOST_SEGMENTS if tolerance else MOST_WAYPOINTS
+        )
         if times is None and (twists is not None or accelerations is not None):
             raise InputError("twists and accelerations need times")
-        asked, poses = poses, self._resting(poses)
+        asked, poses = poses, self._resting(poses, pivot)
         warn_of_turn(asked, poses)
+        if tolerance:
+            return self._along_segments(motion, poses, tolerance, speeds, arcs or {}, pivot)
         if times is not None:
             schedule = checked_schedule(self.robot, poses, times, twists, accelerations, frame)
             for candidate in plans_at_requested_times(self.limits, motion, schedule):
@@ -178,11 +209,30 @@ class Planner:
         if times is not None and len(poses) - passed > 1:
             return self._after(brake, self._late(brake.end, schedule.after(passed), passed > 0))
         route = DualQuaternion.wrap(np.vstack([brake.end.array, poses.array[passed:]]))
-        plan = self._along(brake.end, curves.spline(self.robot, route))
+        curve = curves.spline(self.robot, route)
+        plan = self._along(brake.end, Path(curve) if curve else None)
         if times is not None and plan.feasible:
             factor = max(1.0, schedule.times[-1] / plan.trajectory.duration)
             plan = Plan(plan.trajectory.slowed(factor), None)
         return self._after(brake, plan)
+
+    def _along_segments(
+        self,
+        motion: Trajectory,
+        poses: DualQuaternion,
+        tolerance: float,
+        speeds: ArrayLike | None,
+        arcs: Mapping[int, Arc],
+        pivot: Triple,
+    ) -> Plan:
+        """It brakes first, since blending in would leave the segments, or leave some out."""
+        if not isinstance(arcs, Mapping):
+            raise InputError("arcs must be a dict of Arcs, by the indices of their last poses")
+        tops = None if speeds is None else checked_speeds(speeds, len(poses))
+        brake = self.brake(motion)
+        corners = DualQuaternion.wrap(np.vstack([brake.end.array, poses.array]))
+        path = polyline(self.robot, corners, tolerance, tops, arcs, pivot)
+        return self._after(brake, self._along(brake.end, path), may_overlap=False)
 
     def stop(self, start: Start) -> Plan:
         """The quickest way to rest within the limits. It keeps to the path that was planned."""
@@ -198,35 +248,23 @@ class Planner:
             return start
         return Trajectory.standing(checked_pose(self.robot, start, "start"))
 
-    def _along(
-        self, start: DualQuaternion, curve: Trajectory | None, top_rate: float = 1e9
-    ) -> Plan:
-        """From rest to rest, with less acceleration if that is all that the forces need."""
-        if curve is None:
+    def _for_platform(
+        self, poses: DualQuaternion, tool: str | None, name: str
+    ) -> tuple[DualQuaternion, Triple]:
+        """From a tool's poses: the platform's, and its point that goes straight between them."""
+        offset = self.robot.frames.find(tool)
+        if tool:
+            poses = require_type(poses, DualQuaternion, name) * offset.conjugate()
+        return poses, ZERO if any(turning_locks(self.robot.table)) else tuple(offset.xyz)
+
+    def _along(self, start: DualQuaternion, path: Path | None) -> Plan:
+        """From rest to rest."""
+        if path is None:
             standing = Trajectory.standing(start)
             return Plan(standing, self.check(standing))
-        curve = self.tilted(curve)
-        delays = input_shaper_delays(self._mechanics, self._load, curve)
-        for share in _GENTLER:
-            angular, linear = share * self.limits.accelerations
-            limits = replace(self.limits, angular_acceleration=angular, acceleration=linear)
-            try:
-                motion = timed(self.robot, limits, curve, top_rate, delays)
-            except GeometryError:  # it leaves an actuator's reach, so it can have no timing
-                if violation := self._check_poses(curve):
-                    return Plan(curve, violation)
-                raise
-            violation = self.check(motion)
-            if violation and violation.kind in ("speed", "acceleration"):
-                motion = motion.slowed(1.05)  # a peak that fell between the timing's samples
-                violation = self.check(motion)
-            if violation is None or violation.kind not in ("force", "speed", "acceleration"):
-                break
-            if share == 1 and (static := self._check_poses(motion)):
-                return Plan(motion, static)
-        return Plan(motion, violation)
+        return plan_along(self.constraints, path)
 
-    def _after(self, brake: Trajectory, plan: Plan) -> Plan:
+    def _after(self, brake: Trajectory, plan: Plan, may_overlap: bool = True) -> Plan:
         """`plan` starts where `brake` ends. Start it as early in the braking as is allowed."""
         if brake.is_still:
             return plan
@@ -234,7 +272,7 @@ class Planner:
             violation = replace(plan.violation, time=plan.violation.time + brake.duration)
             joins = not np.abs(plan.trajectory.sample(0.0).twist.array).max() > 1e-6
             return Plan(brake.then(plan.trajectory) if joins else plan.trajectory, violation)
-        for share in _DELAYS if brake.duration > _BRIEF else ():
+        for share in _DELAYS if may_overlap and brake.duration > _BRIEF else ():
             blend = overlapped(brake, plan.trajectory, share * brake.duration)
             if self.check(blend.between(0.0, brake.duration)) is None:
                 return Plan(blend, None)
@@ -253,14 +291,18 @@ class Planner:
         if lead > 1e-3 and gap <= 3 * pace * lead:
             schedule = schedule._replace(times=schedule.times + lead)
             schedule = schedule.starting_with(at_rest(points_of(start)), 0)
-            return self._along(start, curves.timed_spline(*schedule), top_rate=1.0)
+            return self._along(start, _no_faster(schedule))
         # The way to the first waypoint is no part of the curve, which it would throw wide.
         approach = self.move(start, first)
         if not approach.feasible:
             return approach
-        rest = self._along(first, curves.timed_spline(*schedule), top_rate=1.0)
+        rest = self._along(first, _no_faster(schedule))
         way_in = approach.trajectory.slowed(max(1.0, float(lead) / approach.trajectory.duration))
         if rest.violation and rest.violation.kind == "geometry":
             return rest
         whole = way_in.then(rest.trajectory)
         return Plan(whole, rest.violation and (self.check(whole) or rest.violation))
+
+
+def _no_faster(schedule: Schedule) -> Path:
+    return Path(curves.timed_spline(*schedule), paces=np.ones(1))

@@ -1,7 +1,5 @@
 """Piecewise polynomials. SciPy has them, but importing its own would cost a node 45 MB."""
 
-from collections.abc import Callable
-
 import numpy as np
 
 from dq_kinematics.arrays import Array
@@ -26,20 +24,12 @@ def cubic_spline(knots: Array, points: Array, first: Array | None, last: Array |
     return np.stack([points, rates, np.vstack([at_starts, at_end])], axis=1)
 
 
-def antiderivative(pieces: Array, knots: Array) -> Callable[[Array, int], Array]:
-    """Its derivative of an order at given times. The outer pieces go on beyond the knots.
-
-    A column of `pieces` is a polynomial in the time since its knot, the highest power first.
-    """
-    powers = np.arange(len(pieces), -1, -1)[:, None]
-    integrals = np.vstack([pieces / powers[:-1], np.zeros(pieces.shape[1])])
-    integrals[-1, 1:] = np.cumsum(np.polyval(integrals, np.diff(knots)))[:-1]
-    orders = [integrals]
-    for order in range(1, len(powers)):
-        orders.append(orders[-1][:-1] * powers[order - 1 : -1])
-
-    def derivative(at: Array, order: int) -> Array:
-        piece = np.searchsorted(knots[1:-1], at, side="right")
-        return np.polyval(orders[order][:, piece], at - knots[piece])
-
-    return derivative
+def b_spline(knots: Array, controls: Array) -> Array:
+    """Value, rate and curvature at each knot, of the cubic that starts and ends on its controls."""
+    padded = np.pad(knots, 2, mode="edge")[:, None]
+    rates = 3 * np.diff(controls, axis=0) / (padded[3:] - padded[:-3])
+    before, after = padded[2:-2] - padded[1:-3], padded[3:-1] - padded[2:-2]
+    curvatures = 2 * np.diff(rates, axis=0) / (before + after)
+    rates = rates[:-1] + curvatures * before / 2
+    points = controls[1:-1] - rates * (after - before) / 3 + curvatures * before * after / 6
+    return np.stack([points, rates, curvatures], axis=1)

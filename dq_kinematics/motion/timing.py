@@ -1,40 +1,83 @@
-"""How fast to go along a curve.
-
-The quickest speed profile within the limits is found on a grid, by one pass forwards and one
-backwards. Its acceleration has steps, which a moving average over `ramp_time` turns into ramps.
-"""
+"""From a path to the quickest motion along it, from rest to rest. pace.py has the method."""
 
 import math
-from collections.abc import Callable
 
 import numpy as np
 
+from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import chained
-from dq_kinematics.motion.limits import MotionLimits, acceleration_shares, speed_shares
-from dq_kinematics.motion.polynomials import antiderivative
+from dq_kinematics.motion.constraints import Constraints
+from dq_kinematics.motion.coordinates import (
+    POSITION,
+    STATE_WIDTH,
+    State,
+    at_rest,
+    chained,
+    packed,
+    state_of,
+)
+from dq_kinematics.motion.limits import sizes_of
+from dq_kinematics.motion.pace import END_CELL, ROW, quickest_squares, weigh_jerk
+from dq_kinematics.motion.path import Path
+from dq_kinematics.motion.spacing import Spacing
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
 
 LONGEST = 86_400.0  # seconds
-_CELLS = 512
-_BEND_SHARE = 0.7  # of the acceleration; the rest is kept for changing speed in the bend
-_JERK = 3.0  # in a bend; in units of the acceleration limit over the ramp time
-_RESERVE = 1.002  # for peaks between samples
-_BATCH = 4096
+_LEAST_CELLS = 64
+_LONGEST_CELL = 0.005  # of the robot's span
+_MOST_TURN = 0.2  # in a cell, of the path's derivative
+_END_CELL = 1e-4  # of the piece that it is in
+_GROWTH = 0.3
+_MOST_CELLS = 10_000_000
+_PROBES = 5
 _AT_ONCE = np.zeros(1)
-_DETUNED = 1.01  # slowing a motion by more would spoil its delays
 
 
-def _shares(robot: Robot, limits: MotionLimits, curve: Trajectory, grid: Array) -> Array:
-    """(n, 5): the two platform speeds, the fastest actuator, and the two accelerations."""
-    parts = []
-    for start in range(0, len(grid), _BATCH):
-        state = curve.sample(grid[start : start + _BATCH])
-        speeds = speed_shares(robot, limits, state)
-        parts.append(np.c_[speeds[:, :2], speeds[:, 2:].max(1), acceleration_shares(limits, state)])
-    return np.concatenate(parts)
+def _require_within_a_day(duration: float) -> None:
+    if not duration <= LONGEST:
+        raise InputError("the motion would take more than a day")
+
+
+def _stations(robot: Robot, curve: Trajectory) -> Array:
+    """Parameters that are close enough for each limit to change evenly between them."""
+    lengths = np.diff(curve.knots)
+    _, slopes, bends = curve.sample(subdivided(curve.knots, 2))
+
+    def greatest(rates: Twist) -> Array:
+        sizes = (sizes_of(rates) * (robot.characteristic_length, 1.0)).max(axis=1)
+        return np.maximum(np.maximum(sizes[:-1:2], sizes[1::2]), sizes[2::2])
+
+    slope, bend = greatest(slopes), greatest(bends)
+    for_travel = slope / (_LONGEST_CELL * robot.span)
+    for_turning = bend / (_MOST_TURN * (slope + bend * lengths / 4 + 1e-12))
+    at_least = np.maximum(1 / lengths, _LEAST_CELLS / curve.duration)
+    cells_per_unit = np.max([for_travel, for_turning, at_least], axis=0)
+    if not (cells_per_unit @ lengths) < _MOST_CELLS:
+        raise InputError("the motion is too long to check; send it in parts")
+    sizes = np.full(len(curve.knots), math.inf)
+    sizes[[0, -1]] = _END_CELL * lengths[[0, -1]]
+    return Spacing(curve.knots, sizes, 1 / cells_per_unit, _GROWTH).through_places()
+
+
+def _jerks(constraints: Constraints, curve: Trajectory) -> Array:
+    """Angular and linear: the acceleration that the robot can have builds up in one ramp time.
+
+    Where the forces limit it, it is the mean of speeding up and of braking.
+    """
+    limits, lever = constraints.limits, np.array([constraints.robot.characteristic_length, 1.0])
+    most = (limits.accelerations * lever).max()
+    poses, slopes, _ = curve.sample((np.arange(_PROBES) + 0.5) * curve.duration / _PROBES)
+    sizes = (sizes_of(slopes) * lever).max(axis=1, keepdims=True)
+    if constraints.forces and sizes.any():
+        moves = sizes[:, 0] > 0
+        pushes = most * slopes.array[moves] / sizes[moves]
+        both_ways = Twist.wrap(np.vstack([pushes, -pushes]))
+        poses = poses[np.tile(np.flatnonzero(moves), 2)]
+        shares = constraints.forces.shares(State(poses, 0 * both_ways, both_ways))
+        most *= shares.reshape(2, -1).mean(axis=0).max() or 1.0
+    return np.minimum(limits.accelerations, most / lever) / limits.ramp_time
 
 
 def _spread(values: Array, low: Array, high: Array) -> Array:
@@ -51,79 +94,74 @@ def _spread(values: Array, low: Array, high: Array) -> Array:
     return blocks
 
 
-def _quickest_rates(grid: Array, shares: Array, limits: MotionLimits, top_rate: float) -> Array:
-    """The parameter's rate at each point of the grid, from rest to rest."""
-    speeds, bends = shares[:, :3], shares[:, 3:]
-    ceiling = 1 / np.maximum(speeds.max(1), np.sqrt(bends.max(1) / _BEND_SHARE)).clip(1 / top_rate)
-    # A bend that tightens suddenly would jerk the platform.
-    tightening = np.abs(np.diff(bends, axis=0)).max(1) / np.diff(grid)
-    ceiling[1:] = 1 / np.maximum(1 / ceiling[1:], np.cbrt(tightening * limits.ramp_time / _JERK))
-    # A limit applies as far round its point as the moving average reaches.
-    reach = ceiling * limits.ramp_time
-    low = (np.searchsorted(grid, grid - reach, side="right") - 1).clip(0)
-    high = np.searchsorted(grid, grid + reach).clip(max=len(grid) - 1)
-    ceiling = _spread(ceiling, low, high)
-    spare = 1 - bends * ceiling[:, None] ** 2
-    effort = (speeds[:, :2] * limits.speeds / limits.accelerations / spare).max(1)
-    push = _spread(1 / np.maximum(effort, 0.01 * limits.ramp_time / ceiling), low, high)
-    gain = np.r_[0.0, np.cumsum(2 * np.minimum(push[:-1], push[1:]) * np.diff(grid))]
-    squares = np.r_[0.0, ceiling[1:-1] ** 2, 0.0]
-    forwards = gain + np.minimum.accumulate(squares - gain)
-    backwards = np.minimum.accumulate((squares + gain)[::-1])[::-1] - gain
-    return np.sqrt(np.minimum(forwards, backwards).clip(0))
+class Timing:
+    """Raises GeometryError if an actuator cannot take some pose of the path.
 
-
-def _smoothed(
-    grid: Array, rates: Array, ramp: float, delays: Array
-) -> tuple[Callable[..., Array], Array]:
-    """The parameter's derivative of an order at given times; and about when it passes the grid."""
-    spans = 2 * np.diff(grid) / (rates[:-1] + rates[1:])
-    if not spans.sum() <= LONGEST:
-        raise InputError("the motion would take more than a day")
-    times = np.r_[0.0, np.cumsum(spans)]
-    pieces = np.array([np.diff(rates) / spans / 2, rates[:-1], grid[:-1]])
-    padded = np.c_[np.zeros(3), pieces, (0, 0, grid[-1])]
-    integral = antiderivative(padded, np.r_[-ramp, times, times[-1] + ramp])
-
-    def average(at: Array, order: int) -> Array:
-        at = at[..., None] - delays
-        return (integral(at, order) - integral(at - ramp, order)).mean(axis=-1) / ramp
-
-    lag = ramp + delays.max()
-    return average, np.r_[0.0, times[1:-1] + lag / 2, times[-1] + lag]
-
-
-def timed(
-    robot: Robot,
-    limits: MotionLimits,
-    curve: Trajectory,
-    top_rate: float = 1e9,
-    delays: Array = _AT_ONCE,
-) -> Trajectory:
-    """The motion along `curve`, from rest to rest. Its parameter's rate stays below `top_rate`.
-
-    Equal shares of the motion set off after each of the `delays`.
+    Equal shares of the motion set off after each of the `delays`, which is input shaping.
     """
-    grid = subdivided(curve.knots, (_CELLS * np.diff(curve.knots) / curve.duration).clip(4))
-    rates = _quickest_rates(grid, _shares(robot, limits, curve, grid), limits, top_rate)
-    motion, excess = _at_rates(robot, limits, curve, grid, rates, delays)
-    for _ in range(8 * (len(delays) > 1)):
-        if excess > _DETUNED:
-            rates = rates / excess
-            motion, excess = _at_rates(robot, limits, curve, grid, rates, delays)
-    return motion.slowed(max(1.0, excess * _RESERVE))
 
+    def __init__(self, constraints: Constraints, path: Path, delays: Array = _AT_ONCE) -> None:
+        self._curve, self._delays = path.curve, delays
+        ends = path.curve.coordinates(path.curve.knots[[0, -1]])[:, 0, POSITION]
+        _require_within_a_day(math.dist(*ends) / constraints.limits.speed)
+        self._stations = stations = _stations(constraints.robot, path.curve)
+        self._coordinates = path.curve.coordinates(stations)
+        widths = np.diff(stations)
+        widths[[0, -1]] *= END_CELL
+        squares = self._quickest(constraints, path, widths)
+        self._accelerations = np.r_[0.0, np.diff(squares) / (widths[:-1] + widths[1:]), 0.0]
+        self._paces = np.sqrt(np.r_[0.0, squares[:-1] + self._accelerations[1:-1] * widths[:-1], 0])
+        # In these times, the parameter is a quartic between two stations.
+        widths, mean = np.diff(stations), (self._paces[:-1] + self._paces[1:]) / 2
+        root = np.sqrt((mean**2 - np.diff(self._accelerations) * widths / 3).clip(0))
+        self._times = np.r_[0.0, np.cumsum(2 * widths / (mean + root))]
 
-def _at_rates(
-    robot: Robot, limits: MotionLimits, curve: Trajectory, grid: Array, rates: Array, delays: Array
-) -> tuple[Trajectory, float]:
-    """The motion, and the factor by which it is too fast."""
-    parameter, passing = _smoothed(grid, rates, limits.ramp_time, delays)
+    def _quickest(self, constraints: Constraints, path: Path, widths: Array) -> Array:
+        stations, states = self._stations, state_of(self._coordinates)
+        tops = path.top_paces(stations) ** 2
+        ceilings = np.minimum(np.r_[tops, math.inf], np.r_[math.inf, tops])
+        for limit in constraints.on_rates:
+            ceilings = limit.steady_squares(states, ceilings)
+        squares = np.minimum(ceilings[:-1], ceilings[1:])
 
-    def coordinates(times: Array) -> Array:
-        along = np.where(times < passing[-1], parameter(times, 0), curve.duration)
-        return chained(curve.coordinates(along), parameter(times, 1), parameter(times, 2))
+        rows = np.empty((len(stations), ROW))
+        rows[:, :STATE_WIDTH] = packed(states)
+        weigh_jerk(_jerks(constraints, path.curve), stations, rows, squares)
+        if len(self._delays) > 1:  # a ceiling applies as far round its place as the shaper reaches
+            reach = np.sqrt(squares) * self._delays.max()
+            low = np.searchsorted(stations[1:-1], stations[:-1] - reach)
+            squares = _spread(squares, low, np.searchsorted(stations[1:-1], stations[1:] + reach))
+        loads = constraints.mechanics.equivalent_load(states.pose, constraints.load.at(states.pose))
+        quickest_squares(
+            constraints.robot.table,
+            constraints.limits.accelerations,
+            rows,
+            np.ascontiguousarray(loads).reshape(-1, 6),
+            widths,
+            path.has_corners,
+            squares,
+        )
+        return squares
 
-    motion = Trajectory.fitted(coordinates, np.interp(curve.knots, grid, passing))
-    shares = _shares(robot, limits, motion, np.union1d(subdivided(motion.knots, 8), passing))
-    return motion, max(shares[:, :3].max(), math.sqrt(shares[:, 3:].max()))
+    def trajectory(self, slowing: float = 1.0) -> Trajectory:
+        """In `slowing` times the time, but with the same delays."""
+        _require_within_a_day(slowing * self._times[-1])
+        times, rates = (
+            slowing * self._times,
+            (self._paces / slowing, self._accelerations / slowing**2),
+        )
+        if len(self._delays) == 1:
+            return Trajectory.through(times, chained(self._coordinates, *rates))
+        # The parameter stands in for the x of a trajectory, which can be sampled.
+        clock = at_rest(np.tile([0.0, 0, 0, 1, 0, 0, 0], (len(times), 1)))
+        clock[:, :, 0] = np.column_stack([self._stations, *rates])
+        unshaped = Trajectory.through(times, clock)
+
+        def coordinates(at: Array) -> Array:
+            shares = (unshaped.coordinates(at - each)[:, :, 0] for each in self._delays)
+            along, *rates = (sum(shares, np.zeros(1)) / len(self._delays)).T
+            return chained(self._curve.coordinates(along), *rates)
+
+        lag = self._delays.max()
+        passing = np.interp(self._curve.knots[1:-1], self._stations, times) + lag / 2
+        return Trajectory.fitted(coordinates, np.r_[0.0, passing, times[-1] + lag])

@@ -10,11 +10,13 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
 from dq_kinematics.arrays import Array, as_floats, as_positive, require_type
 from dq_kinematics.errors import InputError
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, VECTOR, formula, kernel, subroutine
 from dq_kinematics.motion.coordinates import (
     POSITION,
     ROTATION,
     State,
     at_rest,
+    normalize_row,
     normalized,
     points_of,
     state_of,
@@ -23,8 +25,6 @@ from dq_kinematics.motion.coordinates import (
 # The derivatives 0 to 2 of t⁰ … t⁵ are _FACTORS · t ** _POWERS.
 _FACTORS = np.array([[1, 1, 1, 1, 1, 1], [0, 1, 2, 3, 4, 5], [0, 0, 2, 6, 12, 20]], dtype=float)
 _POWERS = np.maximum(np.arange(6) - np.arange(3)[:, None], 0)
-# From the value and two derivatives at 0 and at 1 to a quintic's coefficients.
-_HERMITE = np.linalg.inv(np.vstack([_FACTORS * 0.0**_POWERS, _FACTORS])).round(9)
 
 _MOMENT = 1e-3  # seconds that standing still lasts, unless told
 _FIT_ERROR = 1e-6  # metres, or half-radians
@@ -38,15 +38,60 @@ def powers(times: Array) -> Array:
     return _FACTORS * np.vander(np.ravel(times), 6, True)[:, _POWERS].reshape(*times.shape, 3, 6)
 
 
+@kernel(VECTOR, MATRIX, OUT_MATRIX)
+def quintics_of(knots: Array, coordinates: Array, out: Array) -> None:
+    for i in range(len(out)):
+        start, end, span = coordinates[i], coordinates[i + 1], knots[i + 1] - knots[i]
+        for axis in range(7):
+            point, rate, second = start[axis], start[7 + axis], start[14 + axis]
+            # What the start's parabola leaves of the end's value and its two derivatives.
+            a = ((end[axis] - point) / span - rate) / span - 0.5 * second
+            b, c = (end[7 + axis] - rate) / span - second, end[14 + axis] - second
+            out[i, axis], out[i, 7 + axis], out[i, 14 + axis] = point, rate, 0.5 * second
+            out[i, 21 + axis] = (10.0 * a - 4.0 * b + 0.5 * c) / span
+            out[i, 28 + axis] = (7.0 * b - 15.0 * a - c) / span**2
+            out[i, 35 + axis] = (6.0 * a - 3.0 * b + 0.5 * c) / span**3
+
+
 def quintics(knots: Array, coordinates: Array) -> Array:
     """The coefficients (n, 6, 7) for each interval, in the time since its start."""
-    scales = np.diff(knots)[:, None, None] ** np.arange(6)[:, None]
-    ends = np.concatenate([coordinates[:-1], coordinates[1:]], axis=1)
-    # Relative to the interval's start, so that rounding does not grow with the position.
-    ends[:, [0, 3]] -= coordinates[:-1, :1]
-    coefficients = _HERMITE @ (ends * np.tile(scales[:, :3], (1, 2, 1))) / scales
-    coefficients[:, 0] = coordinates[:-1, 0]
-    return coefficients
+    knots, rows = (np.ascontiguousarray(each, dtype=float) for each in (knots, coordinates))
+    quintics_of(knots, rows.reshape(-1, 21), out := np.empty((len(knots) - 1, 42)))
+    return out.reshape(-1, 6, 7)
+
+
+@formula
+def piece_at(knots: Array, time: float) -> int:
+    """The interval that holds `time`, or else the nearest."""
+    low, high = 0, len(knots) - 1
+    while high - low > 1:
+        middle = (low + high) // 2
+        low, high = (middle, high) if knots[middle] <= time else (low, middle)
+    return low
+
+
+@subroutine
+def write_coordinates(coefficients: Array, since: float, row: Array) -> None:
+    """Of one piece, by Horner's scheme."""
+    for axis in range(7):
+        point = rate = half_second = 0.0
+        for power in range(5, -1, -1):
+            half_second, rate = half_second * since + rate, rate * since + point
+            point = point * since + coefficients[7 * power + axis]
+        row[axis], row[7 + axis], row[14 + axis] = point, rate, 2.0 * half_second
+    normalize_row(row)
+
+
+@kernel(VECTOR, VECTOR, MATRIX, VECTOR, OUT_MATRIX)
+def coordinates_at(
+    knots: Array, origins: Array, coefficients: Array, times: Array, out: Array
+) -> None:
+    piece = 0
+    for i in range(len(out)):
+        time = min(max(times[i], 0.0), knots[-1])
+        if not knots[piece] <= time < knots[piece + 1]:
+            piece = piece_at(knots, time)
+        write_coordinates(coefficients[piece], time - origins[piece], out[i])
 
 
 class Trajectory:
@@ -60,7 +105,9 @@ class Trajectory:
 
     def __init__(self, knots: Array, origins: Array, coefficients: Array) -> None:
         """Piece i is a polynomial in t − origins[i], with coefficients (n, 6, 7)."""
-        self.knots, self._origins, self._coefficients = knots, origins, coefficients
+        self.knots, self._origins, self._coefficients = (
+            np.ascontiguousarray(each, dtype=float) for each in (knots, origins, coefficients)
+        )
 
     @classmethod
     def through(cls, knots: Array, coordinates: Array) -> Trajectory:
@@ -119,10 +166,14 @@ class Trajectory:
     def is_still(self) -> bool:
         return not self._coefficients[:, 1:].any()
 
+    @property
+    def pieces(self) -> tuple[Array, Array, Array]:
+        return self.knots, self._origins, self._coefficients.reshape(-1, 42)
+
     def coordinates(self, times: Array) -> Array:
-        times = np.clip(times, 0.0, self.duration)
-        piece = np.searchsorted(self.knots[1:-1], times, side="right")
-        return normalized(powers(times - self._origins[piece]) @ self._coefficients[piece])
+        flat, out = np.asarray(times, dtype=float).ravel(), np.empty((np.size(times), 21))
+        coordinates_at(*self.pieces, flat, out)
+        return out.reshape(*np.shape(times), 3, 7)
 
     def sample(self, times: ArrayLike) -> State:
         """Pose, twist and acceleration at a time or a batch of times. The end stands for later."""

@@ -16,7 +16,8 @@ from dq_kinematics.motion.coordinates import State, from_base_axes, in_base_axes
 from dq_kinematics.motion.timing import LONGEST
 
 FRAMES = ("platform", "base")
-MOST_WAYPOINTS = 100_000
+MOST_WAYPOINTS, MOST_SEGMENTS = 100_000, 1_000_000
+LEAST_TOLERANCE = 1e-6  # metres
 _LARGEST = 1e6  # metres, and their rates
 _SHORTEST = 1e-4  # seconds between waypoints
 _OFF_PLANE = 1e-3  # metres or radians
@@ -52,18 +53,26 @@ def _moderate(values: Array, name: str) -> Array:
     return values
 
 
-def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuaternion:
+def checked_poses(
+    robot: Robot, poses: DualQuaternion, name: str, most: int = MOST_WAYPOINTS
+) -> DualQuaternion:
     """A batch (n,) of unit poses that the robot's kind of motion allows."""
     array = np.atleast_2d(pose_array(poses, name))
-    if array.ndim > 2 or not 1 <= len(array) <= MOST_WAYPOINTS:
-        raise InputError(f"{name} must be 1 to {MOST_WAYPOINTS} poses, got shape {poses.shape}")
+    if array.ndim > 2 or not 1 <= len(array) <= most:
+        raise InputError(f"{name} must be 1 to {most} poses, got shape {poses.shape}")
+    return _allowed(robot, array, name)
+
+
+def _allowed(robot: Robot, array: Array, name: str) -> DualQuaternion:
     poses = DualQuaternion.wrap(_moderate(array, name)).normalized()
+    if robot.degrees_of_freedom == 6:
+        return poses
     allowed = constrain_pose(robot, poses)
-    distance, angle = poses.distance(allowed)
+    distance, angle = np.atleast_1d(*poses.distance(allowed))
     if (worst := np.maximum(distance, angle)).max() > _OFF_PLANE:
         i = int(worst.argmax())
         raise InputError(
-            f"{name}{[i] if len(array) > 1 else ''} is {distance[i]:.3f} m and {angle[i]:.3f} rad "
+            f"{name}{[i] if len(worst) > 1 else ''} is {distance[i]:.3f} m and {angle[i]:.3f} rad "
             f"outside this robot's {robot.motion_text} motion"
         )
     return allowed
@@ -71,7 +80,26 @@ def checked_poses(robot: Robot, poses: DualQuaternion, name: str) -> DualQuatern
 
 def checked_pose(robot: Robot, pose: DualQuaternion, name: str) -> DualQuaternion:
     one_pose(pose, name)
-    return checked_poses(robot, pose, name)[0]
+    return _allowed(robot, pose.array, name)
+
+
+def checked_tolerance(tolerance: float | None) -> float:
+    """0 for none."""
+    value = as_floats(0.0 if tolerance is None else tolerance, "tolerance")
+    if value.ndim or not (value == 0 or LEAST_TOLERANCE <= value <= _LARGEST):
+        raise InputError(
+            f"tolerance must be one number from {LEAST_TOLERANCE:g} m, got {tolerance}"
+        )
+    return float(value)
+
+
+def checked_speeds(speeds: ArrayLike, count: int) -> Array:
+    values = as_floats(speeds, "speeds")
+    if values.shape not in ((), (count,)):
+        raise InputError(f"speeds must be one number, or one for each of {count} poses")
+    if not (values > 0).all():
+        raise InputError(f"speeds must be positive, got {values.min():g}")
+    return np.broadcast_to(values, count)
 
 
 def _checked_times(times: ArrayLike, count: int) -> Array:

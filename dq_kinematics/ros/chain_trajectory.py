@@ -8,7 +8,8 @@ from trajectory_msgs.msg import JointTrajectory
 from dq_kinematics.arrays import Array, as_floats
 from dq_kinematics.errors import InputError
 from dq_kinematics.model import chain
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros.messages import nanoseconds
 

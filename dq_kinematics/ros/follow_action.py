@@ -18,7 +18,8 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters.moveit import ACTION
 from dq_kinematics.model import chain
 from dq_kinematics.model.scene import floating_joint
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.base import RobotNode

@@ -1,6 +1,7 @@
 """The trajectory node's request topics, from their messages to orders for the executor."""
 
 import functools
+import importlib
 from collections.abc import Callable
 
 import numpy as np
@@ -18,9 +19,10 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.model.scene import floating_joint
 from dq_kinematics.motion.curves import SHAPES
 from dq_kinematics.motion.goals import level_goal
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
-from dq_kinematics.motion.waypoints import FRAMES
+from dq_kinematics.motion.waypoints import FRAMES, checked_tolerance
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
@@ -45,6 +47,11 @@ class Orders:
             "velocity_frame", "platform", "The axes of the velocities on `trajectory`", FRAMES
         )
         self.tool = node.text("tool", "", "The one of the robot's frames that goals are for")
+        about = "How near (m) a `path` keeps to straight segments; 0 follows a spline"
+        self._tolerance = checked_tolerance(node.number("path_tolerance", 0.0, about, 0, 10))
+        self._routes = node.flag("route", False, "Go round what is in the way of a goal")
+        for library in ("scipy.sparse.csgraph", "scipy.spatial") if self._routes else ():
+            importlib.import_module(library)  # later, that could stall the setpoints
         self.offset = node.robot.frames.find(self.tool)
         self._repeats, self._steps, self._was_ready = Repeats(), Steps(), False
         self._applied = AppliedWrench(node)
@@ -114,7 +121,10 @@ class Orders:
 
         def order(planner: Planner, start: Trajectory) -> Plan:
             goal = self._steps.goal(number, start.end)
-            plan = planner.move(start, goal * offset if tool else goal, self._shape, tool)
+            asked = goal * offset if tool else goal
+            plan = planner.move(start, asked, self._shape, tool)
+            if self._routes and not plan.feasible:
+                plan = planner.route(start, asked, tool)
             return self._noted(label, goal, plan)
 
         number = self.submit(order, label)
@@ -155,8 +165,8 @@ class Orders:
                 self._frames.in_base(each, label.stamp) for each in frames
             )
             poses = places[np.array([frames[each] for each in path.frames])] * poses
-            poses = poses * self.offset.conjugate()
-            return self._noted(label, poses[-1], planner.follow(start, poses))
+            plan = planner.follow(start, poses, tolerance=self._tolerance, tool=self.tool)
+            return self._noted(label, poses[-1] * self.offset.conjugate(), plan)
 
         self.submit(order, label)
 

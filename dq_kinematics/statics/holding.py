@@ -46,14 +46,20 @@ from dq_kinematics.dynamics.active_set import (
     work_shape,
 )
 from dq_kinematics.dynamics.distribution import Distribution, checked_preloads
-from dq_kinematics.dynamics.force_problem import as_forces, set_pose, set_preload, set_wrench
+from dq_kinematics.dynamics.force_problem import (
+    as_forces,
+    force_range,
+    set_pose,
+    set_preload,
+    set_wrench,
+)
 from dq_kinematics.jit.batch import item, run_batch
 from dq_kinematics.jit.kernel import BOOL, FLOAT, MATRIX, OUT_MATRIX, formula, kernel, subroutine
 from dq_kinematics.jit.lanes import sqrt
 from dq_kinematics.model.actuators.straight import attachment
 from dq_kinematics.model.actuators.transmission import readings_from
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import IS_CABLE, MAX_FORCE, MIN_FORCE, actuator_count, freedoms, home
+from dq_kinematics.model.table import IS_CABLE, actuator_count, freedoms, home
 from dq_kinematics.statics.balance import load_size, platform_weight
 from dq_kinematics.statics.catenary import free_span, weight_per_metre
 from dq_kinematics.statics.equilibrium import rests_of
@@ -79,7 +85,13 @@ def _net_wrench(table: Array, frame: Frame, outside: Screw, forces: Array) -> Sc
 
 @subroutine
 def _set_problem(
-    table: Array, frame: Frame, outside: Screw, forces: Array, reserve: float, work: Array
+    table: Array,
+    frame: Frame,
+    outside: Screw,
+    forces: Array,
+    no_loads: Array,
+    reserve: float,
+    work: Array,
 ) -> None:
     """With the sag under `forces`, which are made to bear it. A `reserve` of NaN drops limits."""
     (center, weight), free = platform_weight(table, frame), freedoms(table)
@@ -88,7 +100,8 @@ def _set_problem(
     work[: FORCES + 1] = 0.0
     set_pose(table, frame, work)
     for k in range(actuator_count(table)):
-        least, most = -table[k, MAX_FORCE] + reserve * size, -table[k, MIN_FORCE] - reserve * size
+        low, high = force_range(table, k, no_loads[k])
+        least, most = -high + reserve * size, -low - reserve * size
         if math.isnan(reserve):
             least, most = 0.0 if table[k, IS_CABLE] > 0.0 else -math.inf, math.inf
         if weight_per_metre(table, k) > 0.0:
@@ -135,7 +148,7 @@ def _turn_to(goal: Frame, frame: Frame) -> Vector:
     return scale(2.0 if w > 0.0 else -2.0, (x, y, z))
 
 
-@kernel(MATRIX, FLOAT, BOOL, FLOAT, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+@kernel(MATRIX, FLOAT, BOOL, FLOAT, MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
 def _holdings_of(
     table: Array,
     turn_cost: float,
@@ -144,6 +157,7 @@ def _holdings_of(
     poses: Array,
     outsides: Array,
     preloads: Array,
+    no_loads: Array,
     out: Array,
 ) -> None:
     """A row is the pose, the lengths, the margins, the forces, and whether they hold it."""
@@ -159,7 +173,7 @@ def _holdings_of(
         forces, gain, last = row[8 + 2 * count : -1], 1.0, ZERO
         forces[:], row[-1] = -size, 0.0
         for round_ in range(_ROUNDS):
-            _set_problem(table, frame, outside, forces, reserve, work)
+            _set_problem(table, frame, outside, forces, no_loads[item(no_loads, i)], reserve, work)
             closing = round_ >= _ROUNDS - _LAST_ROUNDS
             for k in range(count):
                 set_preload(table, k, preloads[item(preloads, i), k], work)
@@ -189,6 +203,8 @@ def _holdings_of(
         for k in range(count):
             row[8 + k] = sag_of(table, k, frame, -forces[k]).length
             row[8 + count + k] = min(forces[k] - work[LOW, k], work[HIGH, k] - forces[k])
+            if work[LOW, k] > work[HIGH, k]:
+                row[-1] = 0.0
 
 
 class Holding(Distribution):
@@ -228,18 +244,21 @@ def hold(
     preload: ArrayLike = 0.0,
     reserve: float = 0.0,
     turn_cost: float = TURN_COST,
+    no_loads: Array | None = None,
 ) -> Holding:
     """At rest under the weight and an `outside` wrench (..., 6) in base axes.
 
     reserve: the share of the load by which forces stay inside their limits; NaN drops the limits.
     turn_cost: a platform that hangs takes the nearest orientation in which it stays, and a radian
         counts as much as a change in tension of this many loads. With 0 it does not turn.
+    no_loads: what the motors spend on themselves, (..., n), which counts towards their limits.
     """
     turn_cost, outside = turn_cost * robot.hangs, np.zeros(6) if outside is None else outside
     batches = {
         "pose": pose_array(pose),
         "wrench": outside,
         "preload": checked_preloads(robot, preload),
+        "no_loads": np.zeros(len(robot.names)) if no_loads is None else no_loads,
     }
 
     def attempt(from_home: bool) -> Holding:

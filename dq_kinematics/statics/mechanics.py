@@ -3,6 +3,9 @@
 An `outside` wrench is a load besides the weight, (..., 6) in base axes, or None.
 """
 
+from dataclasses import replace
+from functools import cached_property
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -10,14 +13,17 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array
-from dq_kinematics.dynamics.distribution import Distribution, distribute_forces
-from dq_kinematics.dynamics.equations import holding_wrench
+from dq_kinematics.dynamics.distribution import Distribution, MovingDistribution
+from dq_kinematics.dynamics.equations import actuator_wrench, holding_wrench
 from dq_kinematics.errors import GeometryError
+from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.checks import Triple
+from dq_kinematics.model.freedoms import COORDINATES
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.statics.holding import TURN_COST, hold
 from dq_kinematics.statics.inverse import outside_wrench
+from dq_kinematics.statics.sag import sag_depths_of
 from dq_kinematics.statics.swing import swing_frequencies
 
 _RESERVE = 0.05  # of the load: how far inside their limits tensions stay, to allow for accelerating
@@ -33,15 +39,35 @@ class Mechanics:
     def __init__(self, robot: Robot) -> None:
         self.robot = robot
 
-    def forces(self, poses: DualQuaternion, wrench: Wrench) -> Distribution:
-        """Some that are within limits and apply `wrench`, in the platform's axes, if any are."""
-        return distribute_forces(self.robot, poses, wrench)
+    @cached_property
+    def _preloads(self) -> Array:
+        """They keep cables off their lower limits, so that margins show the room that there is."""
+        weight = self.robot.require_platform("forces").mass * 9.81
+        most, least = -self.robot.holding_limits[self.robot.is_cable].T
+        preloads = np.zeros(len(self.robot.names))
+        preloads[self.robot.is_cable] = np.minimum(least + weight, (least + most) / 2)
+        return preloads
+
+    def forces(self, poses: DualQuaternion, wrench: Wrench, no_loads: Array) -> Distribution:
+        """Some that are within limits and apply `wrench`, in the platform's axes, if any are.
+
+        `no_loads` (..., n) are what the motors spend on themselves.
+        """
+        return MovingDistribution(self.robot, poses, wrench, self._preloads, no_loads)
 
     def resting_forces(self, poses: DualQuaternion, outside: Array | None) -> Distribution:
         wrench = holding_wrench(self.robot, poses)
         if outside is not None:
             wrench -= Wrench.wrap(outside).rotated(poses.conjugate())
-        return self.forces(poses, wrench)
+        return self.forces(poses, wrench, np.zeros(len(self.robot.names)))
+
+    def equivalent_load(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        """The `outside` wrench under which straight actuators would need about the same forces."""
+        return np.zeros(6) if outside is None else outside
+
+    def sags(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        """(..., n): how far the middle of each cable hangs below its chord."""
+        return np.zeros(len(self.robot.names))
 
     def readings(self, poses: DualQuaternion, outside: Array | None) -> Array:
         """With no stretch. Raises GeometryError for a pose that an actuator cannot take."""
@@ -63,12 +89,43 @@ class Mechanics:
         """In Hz, and rising."""
         return np.empty(0)
 
+    def near(self, poses: DualQuaternion, outside: Array | None) -> "Mechanics":
+        """Mechanics that are about right near `poses`, and quick enough for a search."""
+        return self
+
+
+class _FixedSags(Mechanics):
+    def __init__(self, robot: Robot, sags: Array) -> None:
+        super().__init__(robot)
+        self._sags = sags
+
+    def sags(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        return self._sags
+
 
 class Sagging(Mechanics):
     """Of cables that may have weight."""
 
-    def forces(self, poses: DualQuaternion, wrench: Wrench) -> Distribution:
-        return hold(self.robot, poses, outside_wrench(self.robot, poses, wrench))
+    def forces(self, poses: DualQuaternion, wrench: Wrench, no_loads: Array) -> Distribution:
+        return hold(self.robot, poses, outside_wrench(self.robot, poses, wrench), no_loads=no_loads)
+
+    def equivalent_load(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        held = hold(self.robot, poses, outside)
+        straight = actuator_wrench(self.robot, poses, held.forces)
+        load = outside_wrench(self.robot, poses, straight)
+        return np.where(held.feasible[:, None], load, super().equivalent_load(poses, outside))
+
+    def sags(self, poses: DualQuaternion, outside: Array | None) -> Array:
+        if not self.robot.sags:
+            return super().sags(poses, outside)
+        batches = {"pose": poses.array, "forces": hold(self.robot, poses, outside).forces}
+        return run_batch(sag_depths_of, (self.robot.table,), len(self.robot.names), **batches)
+
+    def near(self, poses: DualQuaternion, outside: Array | None) -> Mechanics:
+        robot = self.robot
+        if self.swings:  # it turns as it must, so it counts as a point
+            robot = replace(robot, motion=tuple(np.array(COORDINATES[3:])[robot.free[3:]].tolist()))
+        return _FixedSags(robot, np.atleast_2d(self.sags(poses, outside)).max(axis=0))
 
     def readings(self, poses: DualQuaternion, outside: Array | None) -> Array:
         straight = super().readings(poses, outside)

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import NamedTuple
 
-from dq_kinematics.algebra.quaternions import Frame
+from dq_kinematics.algebra.quaternions import Frame, read_frame
 from dq_kinematics.algebra.vectors import (
     ZERO,
     Screw,
@@ -15,12 +15,12 @@ from dq_kinematics.algebra.vectors import (
     screw_scale,
 )
 from dq_kinematics.arrays import Array
-from dq_kinematics.jit.kernel import formula, subroutine
+from dq_kinematics.jit.kernel import MATRIX, OUT_MATRIX, formula, kernel, subroutine
 from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.straight import attachment
 from dq_kinematics.model.actuators.stretch import elastic_length, unstretched
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET
+from dq_kinematics.model.table import COMPLIANCE, DEAD_LENGTH, LENGTH_OFFSET, actuator_count
 from dq_kinematics.statics import catenary
 from dq_kinematics.statics.balance import RIGID, load_size
 from dq_kinematics.statics.catenary import Shape, Span
@@ -79,3 +79,19 @@ def sagging_spring(
         catenary.base_tension(span, shape),
     )
     return tension * compliance, compliance, _beyond_straight(span, shape, lever, row, tension)
+
+
+@kernel(MATRIX, MATRIX, MATRIX, OUT_MATRIX)
+def sag_depths_of(table: Array, poses: Array, forces: Array, out: Array) -> None:
+    """Of the parabolas that hold the cables above them; 0 if a cable cannot bear itself."""
+    for i in range(len(out)):
+        frame = read_frame(poses[i])
+        for k in range(actuator_count(table)):
+            out[i, k] = 0.0
+            if catenary.weight_per_metre(table, k) > 0.0:
+                span = catenary.free_span(table, k, attachment(table, k, frame)[1], 0.0)[0]
+                shape = catenary.shape_for_tension(span, table[k, COMPLIANCE], 0.0, -forces[i, k])
+                # Its ends leave the chord as a parabola's would that is this deep, or less steeply.
+                depth = 0.125 * span.weight * shape.length * shape.slackness
+                depth *= 1.0 + span.weight * shape.slackness / 6.0
+                out[i, k] = depth if depth > 0.0 else 0.0

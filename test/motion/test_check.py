@@ -160,3 +160,33 @@ def test_a_pose_that_an_actuator_cannot_take_is_named():
     inside = np.subtract(cable.base_anchor, cable.platform_anchor) + np.array([0.06, 0, 0])
     violation = Planner(CABLE8).check(Trajectory.standing(at(*inside)))
     assert (violation.kind, violation.actuators) == ("geometry", ("cable_3",))
+
+
+def doubled(gap):
+    """With a second cable that passes each of the first two at home, `gap` from it."""
+    robot, extra = replace(dq.load_robot("ipanema2"), platform=None), []
+    for cable in robot.actuators:
+        way = robot.home.transform_point(cable.platform_anchor) - cable.base_anchor
+        side = np.cross(way, (0, 0, 1)) / np.linalg.norm(way[:2])
+        above = np.cross(side, way) / np.linalg.norm(way) * (gap if not extra else 0.05)
+        base, end = cable.base_anchor + 0.02 * side, cable.platform_anchor - 0.02 * side
+        anchors = {"base_anchor": base + above, "platform_anchor": end + above}
+        extra.append(replace(cable, name=f"{cable.name}b", **anchors))
+    return replace(robot, actuators=(*robot.actuators, *extra))
+
+
+@pytest.mark.parametrize("gap", [0.0, 3e-5])
+def test_two_cables_that_touch_neither_swamp_the_check_nor_hide_others(gap, monkeypatch):
+    robot, limits = doubled(gap), replace(FAST, clearance=1e-5, condition=1e5)
+    assert cable_clearance(robot, robot.home).distance == pytest.approx(gap, abs=1e-6)
+    sample, counts = Trajectory.sample, []
+    monkeypatch.setattr(
+        Trajectory, "sample", lambda s, t: counts.append(np.size(t)) or sample(s, t)
+    )
+    violation = Planner(robot, limits).check(motion(robot.home, at(1, 0, 3), 3))
+    assert violation is None or violation.actuators == (robot.names[0], robot.names[8])
+    assert sum(counts) < 5000
+    assert (
+        Planner(robot, limits).check(motion(robot.home, at(0, 0, 3, yaw=1.1), 3)).kind
+        == "clearance"
+    )

@@ -1,3 +1,5 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy.linalg import expm, logm
@@ -6,7 +8,7 @@ from scipy.spatial.transform import Slerp
 import dq_kinematics as dq
 from dq_kinematics.control.commands import plan_command
 from dq_kinematics.kinematics.sampling import random_poses
-from dq_kinematics.motion.goals import level_goal
+from dq_kinematics.motion.goals import level_goal, warm_up
 from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.planner import Planner
 from support.motion import assert_smooth, at, gap
@@ -277,3 +279,10 @@ THREE, TWISTS = stack([HOME] * 3), dq.Twist.from_array(np.zeros((3, 6)))
 def test_bad_input_names_its_cause(call, cause):
     with pytest.raises(dq.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("motion", [["x", "z"], ["z"], ["yaw"], "planar"])
+def test_the_rehearsal_at_a_node_s_start_keeps_to_any_guides(motion):
+    robot = replace(CABLE8, motion=motion, home=at(0.1, 0.1, 2.1))
+    warm_up(planner := Planner(robot))
+    assert planner.move(robot.home, robot.home).feasible

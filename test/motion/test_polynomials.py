@@ -1,8 +1,8 @@
 import numpy as np
 import pytest
-from scipy.interpolate import CubicSpline, PPoly
+from scipy.interpolate import BSpline, CubicSpline
 
-from dq_kinematics.motion.polynomials import antiderivative, cubic_spline
+from dq_kinematics.motion.polynomials import b_spline, cubic_spline
 
 
 @pytest.mark.parametrize("count", [2, 3, 200])
@@ -16,10 +16,8 @@ def test_a_cubic_spline_is_scipy_s(count, given):
     np.testing.assert_allclose(cubic_spline(knots, points, *rates), expected, rtol=1e-9, atol=1e-9)
 
 
-@pytest.mark.parametrize("order", range(4))
-def test_an_antiderivative_is_scipy_s_at_and_beyond_its_knots(order):
+def test_a_b_spline_is_scipy_s_at_its_knots():
     rng = np.random.default_rng(0)
-    knots, pieces = np.cumsum(rng.uniform(0.1, 1, 10)), rng.normal(size=(3, 9))
-    at = np.stack([knots, rng.uniform(-1, knots[-1] + 1, 10)])
-    expected = PPoly(pieces, knots).antiderivative()(at, order)
-    np.testing.assert_allclose(antiderivative(pieces, knots)(at, order), expected, atol=1e-12)
+    knots, controls = np.cumsum(rng.uniform(0.1, 1, 10)), rng.normal(size=(12, 7))
+    expected, found = BSpline(np.pad(knots, 3, "edge"), controls, 3), b_spline(knots, controls)
+    np.testing.assert_allclose(found, np.stack([expected(knots, n) for n in range(3)], 1), 0, 1e-11)

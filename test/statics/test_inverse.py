@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from scipy.optimize import minimize
@@ -112,9 +110,3 @@ def test_the_workspace_of_a_hanging_platform_is_where_some_tilt_is_held():
     poses = dq.DualQuaternion.from_xyz_xyzw([(1, 1, 2), (9, 0, 2), (0, 0, 4.55)])
     assert dq.is_wrench_feasible(FOUR, poses).tolist() == [True, False, False]
     assert not dq.is_wrench_feasible(FOUR, poses[0], dq.WrenchBox(payload=1500))
-
-
-def test_check_warns_that_obstacles_see_no_sag():
-    lamp = dq.Obstacle("lamp", sphere=0.1, position=(0, 0, 5))
-    warnings = dq.check_robot(replace(ROBOTS["steel"], obstacles=[lamp])).warnings
-    assert len(warnings) == 1 and "straight cables" in warnings[0]

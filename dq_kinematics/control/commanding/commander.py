@@ -14,7 +14,7 @@ from dq_kinematics.control.commanding.monitor import JointMonitor
 from dq_kinematics.control.commanding.position_mode import PositionMode
 from dq_kinematics.control.commanding.recovery import Recovery
 from dq_kinematics.control.commanding.settings import Settings
-from dq_kinematics.control.commands import Command, CommandPlanner, SetpointError, packed
+from dq_kinematics.control.commands import Command, CommandPlanner, SetpointError
 from dq_kinematics.control.detour import is_fast
 from dq_kinematics.control.feedback.loop_guards import LoopFailure, LoopGuards
 from dq_kinematics.control.feedback.pose_loop import PoseLoop, Sighting
@@ -24,6 +24,7 @@ from dq_kinematics.control.watchdog import Notice
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coordinates import packed
 
 _SILENCE = "joint_states is stale or silent"
 _RECOVERY = "recovery"  # as a commander

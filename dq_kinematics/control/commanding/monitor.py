@@ -29,9 +29,9 @@ def top_speeds(robot: Robot) -> Array:
     )
 
 
-def overload_limits(robot: Robot, tolerance: float = 0.0) -> tuple[Array, Array]:
-    """The limits of f, with room for friction and noise."""
-    sizes = np.abs(limits := robot.force_limits)
+def with_overload(limits: Array, tolerance: float = 0.0) -> tuple[Array, Array]:
+    """Limits (n, 2) of forces, with room for friction and noise."""
+    sizes = np.abs(limits)
     margin = _OVERLOAD * np.where(np.isfinite(sizes), sizes, 0.0).max(axis=1)
     margin = np.maximum(margin, tolerance)
     return limits[:, 0] - margin, limits[:, 1] + margin
@@ -60,7 +60,7 @@ class JointMonitor:
     ) -> None:
         self._robot, self._timeout, self._max_jump = robot, timeout, max_jump
         self._tolerance, self._speeds, count = force_tolerance, top_speeds(robot), len(robot.names)
-        self._low, high = overload_limits(robot, force_tolerance or 0.0)
+        self._low, high = with_overload(robot.force_limits, force_tolerance or 0.0)
         self._cables, self._least_jump = robot.is_cable, float(np.min(max_jump))
         self._high = np.where(self._cables, math.inf, high)
         self.sample: JointSample | None = None

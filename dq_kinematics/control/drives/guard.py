@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from dq_kinematics.arrays import Array, one_or_each
 from dq_kinematics.control.command_step import ABSURD_SPEED
-from dq_kinematics.control.commanding.monitor import overload_limits
+from dq_kinematics.control.commanding.monitor import with_overload
 from dq_kinematics.control.commands import describe_jump, refuse_outside
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.dynamics.equations import no_load_mass_matrix
@@ -36,7 +36,9 @@ class CommandGuard:
         jump = default_max_jump(robot) if max_jump is None else max_jump
         self._robot, self.max_jump = robot, one_or_each(jump, "max_jump", len(robot.actuators))
         own = np.abs(no_load_mass_matrix(robot)) @ (_TOP_ACCELERATION / robot.travels)
-        limits = np.add(overload_limits(robot), [-own, own])
+        limits = np.add(with_overload(robot.force_limits), [-own, own])
+        motors = np.array(with_overload(robot.motor_limits))
+        limits = np.where(np.isfinite(motors), motors, limits)
         self._effort_limits = limits.clip(-_ABSURD_FORCE, _ABSURD_FORCE)
         self._speed_limits = np.minimum(robot.speed_limits, ABSURD_SPEED)
 

@@ -6,7 +6,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array
 from dq_kinematics.control.command_step import OUT_OF_REACH
-from dq_kinematics.control.commands import Command, CommandPlanner, default_preload, packed
+from dq_kinematics.control.commands import Command, CommandPlanner, default_preload
 from dq_kinematics.control.reach import default_reach
 from dq_kinematics.dynamics.equations import actuator_wrench, inverse_dynamics
 from dq_kinematics.errors import DQKinematicsError
@@ -15,7 +15,7 @@ from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics, length_accelerations, length_rates
 from dq_kinematics.kinematics.refine import MAX_ITERATIONS
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.coordinates import State, packed
 
 _INTERVALS = 0.002, 0.1  # seconds between two commands from which an acceleration can be told
 

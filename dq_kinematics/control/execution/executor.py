@@ -14,7 +14,8 @@ from dq_kinematics.control.supervisor import Causes, Halt, Refusal, Report, Stat
 from dq_kinematics.control.watchdog import Notice, Watchdog
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.motion import coordinates
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned

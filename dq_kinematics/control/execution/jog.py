@@ -6,7 +6,8 @@ from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.motion.jogging import CRUISE, Velocity, jog
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 TIMEOUT = 0.25

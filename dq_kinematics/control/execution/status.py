@@ -4,7 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dq_kinematics.motion.check import Violation
-from dq_kinematics.motion.planner import Plan, Planner
+from dq_kinematics.motion.plan import Plan
+from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 # Of the executor, with no request: something forbids a motion, or nothing does.

@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_positive, require_type
-from dq_kinematics.control.commands import Command, CommandPlanner, default_preload, packed
+from dq_kinematics.control.commands import Command, CommandPlanner, default_preload
 from dq_kinematics.control.feedback import torque_step as places
 from dq_kinematics.control.feedback.torque_gains import DELAY, torque_gains
 from dq_kinematics.control.feedback.torque_step import LOAD, POSE, REFERENCE, SETPOINT, torque_step
@@ -20,8 +20,8 @@ from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import deceleration
-from dq_kinematics.motion.coordinates import State
-from dq_kinematics.motion.follower import AT_REST, STATE_WIDTH
+from dq_kinematics.motion.coordinates import STATE_WIDTH, State, packed
+from dq_kinematics.motion.follower import AT_REST
 
 LONGEST_PERIOD = 0.1  # seconds
 _USUAL_PERIOD = 0.01

@@ -16,7 +16,7 @@ from dq_kinematics.control.feedback.tension_feedback import TensionFeedback
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import ACCELERATION
+from dq_kinematics.motion.coordinates import ACCELERATION
 
 # Multiples of `max_jump`: a pose's error and a reading's misfit under force control, a length
 # beyond its limit, and a swing of a correction.

@@ -39,7 +39,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.control.feedback.springs import spring_rate
 from dq_kinematics.control.feedback.torque_gains import INTEGRAL, PROPORTIONAL
 from dq_kinematics.dynamics.active_set import FORCES, HIGH, LOW, TARGET, solve_bounded
-from dq_kinematics.dynamics.force_problem import set_pose, set_wrench
+from dq_kinematics.dynamics.force_problem import set_limits, set_pose, set_wrench
 from dq_kinematics.dynamics.rigid_body import (
     center_of_mass,
     effective_mass,
@@ -67,16 +67,8 @@ from dq_kinematics.model.table import (
     characteristic_length,
     freedoms,
 )
-from dq_kinematics.motion.follower import (
-    ACCELERATION,
-    STATE_WIDTH,
-    TWIST,
-    approach,
-    brake,
-    move_on,
-    pose_after,
-    size_of,
-)
+from dq_kinematics.motion.coordinates import ACCELERATION, STATE_WIDTH, TWIST
+from dq_kinematics.motion.follower import approach, brake, move_on, pose_after, size_of
 
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
 REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH
@@ -154,6 +146,7 @@ def _distribute(table: Array, frame: Frame, wrench: Screw, cells: Array, work: A
     set_pose(table, frame, work)
     set_wrench(table, wrench, work)
     for k in range(count):
+        set_limits(table, k, cells[NO_LOAD, k], work)
         work[TARGET, k] = cells[_INNER, k]
         least += _LEAST_TENSION * abs(cells[PLANNED, k]) / count
     for k in range(count):
@@ -243,8 +236,8 @@ def torque_step(
     acceleration = screw_add_scaled(acceleration, 1.0, feedback)
     wrench = screw_add_scaled(platform_wrench(table, frame, twist, acceleration), 1.0, total)
     wrench = screw_add_scaled(wrench, -1.0, read_screw(state, LOAD))
-    _distribute(table, frame, wrench, cells, work)
     write_no_load_forces(table, frame, twist, acceleration, cells[NO_LOAD])
+    _distribute(table, frame, wrench, cells, work)
     # What the limits withhold comes off the integral, or it would wind up.
     given = wrench_of_forces(table, frame, cells[CABLE_FORCES])
     lack = free_part(table, screw_add_scaled(wrench, -1.0, given))

@@ -80,7 +80,10 @@ def starting_forces(robot: Robot) -> Array:
     """`home_forces`, or failing that forces beyond the limits, since nothing simulated breaks."""
     if (forces := home_forces(robot)) is not None:
         return forces
-    unlimited = [replace(each, tension_limits=None, force_limits=None) for each in robot.actuators]
+    unlimited = [
+        replace(each, tension_limits=None, force_limits=None, motor_limits=None)
+        for each in robot.actuators
+    ]
     robot = replace(robot, actuators=tuple(unlimited))
     return resting_forces(robot, robot.home).forces
 

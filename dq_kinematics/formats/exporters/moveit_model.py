@@ -13,7 +13,7 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.formats.exporters.urdf import add, add_collision, add_joint, urdf_model
 from dq_kinematics.model import appearance, chain
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.model.scene import floating_joint
+from dq_kinematics.model.scene import Obstacle, floating_joint
 
 GROUP = "platform"
 _DIRECTIONS = np.vstack([np.eye(3), np.eye(3)[::-1]])
@@ -57,9 +57,15 @@ class Model:
 
     def pad_platform(self, margin: float) -> None:
         link = self._find("link", self._platform)
-        link.remove(link.findall("collision")[0])
+        for collision in link.findall("collision"):
+            link.remove(collision)
         center, size = appearance.platform_box(self._robot)
-        add_collision(link, "platform", center, (0, 0, 0), "box", size=size + 2 * margin)
+        for each in Obstacle("platform", tuple(center), tuple(size)), *self._robot.platform_shapes:
+            sizes = {
+                key: np.add(value, margin if key == "radius" else 2 * margin)
+                for key, value in each.dimensions.items()
+            }
+            add_collision(link, each.name, each.position, each.rpy, each.shape, **sizes)
 
     def add_shadows(self, clearance: float, radius: float, folder_uri: str) -> None:
         """A ball on each platform anchor, which collides with that actuator's shadows alone."""

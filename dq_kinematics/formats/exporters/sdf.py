@@ -82,6 +82,8 @@ def sdf_world(
     color, same = appearance.PLATFORM_COLOR, DualQuaternion.identity()
     shape = appearance.platform_shape(robot)
     _add_shape(link, shape, (2 if len(shape.edges) else 4) * radius, color)
+    for each in robot.platform_shapes:
+        _add_visual(link, each.shape, each.pose, color, **each.dimensions)
     _add_visual(link, "sphere", same, color, radius=radius / 2).set("name", ORIGIN_VISUAL)
     for name, pose in robot.frames.items():
         frame = add(model, "frame", name=f"frame_{name}", attached_to=PLATFORM_LINK)

@@ -60,8 +60,9 @@ def urdf_model(
         _add_inertial(platform, robot.platform)
     center, size = appearance.platform_box(robot)
     add_collision(platform, "platform", center, (0, 0, 0), "box", size=size)
-    for each in robot.obstacles:
-        add_collision(base, each.name, each.position, each.rpy, each.shape, **each.dimensions)
+    for link, solids in (base, robot.obstacles), (platform, robot.platform_shapes):
+        for each in solids:
+            add_collision(link, each.name, each.position, each.rpy, each.shape, **each.dimensions)
     floating = floating_joint(platform_frame)
     add_joint(root, floating, "floating", base_frame, platform_frame)
     for link_name, pose in robot.frames.links(base_frame, platform_frame).items():
@@ -116,7 +117,7 @@ def _add_actuators(root: Element, robot: Robot, base_frame: str) -> None:
     scales = np.abs(metres_per_unit(robot))
     speeds = np.minimum(robot.speed_limits / scales, _NO_LIMIT)
     levers = scales / [each.length_scale for each in robot.actuators]
-    efforts = np.minimum(np.abs(robot.force_limits).max(axis=1) * levers, _NO_LIMIT)
+    efforts = np.minimum(np.abs(robot.holding_limits).max(axis=1) * levers, _NO_LIMIT)
     for actuator, speed, effort in zip(robot.actuators, speeds, efforts, strict=True):
         link = f"{base_frame}/{actuator.name}"
         add(root, "link", name=link)

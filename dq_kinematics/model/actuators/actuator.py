@@ -66,6 +66,7 @@ class Actuator:
     mechanism: Mechanism | None = None  # in a file, under the key that is its type
     linear_density: float = 0.0  # kg per metre of unstretched cable
     driver: tuple[tuple[str, str], ...] = ()  # keys and values for ros2_control; a dict will do
+    motor_limits: tuple[float, float] | None = None  # of f plus the no-load force
 
     def __post_init__(self) -> None:
         settle(self, "name", checks.name)
@@ -79,7 +80,7 @@ class Actuator:
             raise RobotError("length_stddev", "must be from 1e-9 to 10 m")
         for key in "base_anchor", "platform_anchor":
             settle(self, key, checks.vector)
-        for key in "length_limits", "tension_limits", "force_limits":
+        for key in "length_limits", "tension_limits", "force_limits", "motor_limits":
             settle(self, key, checks.limits)
         for key in "speed_limit", "axial_stiffness":
             settle(self, key, checks.positive, True)
@@ -90,6 +91,7 @@ class Actuator:
         if self.drum_radius == 0:
             raise RobotError("drum_radius", "must not be 0")
         self._check_kind()
+        self._check_motor()
 
     def _check_mechanism(self) -> None:
         if self.type in STRAIGHT:
@@ -121,6 +123,12 @@ class Actuator:
             self._forbid("does not go with a length_function", "pulley", "axial_stiffness")
         else:
             raise RobotError("length_function", "expected a function of a pose")
+
+    def _check_motor(self) -> None:
+        low, high = self.force_range
+        if self.motor_limits and not (self.motor_limits[0] < high and low < self.motor_limits[1]):
+            advice = "; a motor that pulls a cable has a negative force" if self.is_cable else ""
+            raise RobotError("motor_limits", f"allow no force from {low:g} to {high:g}{advice}")
 
     def _forbid(self, cause: str, *keys: str) -> None:
         for key in keys:

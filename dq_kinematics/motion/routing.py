@@ -1,0 +1,201 @@
+"""A short way round whatever blocks the straight one.
+
+It is found on a probabilistic roadmap, and shortened on further ones that are drawn ever closer
+round it. The samples are seeded and counted, so the result does not depend on the computer's speed.
+Places are points as in segments.py.
+"""
+
+import math
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.bounds import workspace_bounds
+from dq_kinematics.analysis.pose_limits import Obstacles
+from dq_kinematics.arrays import Array
+from dq_kinematics.jit.batch import run_batch
+from dq_kinematics.kinematics.inverse import jacobians_of, lengths_of
+from dq_kinematics.motion.check import first_violation
+from dq_kinematics.motion.constraints import Constraints, constraints_for
+from dq_kinematics.motion.coordinates import POSITION, ROTATION, points_of
+from dq_kinematics.motion.hanging import tilted
+from dq_kinematics.motion.path import Path
+from dq_kinematics.motion.polyline import polyline
+
+# Each attempt: its samples; how far they spread, in lengths of the straight way; how far they turn,
+# in radians; and the share of the berth that it keeps.
+_ATTEMPTS = (
+    (100, 0.5, 0.0, 1.0),
+    (250, 1.5, 0.0, 1.0),
+    (500, 4.0, 0.2, 0.5),
+    (1000, math.inf, 0.0, 0.1),
+    (2000, math.inf, 0.6, 0.1),
+)
+_TUBES = np.geomspace(0.12, 0.01, 8)  # round the best way so far, in shares of its length
+_ON_WAY, _OFF_WAY, _NEIGHBOURS = 10, 30, 8  # samples in a tube, and edges from each sample
+# What a way keeps beyond each limit, so that its corners can be rounded. From obstacles, a share of
+# the robot's span or of the straight way; from the others, a share of its ends' margins.
+_BERTH_BY_SPAN, _BERTH_BY_WAY, _BERTH_BY_MARGIN = 0.005, 0.02, 0.1
+_WIDENING = 0.1  # the slope at which the berth grows from an end that has less
+_STEP = 0.02  # of the robot's span, between tests along an edge that is far from obstacles
+_CORNER_COST = 0.002  # of the straight way
+
+
+def _lengths(steps: Array) -> Array:
+    return np.sqrt(np.einsum("...i,...i", steps, steps))
+
+
+class _Search:
+    def __init__(
+        self, constraints: Constraints, start: DualQuaternion, goal: DualQuaternion
+    ) -> None:
+        self._constraints, self._robot = constraints, constraints.robot
+        self._diameter = 2 * max(self._robot.platform_radius, self._robot.characteristic_length)
+        self._start, ends = start, DualQuaternion.stack([start, goal])
+        self._ends = self._points(ends)
+        self._straight = max(
+            float(_lengths(np.diff(self._ends, axis=0))[0]), 0.05 * self._robot.span
+        )
+        rough = constraints.mechanics.near(ends, constraints.load.at(ends))
+        self._limits = constraints_for(rough, constraints.limits, constraints.load).on_poses
+        self._end_margins = [limit.margins(ends) for limit in self._limits]
+        self._berth = min(_BERTH_BY_SPAN * self._robot.span, _BERTH_BY_WAY * self._straight)
+        self._random = np.random.default_rng(0)
+
+    def _points(self, poses: DualQuaternion) -> Array:
+        points = points_of(poses)
+        points[:, ROTATION] *= np.copysign(self._diameter, poses.primary @ self._start.primary)[
+            :, None
+        ]
+        return points
+
+    def _poses(self, points: Array) -> DualQuaternion:
+        return DualQuaternion.from_xyz_xyzw(
+            points[:, POSITION], points[:, [4, 5, 6, 3]] / self._diameter
+        )
+
+    def _rooms(self, points: Array, share: float) -> Array:
+        """How far each is from the obstacles; NaN unless it keeps its `share` of every berth."""
+        poses, rooms, count = (
+            self._poses(points),
+            np.full(len(points), math.inf),
+            len(self._robot.names),
+        )
+        table = (self._robot.table,)
+        readings = run_batch(lengths_of, table, count, pose=poses.array, forces=np.zeros(count))
+        rows = run_batch(jacobians_of, table, 6 * count, pose=poses.array)
+        left = np.flatnonzero(np.isfinite(readings.sum(axis=1) + rows.sum(axis=1)))
+        for limit, ends in zip(self._limits, self._end_margins, strict=True):
+            margins, wanted = (
+                limit.margins(poses[left]),
+                share * _BERTH_BY_MARGIN * ends.min(axis=0),
+            )
+            if isinstance(limit, Obstacles):
+                rooms[left], wanted = margins.min(axis=1), share * self._berth
+            for end, margin in zip(self._ends, ends, strict=True) if limit.may_improve else ():
+                gained = _WIDENING * _lengths(points[left] - end)[:, None]
+                wanted = np.minimum(np.maximum(wanted, 0), np.minimum(margin, margin / 2) + gained)
+            left = left[(margins >= wanted).all(axis=1)]
+            if not len(left):
+                break
+        return np.where(np.isin(np.arange(len(points)), left), rooms, math.nan)
+
+    def _are_clear(self, points: Array, rooms: Array, share: float) -> Array:
+        """For edges whose two ends have `points` (2, n, 7) and `rooms` (2, n). They are halved."""
+        is_clear, edges = np.ones(points.shape[1], dtype=bool), np.arange(points.shape[1])
+        while True:
+            steps = np.maximum(rooms.sum(axis=0) / math.sqrt(2), share * self._berth)
+            is_long = _lengths(points[1] - points[0]) > steps.clip(max=_STEP * self._robot.span)
+            if not (kept := is_long & is_clear[edges]).any():
+                return is_clear
+            edges, points, rooms = edges[kept], points[:, kept], rooms[:, kept]
+            middles = points.mean(axis=0)
+            found = self._rooms(middles, share)
+            is_clear[edges[np.isnan(found)]] = False
+            edges = np.tile(edges, 2)
+            points = np.stack([np.r_[points[0], middles], np.r_[middles, points[1]]])
+            rooms = np.stack([np.r_[rooms[0], found], np.r_[found, rooms[1]]])
+
+    def _shortest(self, way: Array, samples: Array, share: float) -> Array | None:
+        """From the first corner of `way` to its last. Any two corners may be joined."""
+        from scipy.sparse import coo_array, csgraph
+        from scipy.spatial import KDTree
+
+        mechanics, load = self._constraints.mechanics, self._constraints.load
+        poses = self._poses(samples)
+        points = np.r_[way, self._points(mechanics.resting_pose(poses, load.at(poses)))]
+        rooms = self._rooms(points, share)
+        rooms[: len(way)] = np.nan_to_num(rooms[: len(way)], posinf=math.inf)
+        points, rooms = points[~np.isnan(rooms)], rooms[~np.isnan(rooms)]
+        count = len(points)
+        nearest = KDTree(points).query(points, min(_NEIGHBOURS + 1, count))[1]
+        is_edge = np.zeros((count, count), dtype=bool)
+        is_edge[np.arange(count)[:, None], nearest] = True
+        is_edge[: len(way), : len(way) + _ON_WAY + _OFF_WAY] = True
+        edges = np.array(np.nonzero(np.triu(is_edge | is_edge.T, 1)), dtype=np.int32)
+        first, second = edges[:, self._are_clear(points[edges], rooms[edges], share)]
+        costs = _lengths(points[first] - points[second]) + _CORNER_COST * self._straight
+        graph = coo_array((costs, (first, second)), (count, count)).tocsr()
+        onward = csgraph.dijkstra(graph, False, len(way) - 1, return_predecessors=True)[1]
+        corners = [0]
+        while onward[corners[-1]] >= 0:
+            corners.append(onward[corners[-1]])
+        return points[corners] if len(corners) > 1 else None
+
+    def _turned(self, points: Array, most: float) -> Array:
+        """At random, about each free axis in turn."""
+        angles = self._random.uniform(-most, most, (len(points), 3)) * self._robot.free[:3]
+        poses = self._poses(points)
+        turned = DualQuaternion.from_xyz_rpy(np.zeros(3), angles) * poses
+        return self._points(DualQuaternion.from_xyz_xyzw(poses.xyz, turned.xyzw))
+
+    def _scattered(self, count: int, spread: float, turn: float) -> Array:
+        box, ends = workspace_bounds(self._robot).T, self._ends[:, POSITION]
+        if bounds := self._robot.bounds:
+            box = box.clip(bounds.min, bounds.max)
+        low = np.minimum(
+            np.maximum(box[0], ends.min(axis=0) - spread * self._straight), ends.min(0)
+        )
+        high = np.maximum(
+            np.minimum(box[1], ends.max(axis=0) + spread * self._straight), ends.max(0)
+        )
+        positions = self._random.uniform(low, high, (count, 3))
+        first, last = _lengths(positions - ends[:, None])
+        points = self._ends[0] + (first / (first + last + 1e-12))[:, None] * np.diff(
+            self._ends, axis=0
+        )
+        points[:, POSITION] = positions
+        return self._turned(points, turn)
+
+    def _near(self, way: Array, tube: float, turn: float) -> Array:
+        places = np.r_[0.0, np.cumsum(_lengths(np.diff(way, axis=0)))]
+        along = self._random.uniform(0, places[-1], _ON_WAY + _OFF_WAY)
+        points = np.column_stack([np.interp(along, places, each) for each in way.T])
+        offsets = self._random.normal(size=(_OFF_WAY, 3)) * self._robot.free[3:]
+        points[_ON_WAY:, POSITION] += tube * places[-1] / 2 * offsets
+        return np.r_[points[:_ON_WAY], self._turned(points[_ON_WAY:], turn * tube / _TUBES[0] / 2)]
+
+    def _smoothed(self, way: Array, share: float) -> Path | None:
+        """Unless that breaks a limit, which a test at mere samples can miss."""
+        robot, _, mechanics, load, limits, *_ = self._constraints
+        for rounding in 1.0, 0.1:
+            path = polyline(robot, self._poses(way), rounding * share * self._berth)
+            if path and not first_violation(robot, limits, tilted(mechanics, load, path.curve)):
+                return path
+        return None
+
+    def attempt(self, count: int, spread: float, turn: float, share: float) -> Path | None:
+        way = self._shortest(self._ends, self._scattered(count, spread, turn), share)
+        if way is None:
+            return None
+        ways = [way]
+        for tube in _TUBES:
+            shorter = self._shortest(ways[-1], self._near(ways[-1], tube, turn), share)
+            ways += [] if shorter is None else [shorter]
+        return next(filter(None, (self._smoothed(each, share) for each in reversed(ways))), None)
+
+
+def way_round(constraints: Constraints, start: DualQuaternion, goal: DualQuaternion) -> Path | None:
+    """Both poses must be within the actuators' reach."""
+    search = _Search(constraints, start, goal)
+    return next(filter(None, (search.attempt(*each) for each in _ATTEMPTS)), None)
