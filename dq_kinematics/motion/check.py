@@ -63,14 +63,16 @@ def _first_grid(robot: Robot, trajectory: Trajectory, per_piece: int) -> tuple[A
     """Times, and the distance travelled by each."""
     knots = np.unique(trajectory.knots.round(7).clip(max=trajectory.duration))
     times = subdivided(knots if len(knots) > 1 else trajectory.knots[[0, -1]], per_piece)
-    steps = []
+    steps = [np.zeros(1)]
     for start in range(0, len(times) - 1, _BATCH):
         poses = trajectory.sample(times[start : start + _BATCH + 1]).pose
         steps.append(np.hypot(*(steps_along(poses) * (1, robot.characteristic_length)).T))
-    travel = np.r_[0.0, np.cumsum(np.concatenate(steps))]
+    travel = np.concatenate(steps).cumsum()
     counts = (np.diff(travel) / (_STEP * robot.span)).clip(1)
     if not counts.sum() <= _MOST_SAMPLES:
         raise InputError("the motion is too long to check; send it in parts")
+    if counts.max() == 1:
+        return times, travel
     grid = subdivided(times, counts)
     return grid, np.interp(grid, times, travel)
 

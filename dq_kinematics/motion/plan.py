@@ -70,4 +70,7 @@ def plan_along(constraints: Constraints, path: Path) -> Plan:
 
 
 def _with_rates_checked(constraints: Constraints, motion: Trajectory) -> Plan:
-    return Plan(motion, first_violation(constraints.robot, constraints.on_rates, motion))
+    # Within one of its pieces, the acceleration is all but a parabola.
+    return Plan(
+        motion, first_violation(constraints.robot, constraints.on_rates, motion, per_piece=2)
+    )

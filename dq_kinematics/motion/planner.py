@@ -124,16 +124,16 @@ class Planner:
             raise InputError(f"unknown shape {shape!r}; {suggest(shape, curves.SHAPES)}")
         goal, pivot = self._for_platform(goal, tool, "goal")
         shape = "line" if any(turning_locks(self.robot.table)) else shape
-        asked, motion = checked_pose(self.robot, goal, "goal"), self._under_way(start)
+        asked = checked_pose(self.robot, goal, "goal")
         goal = self._resting(asked, pivot)
         warn_of_turn(asked, goal)
-        brake = self.brake(motion)
-        there = separation(self.robot, brake.end, goal) <= curves.SAME
-        plan = self._along(
-            brake.end,
-            None if there else Path(curves.point_to_point(brake.end, goal, shape, 0.0, pivot)),
-        )
+        brake = self.brake(start)
+        rest, path = brake.end, None
+        if separation(self.robot, rest, goal) > curves.SAME:
+            path = Path(curves.point_to_point(rest, goal, shape, 0.0, pivot))
+        plan = self._along(rest, path)
         if plan.feasible and not brake.is_still and not self._mechanics.swings:
+            motion = self._under_way(start)
             # Goals that come in a stream would keep a platform braking for ever.
             for course in plans_without_stopping(self.constraints, motion, goal, shape, pivot):
                 sooner = course.duration < brake.duration + plan.trajectory.duration
@@ -241,7 +241,9 @@ class Planner:
 
     def brake(self, start: Start) -> Trajectory:
         """The motion of `stop`, with no check. It is quick enough for a control loop."""
-        return braked(self.robot, self.limits, self._load, self._under_way(start))
+        if not isinstance(start, Trajectory):
+            return self._under_way(start)
+        return braked(self.robot, self.limits, self._load, start)
 
     def _under_way(self, start: Start) -> Trajectory:
         if isinstance(start, Trajectory):

@@ -223,5 +223,7 @@ class Trajectory:
 
 def subdivided(knots: Array, counts: ArrayLike) -> Array:
     """`knots`, with each interval cut into its count of equal parts."""
-    totals = np.r_[0, np.cumsum(np.broadcast_to(np.ceil(counts), len(knots) - 1))]
+    totals = np.zeros(len(knots))
+    totals[1:] = np.ceil(counts)
+    totals = totals.cumsum()
     return np.interp(np.arange(totals[-1] + 1), totals, knots)
