@@ -111,6 +111,7 @@ def braked(robot: Robot, limits: MotionLimits, load: Load, motion: Trajectory) -
             break
         horizon *= 2
     knots, clock, pace, slope = steps[:count].T
-    if clock[-1] >= motion.duration:  # the plan itself ends as soon
+    # The plan itself may end sooner, and hardly further on.
+    if knots[-1] >= motion.duration and clock[-1] >= motion.duration - limits.ramp_time / 2:
         return motion
     return Trajectory.through(knots.copy(), chained(motion.coordinates(clock), pace, slope))

@@ -91,7 +91,7 @@ class Planner:
         return first_violation(self.robot, self.constraints.on_poses, curve)
 
     def objection(self, pose: DualQuaternion) -> str:
-        """Why no motion may end at `pose`, if none may."""
+        """Why no motion may end at `pose`, if none may; otherwise empty."""
         violation = self._violation_at(self._resting(checked_pose(self.robot, pose, "pose")))
         return violation.cause if violation else ""
 
@@ -178,7 +178,7 @@ class Planner:
 
         With a `tolerance` in metres it keeps that near to straight segments, and rounds their
         corners. The segment that ends at `poses[i]` is then no faster than `speeds[i]` in m/s, and
-        is the Arc `arcs[i]` if there is one. Without a tolerance, the path is a spline.
+        is the Arc `arcs[i]` if there is one. With no tolerance, or 0, the path is a spline.
 
         `twists` and `accelerations` go with `times`. With `frame` "base" they are the angular
         velocity and the origin's velocity in the base's axes, and the derivatives of those.
@@ -235,7 +235,7 @@ class Planner:
         return self._after(brake, self._along(brake.end, path), may_overlap=False)
 
     def stop(self, start: Start) -> Plan:
-        """The quickest way to rest within the limits. It keeps to the path that was planned."""
+        """The shortest way to rest within the limits. It keeps to the path that was planned."""
         brake = self.brake(start)
         return Plan(brake, None if brake.is_still else self.check(brake))
 

@@ -113,7 +113,7 @@ def polyline(
             speeds[segments.owners],
             np.linalg.norm(segments.slopes[:, POSITION], axis=1),
         )
-        changes = np.flatnonzero(np.diff(wanted)) + 1
+        changes = np.flatnonzero(wanted[1:] != wanted[:-1]) + 1
         sizes[changes] = np.minimum(sizes[changes], 8 * tolerance)
         marks, paces = segments.places[:-1], (wanted / sliding.clip(1e-9)).clip(max=UNLIMITED)
     curve = _within(segments, sizes, _USABLE * tolerance)

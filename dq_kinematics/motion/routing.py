@@ -31,6 +31,7 @@ _ATTEMPTS = (
     (1000, math.inf, 0.0, 0.1),
     (2000, math.inf, 0.6, 0.1),
 )
+_LIFTS = np.array([0.015, 0.03, 0.06, 0.12])  # of the robot's span
 _TUBES = np.geomspace(0.12, 0.01, 8)  # round the best way so far, in shares of its length
 _ON_WAY, _OFF_WAY, _NEIGHBOURS = 10, 30, 8  # samples in a tube, and edges from each sample
 # What a way keeps beyond each limit, so that its corners can be rounded. From obstacles, a share of
@@ -116,8 +117,10 @@ class _Search:
             points = np.stack([np.r_[points[0], middles], np.r_[middles, points[1]]])
             rooms = np.stack([np.r_[rooms[0], found], np.r_[found, rooms[1]]])
 
-    def _shortest(self, way: Array, samples: Array, share: float) -> Array | None:
-        """From the first corner of `way` to its last. Any two corners may be joined."""
+    def _shortest(self, way: Array, samples: Array, share: float, hubs: int = 0) -> Array | None:
+        """From the first corner of `way` to its last. Its corners get more edges than the samples,
+        and so do the first `hubs` of those.
+        """
         from scipy.sparse import coo_array, csgraph
         from scipy.spatial import KDTree
 
@@ -126,12 +129,13 @@ class _Search:
         points = np.r_[way, self._points(mechanics.resting_pose(poses, load.at(poses)))]
         rooms = self._rooms(points, share)
         rooms[: len(way)] = np.nan_to_num(rooms[: len(way)], posinf=math.inf)
-        points, rooms = points[~np.isnan(rooms)], rooms[~np.isnan(rooms)]
-        count = len(points)
+        is_valid = ~np.isnan(rooms)
+        points, rooms = points[is_valid], rooms[is_valid]
+        count, hubs = len(points), is_valid[: len(way) + hubs].sum()
         nearest = KDTree(points).query(points, min(_NEIGHBOURS + 1, count))[1]
         is_edge = np.zeros((count, count), dtype=bool)
         is_edge[np.arange(count)[:, None], nearest] = True
-        is_edge[: len(way), : len(way) + _ON_WAY + _OFF_WAY] = True
+        is_edge[:hubs, : hubs + _ON_WAY + _OFF_WAY] = True
         edges = np.array(np.nonzero(np.triu(is_edge | is_edge.T, 1)), dtype=np.int32)
         first, second = edges[:, self._are_clear(points[edges], rooms[edges], share)]
         costs = _lengths(points[first] - points[second]) + _CORNER_COST * self._straight
@@ -167,6 +171,12 @@ class _Search:
         points[:, POSITION] = positions
         return self._turned(points, turn)
 
+    def _lifted(self) -> Array:
+        """Straight above each end, since a load often leaves a bin that way, and enters one."""
+        up = np.r_[np.negative(self._robot.gravity) * self._robot.free[3:], np.zeros(4)]
+        rises = _LIFTS[:, None] * self._robot.span * up / (math.hypot(*up) or 1.0)
+        return (self._ends[:, None] + rises).reshape(-1, 7)
+
     def _near(self, way: Array, tube: float, turn: float) -> Array:
         places = np.r_[0.0, np.cumsum(_lengths(np.diff(way, axis=0)))]
         along = self._random.uniform(0, places[-1], _ON_WAY + _OFF_WAY)
@@ -185,7 +195,9 @@ class _Search:
         return None
 
     def attempt(self, count: int, spread: float, turn: float, share: float) -> Path | None:
-        way = self._shortest(self._ends, self._scattered(count, spread, turn), share)
+        lifted = self._lifted()
+        samples = np.r_[lifted, self._scattered(count, spread, turn)]
+        way = self._shortest(self._ends, samples, share, len(lifted))
         if way is None:
             return None
         ways = [way]

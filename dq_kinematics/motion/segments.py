@@ -21,6 +21,7 @@ from dq_kinematics.motion.curves import SAME
 from dq_kinematics.motion.trajectory import piece_at, subdivided
 
 _MOST_TURN = 0.02  # radians; a parabola then follows an arc to a part in 10⁷
+_MOST_ANGLE = 1000.0  # radians
 _OUT_OF_ROUND = 0.01  # of an arc's radius
 # The columns of a piece, seven each. The last two are the integrals so far of a point and its bend.
 _POINT, _SLOPE, _BEND, _AREA, _TURNED = range(0, 35, 7)
@@ -30,18 +31,24 @@ _POINT, _SLOPE, _BEND, _AREA, _TURNED = range(0, 35, 7)
 class Arc:
     """A segment that goes anticlockwise about `axis` through `center`, both (3,) in the base frame.
 
-    It is a helix if it rises along the axis, and a whole turn if it otherwise ends where it starts.
+    It is a helix if it rises along the axis. It turns by up to a whole turn, which it takes only
+    if its ends are exactly in line. To be sure of that, or for more turns, give about its `angle`
+    in radians.
     """
 
     center: Triple
     axis: Triple = (0.0, 0.0, 1.0)
+    angle: float | None = None
 
     def __post_init__(self) -> None:
         try:
             settle(self, "center", checks.vector)
             settle(self, "axis", checks.direction)
+            settle(self, "angle", checks.positive)
         except RobotError as error:
             raise InputError(f"an arc's {error}") from None
+        if (self.angle or 0.0) > _MOST_ANGLE:
+            raise InputError(f"an arc's angle must be at most {_MOST_ANGLE:g}, got {self.angle:g}")
 
 
 class _Helices:
@@ -72,7 +79,9 @@ class _Helices:
         )
         ahead, along = (np.sum(each * spokes[1], axis=1) for each in (self._quarters, spokes[0]))
         sweeps = np.arctan2(ahead, along) % math.tau
-        self.sweeps = np.where(sweeps * first > SAME, sweeps, math.tau)
+        usual = np.where(sweeps * first > SAME, sweeps, math.tau)
+        wanted = np.array([arcs[i].angle or each for i, each in zip(at, usual, strict=True)])
+        self.sweeps = sweeps + math.tau * np.round((wanted - sweeps) / math.tau)
 
     def bulges(self, segments: Array, shares: Array) -> Array:
         """From the chords to the arcs."""

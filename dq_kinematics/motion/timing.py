@@ -80,8 +80,10 @@ def _jerks(constraints: Constraints, curve: Trajectory) -> Array:
     return np.minimum(limits.accelerations, most / lever) / limits.ramp_time
 
 
-def _spread(values: Array, low: Array, high: Array) -> Array:
-    """At each index i, the least values[j] for which low[j] <= i <= high[j]."""
+def _spread(stations: Array, values: Array, reach: Array) -> Array:
+    """In each cell, the least of the cells' `values` that `reach` so far."""
+    low = np.searchsorted(stations[1:-1], stations[:-1] - reach)
+    high = np.searchsorted(stations[1:-1], stations[1:] + reach)
     levels = np.log2(high - low + 1).astype(int)
     # Two blocks of 2**level cover a range; each block hands its value to its halves.
     blocks = np.full(len(values), math.inf)
@@ -127,10 +129,11 @@ class Timing:
         rows = np.empty((len(stations), ROW))
         rows[:, :STATE_WIDTH] = packed(states)
         weigh_jerk(_jerks(constraints, path.curve), stations, rows, squares)
-        if len(self._delays) > 1:  # a ceiling applies as far round its place as the shaper reaches
-            reach = np.sqrt(squares) * self._delays.max()
-            low = np.searchsorted(stations[1:-1], stations[:-1] - reach)
-            squares = _spread(squares, low, np.searchsorted(stations[1:-1], stations[1:] + reach))
+        if len(self._delays) > 1:
+            # The shaper averages the pace, so a ceiling must hold for as long as that lasts.
+            lag = self._delays.max() / 2
+            slowest = _spread(stations, squares, lag * np.sqrt(squares))
+            squares = _spread(stations, squares, lag * np.sqrt(slowest))
         loads = constraints.mechanics.equivalent_load(states.pose, constraints.load.at(states.pose))
         quickest_squares(
             constraints.robot.table,

@@ -94,7 +94,7 @@ def checked_tolerance(tolerance: float | None) -> float:
 
 
 def checked_speeds(speeds: ArrayLike, count: int) -> Array:
-    values = as_floats(speeds, "speeds")
+    values = as_floats(speeds, "speeds", finite=False)
     if values.shape not in ((), (count,)):
         raise InputError(f"speeds must be one number, or one for each of {count} poses")
     if not (values > 0).all():

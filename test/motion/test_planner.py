@@ -286,3 +286,9 @@ def test_the_rehearsal_at_a_node_s_start_keeps_to_any_guides(motion):
     robot = replace(CABLE8, motion=motion, home=at(0.1, 0.1, 2.1))
     warm_up(planner := Planner(robot))
     assert planner.move(robot.home, robot.home).feasible
+
+
+def test_a_stop_near_the_goal_does_not_linger():
+    whole = PLANNER.move(HOME, at(1, 0, 2)).trajectory
+    for left in np.linspace(0.05, 0.45, 17):
+        assert PLANNER.brake(whole.between(whole.duration - left)).duration < left + 0.05

@@ -138,3 +138,20 @@ def test_an_arc_must_keep_to_the_robot_s_plane():
     arcs = {0: dq.Arc(robot.home.xyz + np.array([0.05, 0, 0]), (0, 1, 0))}
     with pytest.raises(dq.InputError, match="leaves this robot's planar motion"):
         dq.Planner(robot).follow(robot.home, robot.home, tolerance=1e-3, arcs=arcs)
+
+
+@pytest.mark.parametrize("turns", [1, 3])
+@pytest.mark.parametrize("ahead", [-1e-6, 1e-6])
+def test_an_arc_s_angle_settles_how_often_it_goes_round(turns, ahead):
+    arcs = {0: dq.Arc((-0.05, 0, 2), angle=6.3 * turns)}
+    plan = PLANNER.follow(HOME, at(0, ahead, 2), tolerance=1e-4, speeds=np.inf, arcs=arcs)
+    assert paths.length_of(plan.trajectory) == pytest.approx(0.1 * np.pi * turns, rel=1e-3)
+
+
+def test_a_hanging_platform_takes_corners_about_as_soon_as_it_could_stop_at_them():
+    robot = dq.load_robot("camera4")
+    planner = dq.Planner(robot, dq.MotionLimits(1, 1))
+    corners = dq.holdable_pose(robot, stack([HOME, at(1, 0, 2), at(0.5, 0.9, 2), HOME]))
+    stops = sum(planner.move(*corners[i : i + 2]).trajectory.duration for i in range(3))
+    plan = planner.follow(corners[0], corners, tolerance=1e-3)
+    assert plan.feasible and plan.trajectory.duration < 1.1 * stops

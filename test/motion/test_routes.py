@@ -76,3 +76,14 @@ def test_it_says_what_blocks_the_goal_or_every_way():
     violation = dq.Planner(low).route(at(-2.5, 0, 1), at(2.5, 0, 1)).violation
     assert violation.kind == "collision"
     assert "no way round was found" in violation.cause and "'wall'" in violation.cause
+
+
+@pytest.mark.parametrize("free", [0.02, 0.05])
+def test_a_pallet_is_lowered_into_a_bin(free):
+    pallet = dq.Platform(50, shapes=[{"box": (0.8, 0.6, 0.2), "position": (0, 0, -1)}])
+    x, y = 0.41 + free, 0.31 + free
+    walls = [((1.5 + side * x, 0, 0.3), (0.02, 2 * y, 0.6)) for side in (-1, 1)]
+    walls += [((1.5, side * y, 0.3), (2 * x, 0.02, 0.6)) for side in (-1, 1)]
+    bin_ = [dq.Obstacle(f"wall_{i}", *each) for i, each in enumerate(walls)]
+    robot = replace(CABLE8.with_payload(pallet), obstacles=bin_)
+    routed(robot, at(-1.5, 0.5, 1.2), at(1.5, 0, 1.2), "collision")
