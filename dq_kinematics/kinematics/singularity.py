@@ -77,10 +77,8 @@ def drive_gains(robot: Robot, rows: Array) -> Array:
 def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Conditioning:
     """From `base_jacobian`."""
     scale = robot.characteristic_length if length is None else as_positive(length, "length")
-    gains, rows = (
-        drive_gains(robot, rows),
-        rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3),
-    )
+    gains = drive_gains(robot, rows)
+    rows = rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3)
     values = np.linalg.svd(rows[..., _steered(robot)], compute_uv=False)
     with np.errstate(divide="ignore"):
         number = np.maximum(values[..., 0] / values[..., -1], gains.max(axis=-1))
@@ -89,11 +87,8 @@ def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Cond
 
 @kernel(MATRIX, VECTOR, MATRIX, OUT_MATRIX)
 def _estimates_of(table: Array, steered: Array, poses: Array, out: Array) -> None:
-    count, free, length = (
-        actuator_count(table),
-        read_screw(steered, 0),
-        characteristic_length(table),
-    )
+    count, length = actuator_count(table), characteristic_length(table)
+    free = read_screw(steered, 0)
     before = np.zeros((count, 6))
     for i in range(len(out)):
         frame, normal, change, gain = read_frame(poses[i]), zero_matrix(0.0), 0.0, 1.0

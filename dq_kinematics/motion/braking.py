@@ -59,11 +59,8 @@ def run_down(
 
     The steps are one `period` apart. `angular` and `linear` limit the acceleration.
     """
-    work, row, state = (
-        np.empty(work_shape(actuator_count(table))),
-        np.empty(21),
-        np.empty(STATE_WIDTH),
-    )
+    work = np.empty(work_shape(actuator_count(table)))
+    row, state = np.empty(21), np.empty(STATE_WIDTH)
     for i in range(1, len(steps)):
         last = steps[i - 1]
         pace, slope = last[_PACE], last[_SLOPE]

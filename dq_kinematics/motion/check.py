@@ -135,11 +135,10 @@ class _Scan:
         """The verdicts, and the slack and the floors of each sample."""
         limit, states = self._limit, runs.states or self._trajectory.sample(runs.times.ravel())
         try:
-            measured = (
-                limit.measure(states.pose)
-                if isinstance(limit, PoseLimit)
-                else limit.measure(states)
-            )
+            if isinstance(limit, PoseLimit):
+                measured = limit.measure(states.pose)
+            else:
+                measured = limit.measure(states)
         except GeometryError as error:
             raise _OutOfReach(runs.times.ravel()) from error
         margins = np.ascontiguousarray(measured.margins)

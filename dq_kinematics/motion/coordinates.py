@@ -126,11 +126,8 @@ def state_of(coordinates: Array) -> State:
 
 @formula
 def normalize_row(row: Array) -> None:
-    p, p_rate, p_second = (
-        _read_quaternion(row, 3),
-        _read_quaternion(row, 10),
-        _read_quaternion(row, 17),
-    )
+    p, p_rate = _read_quaternion(row, 3), _read_quaternion(row, 10)
+    p_second = _read_quaternion(row, 17)
     inverse = 1.0 / math.sqrt(inner(p, p))
     q = times(inverse, p)
     growth = inner(q, p_rate)

@@ -35,6 +35,7 @@ _KNOTS_PER_WINDOW = 0.75  # the knots' spacing that strays as far as a mean of h
 _USABLE = 0.97  # of the tolerance; the rest is for what lies between the places that are tested
 _NEARLY = 0.92
 _ARC_STEP = 0.08  # radians between knots, at which the spline follows an arc to a part in 10⁶
+_AT_CHANGE = 8.0  # tolerances between knots where the speed changes, so that it does so there
 _LEAST_SPANS = 8
 
 
@@ -109,12 +110,10 @@ def polyline(
     sizes = _KNOTS_PER_WINDOW * _widest_windows(segments, _USABLE * tolerance)
     marks, paces = np.zeros(1), np.full(1, UNLIMITED)
     if speeds is not None:
-        wanted, sliding = (
-            speeds[segments.owners],
-            np.linalg.norm(segments.slopes[:, POSITION], axis=1),
-        )
+        wanted = speeds[segments.owners]
+        sliding = np.linalg.norm(segments.slopes[:, POSITION], axis=1)
         changes = np.flatnonzero(wanted[1:] != wanted[:-1]) + 1
-        sizes[changes] = np.minimum(sizes[changes], 8 * tolerance)
+        sizes[changes] = np.minimum(sizes[changes], _AT_CHANGE * tolerance)
         marks, paces = segments.places[:-1], (wanted / sliding.clip(1e-9)).clip(max=UNLIMITED)
     curve = _within(segments, sizes, _USABLE * tolerance)
     if any(pivot):

@@ -39,6 +39,7 @@ _ON_WAY, _OFF_WAY, _NEIGHBOURS = 10, 30, 8  # samples in a tube, and edges from 
 _BERTH_BY_SPAN, _BERTH_BY_WAY, _BERTH_BY_MARGIN = 0.005, 0.02, 0.1
 _WIDENING = 0.1  # the slope at which the berth grows from an end that has less
 _STEP = 0.02  # of the robot's span, between tests along an edge that is far from obstacles
+_SHORTEST = 0.05  # of the span: a straight way counts as at least this long
 _CORNER_COST = 0.002  # of the straight way
 
 
@@ -54,9 +55,7 @@ class _Search:
         self._diameter = 2 * max(self._robot.platform_radius, self._robot.characteristic_length)
         self._start, ends = start, DualQuaternion.stack([start, goal])
         self._ends = self._points(ends)
-        self._straight = max(
-            float(_lengths(np.diff(self._ends, axis=0))[0]), 0.05 * self._robot.span
-        )
+        self._straight = max(math.dist(*self._ends), _SHORTEST * self._robot.span)
         rough = constraints.mechanics.near(ends, constraints.load.at(ends))
         self._limits = constraints_for(rough, constraints.limits, constraints.load).on_poses
         self._end_margins = [limit.margins(ends) for limit in self._limits]
@@ -64,33 +63,24 @@ class _Search:
         self._random = np.random.default_rng(0)
 
     def _points(self, poses: DualQuaternion) -> Array:
-        points = points_of(poses)
-        points[:, ROTATION] *= np.copysign(self._diameter, poses.primary @ self._start.primary)[
-            :, None
-        ]
+        points, sides = points_of(poses), poses.primary @ self._start.primary
+        points[:, ROTATION] *= np.copysign(self._diameter, sides)[:, None]
         return points
 
     def _poses(self, points: Array) -> DualQuaternion:
-        return DualQuaternion.from_xyz_xyzw(
-            points[:, POSITION], points[:, [4, 5, 6, 3]] / self._diameter
-        )
+        xyzw = np.roll(points[:, ROTATION], -1, axis=1) / self._diameter
+        return DualQuaternion.from_xyz_xyzw(points[:, POSITION], xyzw)
 
     def _rooms(self, points: Array, share: float) -> Array:
         """How far each is from the obstacles; NaN unless it keeps its `share` of every berth."""
-        poses, rooms, count = (
-            self._poses(points),
-            np.full(len(points), math.inf),
-            len(self._robot.names),
-        )
-        table = (self._robot.table,)
+        poses, rooms = self._poses(points), np.full(len(points), math.inf)
+        table, count = (self._robot.table,), len(self._robot.names)
         readings = run_batch(lengths_of, table, count, pose=poses.array, forces=np.zeros(count))
         rows = run_batch(jacobians_of, table, 6 * count, pose=poses.array)
         left = np.flatnonzero(np.isfinite(readings.sum(axis=1) + rows.sum(axis=1)))
         for limit, ends in zip(self._limits, self._end_margins, strict=True):
-            margins, wanted = (
-                limit.margins(poses[left]),
-                share * _BERTH_BY_MARGIN * ends.min(axis=0),
-            )
+            margins = limit.margins(poses[left])
+            wanted = share * _BERTH_BY_MARGIN * ends.min(axis=0)
             if isinstance(limit, Obstacles):
                 rooms[left], wanted = margins.min(axis=1), share * self._berth
             for end, margin in zip(self._ends, ends, strict=True) if limit.may_improve else ():
@@ -118,8 +108,9 @@ class _Search:
             rooms = np.stack([np.r_[rooms[0], found], np.r_[found, rooms[1]]])
 
     def _shortest(self, way: Array, samples: Array, share: float, hubs: int = 0) -> Array | None:
-        """From the first corner of `way` to its last. Its corners get more edges than the samples,
-        and so do the first `hubs` of those.
+        """From the first corner of `way` to its last.
+
+        Its corners get more edges than the samples do, and so do the first `hubs` of those.
         """
         from scipy.sparse import coo_array, csgraph
         from scipy.spatial import KDTree
@@ -157,17 +148,12 @@ class _Search:
         box, ends = workspace_bounds(self._robot).T, self._ends[:, POSITION]
         if bounds := self._robot.bounds:
             box = box.clip(bounds.min, bounds.max)
-        low = np.minimum(
-            np.maximum(box[0], ends.min(axis=0) - spread * self._straight), ends.min(0)
-        )
-        high = np.maximum(
-            np.minimum(box[1], ends.max(axis=0) + spread * self._straight), ends.max(0)
-        )
+        least, most, reach = ends.min(axis=0), ends.max(axis=0), spread * self._straight
+        low, high = box[0].clip(least - reach, least), box[1].clip(most, most + reach)
         positions = self._random.uniform(low, high, (count, 3))
-        first, last = _lengths(positions - ends[:, None])
-        points = self._ends[0] + (first / (first + last + 1e-12))[:, None] * np.diff(
-            self._ends, axis=0
-        )
+        from_start, to_goal = _lengths(positions - ends[:, None])
+        shares = from_start / (from_start + to_goal + 1e-12)
+        points = self._ends[0] + np.outer(shares, self._ends[1] - self._ends[0])
         points[:, POSITION] = positions
         return self._turned(points, turn)
 

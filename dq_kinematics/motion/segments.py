@@ -72,11 +72,8 @@ class _Helices:
                 f"arcs[{at[i]}] starts {first[i]:.6g} m from its axis, and ends {last[i]:.6g} m "
                 "from it"
             )
-        self._spokes, self._quarters, self._widening = (
-            spokes,
-            np.cross(axes, spokes[0]),
-            last / first,
-        )
+        self._spokes, self._widening = spokes, last / first
+        self._quarters = np.cross(axes, spokes[0])
         ahead, along = (np.sum(each * spokes[1], axis=1) for each in (self._quarters, spokes[0]))
         sweeps = np.arctan2(ahead, along) % math.tau
         usual = np.where(sweeps * first > SAME, sweeps, math.tau)

@@ -149,10 +149,8 @@ class Timing:
     def trajectory(self, slowing: float = 1.0) -> Trajectory:
         """In `slowing` times the time, but with the same delays."""
         _require_within_a_day(slowing * self._times[-1])
-        times, rates = (
-            slowing * self._times,
-            (self._paces / slowing, self._accelerations / slowing**2),
-        )
+        times = slowing * self._times
+        rates = self._paces / slowing, self._accelerations / slowing**2
         if len(self._delays) == 1:
             return Trajectory.through(times, chained(self._coordinates, *rates))
         # The parameter stands in for the x of a trajectory, which can be sampled.
