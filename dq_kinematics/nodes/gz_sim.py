@@ -36,13 +36,12 @@ def _environment() -> dict[str, str]:
     }
 
 
-def _pass_on(output: IO[bytes], failed: threading.Event, over: threading.Event) -> None:
+def _pass_on(output: IO[bytes], failed: threading.Event) -> None:
     for line in output:
         with contextlib.suppress(OSError):
             os.write(sys.stdout.fileno(), line)
         if _LOADER_ERROR.search(line):
             failed.set()
-            over.set()
 
 
 def _commands(gz: str, words: list[str]) -> list[list[str]]:
@@ -87,17 +86,18 @@ def main() -> None:
             "gz is not on the PATH; try: sudo apt install ros-$ROS_DISTRO-ros-gz", file=sys.stderr
         )
         sys.exit(2)
-    failed, over = threading.Event(), threading.Event()
+    # No Event for the signals: a handler that sets one deadlocks if it interrupts a wait for it.
+    failed, signals = threading.Event(), []
     for number in signal.SIGINT, signal.SIGTERM:
-        signal.signal(number, lambda *_: over.set())
+        signal.signal(number, lambda received, _: signals.append(received))
     processes = [_start(command) for command in _commands(gz, words)]
     readers = [
-        threading.Thread(target=_pass_on, args=(each.stdout, failed, over), daemon=True)
+        threading.Thread(target=_pass_on, args=(each.stdout, failed), daemon=True)
         for each in processes
     ]
     for reader in readers:
         reader.start()
-    while not over.wait(0.1) and all(each.poll() is None for each in processes):
+    while not (signals or failed.wait(0.1)) and all(each.poll() is None for each in processes):
         pass
     if crashed := next(filter(None, (each.poll() for each in processes)), 0):
         print(f"gz sim ended with status {crashed}", file=sys.stderr)
