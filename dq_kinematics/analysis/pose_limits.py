@@ -52,7 +52,7 @@ class Limit:
     kind: str  # as in a Violation
     tolerance = 1e-7  # a dip below 0 that is too shallow to look for
     instant = 1e-7  # seconds: one that is too brief to look for
-    may_improve = False  # a motion may start beyond it, if that gets no worse
+    leeway = 0.0  # how far below 0 a motion's margin may start, if that gets no worse
 
     def starting_at(self: AnyLimit, pose: DualQuaternion) -> AnyLimit:
         """As it applies to a motion from `pose`."""
@@ -87,7 +87,7 @@ def sweeps(robot: Robot, poses: DualQuaternion) -> Array:
 
 
 class Bounds(PoseLimit):
-    kind, may_improve = "bounds", True
+    kind, leeway = "bounds", math.inf
 
     def margins(self, poses: DualQuaternion) -> Array:
         return collisions.bound_margins(self.robot, poses.xyz).clip(max=FAR)
@@ -98,7 +98,7 @@ class Bounds(PoseLimit):
 
 
 class Obstacles(PoseLimit):
-    kind, may_improve = "collision", True
+    kind, leeway = "collision", math.inf
 
     def __init__(self, mechanics: Mechanics, load: Load, clearance: float) -> None:
         super().__init__(mechanics.robot)
@@ -122,7 +122,7 @@ class Obstacles(PoseLimit):
 
 
 class Lengths(PoseLimit):
-    kind, may_improve = "length", True
+    kind, leeway = "length", math.inf
 
     def __init__(self, mechanics: Mechanics, load: Load) -> None:
         super().__init__(mechanics.robot)
@@ -144,7 +144,8 @@ class Lengths(PoseLimit):
 
 
 class Singularity(PoseLimit):
-    kind = "singularity"
+    # A platform that was sent right up to the limit may come to rest a little beyond it.
+    kind, leeway = "singularity", 0.5
 
     def __init__(self, robot: Robot, condition: float) -> None:
         super().__init__(robot)
@@ -174,7 +175,7 @@ class Singularity(PoseLimit):
 class Interference(PoseLimit):
     """Pairs that touch at the start have a margin of their own, or they would hide all others."""
 
-    kind, may_improve = "clearance", True
+    kind, leeway = "clearance", math.inf
 
     def __init__(self, robot: Robot, clearance: float, groups: list[Array] | None = None) -> None:
         super().__init__(robot)

@@ -15,7 +15,7 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.pose_limits import Objection, PoseLimit
 from dq_kinematics.arrays import Array
 from dq_kinematics.errors import GeometryError, InputError
-from dq_kinematics.jit.kernel import BOOL, FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, kernel
+from dq_kinematics.jit.kernel import FLOAT, MATRIX, OUT_MATRIX, OUT_VECTOR, kernel
 from dq_kinematics.kinematics.gaps import steps_along
 from dq_kinematics.kinematics.inverse import lie_jacobian
 from dq_kinematics.model.robot import Robot
@@ -77,12 +77,11 @@ def _first_grid(robot: Robot, trajectory: Trajectory, per_piece: int) -> tuple[A
     return grid, np.interp(grid, times, travel)
 
 
-@kernel(MATRIX, MATRIX, MATRIX, BOOL, FLOAT, OUT_MATRIX, OUT_VECTOR)
+@kernel(MATRIX, MATRIX, MATRIX, FLOAT, OUT_MATRIX, OUT_VECTOR)
 def judge_runs(
     margins: Array,
     runs: Array,
     floors: Array,
-    may_improve: bool,
     tolerance: float,
     slack: Array,
     verdicts: Array,
@@ -90,13 +89,13 @@ def judge_runs(
     """A verdict on each sample, and on the interval that follows it.
 
     `runs` has a row of times for each run of samples, and `floors` the least margins that are
-    allowed at its start. A margin that `may_improve` raises its floor as it does, up to 0.
+    allowed at its start. A margin that improves raises its floor as it does, up to 0.
     """
     width = runs.shape[1]
     for run in range(len(runs)):
         times, first = runs[run], run * width
         for column in range(margins.shape[1]):
-            floor = floors[run, column] if may_improve else 0.0
+            floor = floors[run, column]
             for i in range(first, first + width):
                 floor = min(max(floor, margins[i, column] - _NO_WORSE), 0.0)
                 slack[i, column] = margins[i, column] - floor
@@ -129,7 +128,7 @@ class _Scan:
 
     def __init__(self, limit: PoseLimit | RateLimit, trajectory: Trajectory) -> None:
         self._limit, self._trajectory = limit, trajectory
-        self._floor: Array | float = -math.inf  # at the start of the next batch
+        self._floor: Array | float = -limit.leeway  # at the start of the next batch
 
     def _judge(self, runs: _Runs) -> tuple[Array, Array, Array]:
         """The verdicts, and the slack and the floors of each sample."""
@@ -144,7 +143,7 @@ class _Scan:
         margins = np.ascontiguousarray(measured.margins)
         floors = np.full((len(runs.times), margins.shape[1]), runs.floors)
         slack, verdicts = np.empty_like(margins), np.zeros(len(margins))
-        judge_runs(margins, runs.times, floors, limit.may_improve, limit.tolerance, slack, verdicts)
+        judge_runs(margins, runs.times, floors, limit.tolerance, slack, verdicts)
         if measured.falls is not None:
             hidden = (measured.falls > slack[:-1] + slack[1:]).any(axis=1)
             verdicts[:-1] = np.maximum(verdicts[:-1], hidden)

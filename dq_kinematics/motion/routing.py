@@ -83,7 +83,7 @@ class _Search:
             wanted = share * _BERTH_BY_MARGIN * ends.min(axis=0)
             if isinstance(limit, Obstacles):
                 rooms[left], wanted = margins.min(axis=1), share * self._berth
-            for end, margin in zip(self._ends, ends, strict=True) if limit.may_improve else ():
+            for end, margin in zip(self._ends, ends, strict=True) if limit.leeway else ():
                 gained = _WIDENING * _lengths(points[left] - end)[:, None]
                 wanted = np.minimum(np.maximum(wanted, 0), np.minimum(margin, margin / 2) + gained)
             left = left[(margins >= wanted).all(axis=1)]

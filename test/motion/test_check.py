@@ -190,3 +190,15 @@ def test_two_cables_that_touch_neither_swamp_the_check_nor_hide_others(gap, monk
         Planner(robot, limits).check(motion(robot.home, at(0, 0, 3, yaw=1.1), 3)).kind
         == "clearance"
     )
+
+
+def test_a_platform_just_beyond_the_limit_near_a_singularity_may_come_back():
+    robot = changed(replace(STEWART, platform=None), length_limits=None)
+    beyond = at(0, 0, 0.6, yaw=1.3)
+    number = dq.condition_number(robot, beyond)
+    planner = Planner(robot, replace(FAST, condition=number / 1.1))
+    assert planner.objection(beyond) and planner.move(beyond, robot.home).feasible
+    assert planner.move(beyond, at(0, 0, 0.6, yaw=1.31)).violation.kind == "singularity"
+    assert (
+        not Planner(robot, replace(FAST, condition=number / 2.1)).move(beyond, robot.home).feasible
+    )

@@ -125,6 +125,8 @@ class LoopGuards:
         if law.misfits.max() > _MOST_MISFIT * self.reach:
             name = self._robot.names[int(law.misfits.argmax())]
             raise LoopFailure(f"the lengths fit no pose; {name} or another may have snapped")
+        if np.isnan(law.error):
+            raise LoopFailure("under force control the lengths fit no pose; it may be singular")
         if astray or not np.isfinite(efforts).all():
             raise LoopFailure(f"under force control the platform strayed by {law.error:.3g} m")
 
