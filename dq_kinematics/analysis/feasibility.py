@@ -114,17 +114,22 @@ def load_cases(robot: Robot, wrenches: WrenchBox | None) -> tuple[Array, str]:
     return corners, box.axes
 
 
+def readings_where_defined(robot: Robot, pose: DualQuaternion) -> Array:
+    """(..., n), with NaN at a pose where some actuator has no length or no direction."""
+    fixed, count, poses = (table_of(robot),), len(robot.actuators), pose_array(pose)
+    lengths = run_batch(lengths_of, fixed, count, pose=poses, forces=np.zeros(count))
+    rows = run_batch(jacobians_of, fixed, 6 * count, pose=poses)
+    return np.where(np.isfinite(rows.sum(axis=-1, keepdims=True)), lengths, math.nan)
+
+
 def is_reachable(robot: Robot, pose: DualQuaternion) -> Any:
     """Every actuator has a length and a direction, and the length is within its limits.
 
     `pose` may be a batch, and gives the result its shape.
     """
-    fixed, count, poses = (table_of(robot),), len(robot.actuators), pose_array(pose)
-    lengths = run_batch(lengths_of, fixed, count, pose=poses, forces=np.zeros(count))
-    rows = run_batch(jacobians_of, fixed, 6 * count, pose=poses)
+    lengths = readings_where_defined(robot, pose)
     shortest, longest = robot.length_limits.T
-    within = ((lengths >= shortest) & (lengths <= longest)).all(axis=-1)
-    return within & np.isfinite(rows.sum(axis=-1))
+    return ((lengths >= shortest) & (lengths <= longest)).all(axis=-1)
 
 
 def is_on_home_side(robot: Robot, pose: DualQuaternion) -> Any:

@@ -10,6 +10,7 @@ from dq_kinematics.analysis import collisions
 from dq_kinematics.analysis.interference import nearest_pair, possible_pairs, without_pair
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution
+from dq_kinematics.dynamics.equations import holding_wrench
 from dq_kinematics.kinematics.gaps import steps_along
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.kinematics.singularity import (
@@ -230,7 +231,8 @@ class Holding(PoseLimit):
         self._mechanics, self._load = mechanics, load
 
     def _forces(self, poses: DualQuaternion) -> Distribution:
-        return self._mechanics.resting_forces(poses, self._load.at(poses))
+        wrench = self._load.taken_from(holding_wrench(self.robot, poses), poses)
+        return self._mechanics.forces(poses, wrench, np.zeros(len(self.robot.names)))
 
     def margins(self, poses: DualQuaternion) -> Array:
         return force_margins(self._forces(poses))

@@ -30,7 +30,7 @@ _QUARTERS = np.linspace(0, 1, 5)
 _MOST_SAMPLES = 30_000_000
 _LOCATE = 1e-3  # seconds, to which a violation is placed
 _NO_WORSE = 1e-6  # metres
-_CLEAR, _DOUBTFUL, _BROKEN = range(3)
+_DOUBTFUL, _BROKEN = 1, 2  # verdicts; 0 is clear
 
 
 @dataclass(frozen=True)

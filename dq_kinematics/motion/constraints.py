@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from dq_kinematics.algebra.screws import Twist, Wrench
+from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.analysis.pose_limits import (
     FORCE_INSTANT,
     FORCE_TOLERANCE,
@@ -105,8 +105,7 @@ class Forces(RateLimit):
     def _forces(self, states: State) -> Distribution:
         robot = self._mechanics.robot
         wrench = inverse_dynamics(robot, *states, actuator_inertia=False)
-        if (outside := self._load.at(states.pose)) is not None:
-            wrench -= Wrench.wrap(outside).rotated(states.pose.conjugate())
+        wrench = self._load.taken_from(wrench, states.pose)
         no_loads = np.zeros(len(robot.names))
         if robot.has_motor_limits and robot.has_actuator_inertia:
             no_loads = no_load_forces(robot, *states)

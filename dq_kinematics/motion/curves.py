@@ -52,10 +52,12 @@ def point_to_point(
     first, cosine = start.primary, float(start.primary @ goal.primary)
     across = (goal.primary - cosine * first) * math.copysign(1.0, cosine)
     sine = math.hypot(*across)
-    angle, circle = math.atan2(sine, abs(cosine)), first - 1j * across / (sine or 1.0)
-    phases = np.exp(1j * angle * fractions)[:, None] * (1j * angle) ** np.arange(3)
+    angle, across = math.atan2(sine, abs(cosine)), across / (sine or 1.0)
+    cosines, sines = np.cos(angle * fractions), np.sin(angle * fractions)
+    turns = np.outer(cosines, first) + np.outer(sines, across)
     coordinates, origin = np.zeros((len(fractions), 3, 7)), start.transform_point(pivot)
-    coordinates[..., ROTATION] = (phases[..., None] * circle).real
+    coordinates[:, 0, ROTATION], coordinates[:, 2, ROTATION] = turns, -(angle**2) * turns
+    coordinates[:, 1, ROTATION] = angle * (np.outer(cosines, across) - np.outer(sines, first))
     coordinates[:, 1, POSITION] = step = goal.transform_point(pivot) - origin
     coordinates[:, 0, POSITION] = origin + fractions[:, None] * step
     return Trajectory.through(fractions + run_up, of_platform(coordinates, pivot))

@@ -22,6 +22,7 @@ from dq_kinematics.motion.coordinates import (
 )
 from dq_kinematics.motion.limits import (
     acceleration_shares,
+    sizes_of,
     speed_shares,
     stopping_time,
 )
@@ -61,7 +62,7 @@ def _steady(planner: Planner, start: DualQuaternion, velocity: Velocity, times: 
 def _tamed(planner: Planner, start: DualQuaternion, velocity: Velocity) -> Velocity:
     """Slowed as a whole to the limits, so that it keeps its direction."""
     robot, limits = planner.robot, planner.limits
-    sizes = np.linalg.norm(velocity.twist.array.reshape(2, 3), axis=1)
+    sizes = sizes_of(velocity.twist)
     twist = velocity.twist * (1 / max(1.0, (sizes / limits.speeds).max()))
     times = np.linspace(0, 2 * CRUISE + 3 * (limits.speeds / limits.accelerations).max(), _STEPS)
     course = _steady(planner, start, velocity._replace(twist=twist), times)
@@ -101,7 +102,7 @@ def _course(
 def _halted(planner: Planner, course: Trajectory, end: float, factor: float) -> Trajectory | None:
     """`course`, braked as late as it can be to rest by where it is at the time `end`."""
     limits, times = planner.limits, np.linspace(0, end, 16 * _STEPS)
-    rates = np.linalg.norm(course.sample(times).twist.array.reshape(-1, 2, 3), axis=2)
+    rates = sizes_of(course.sample(times).twist)
     brakings = factor * (_PEAK * rates / limits.accelerations).max(axis=1).clip(limits.ramp_time)
     if (last := int((times + brakings / 2 <= end).argmin()) - 1) < 1:
         return None

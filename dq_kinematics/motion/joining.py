@@ -15,7 +15,7 @@ from dq_kinematics.motion.blending import eased_out, joined
 from dq_kinematics.motion.constraints import Constraints, constraints_for
 from dq_kinematics.motion.coordinates import aligned, state_of
 from dq_kinematics.motion.curves import SAME, point_to_point, timed_spline
-from dq_kinematics.motion.limits import MotionLimits, stopping_time
+from dq_kinematics.motion.limits import MotionLimits, sizes_of, stopping_time
 from dq_kinematics.motion.path import Path
 from dq_kinematics.motion.timing import Timing
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
@@ -57,7 +57,7 @@ def plans_without_stopping(
         if gained > ramp / 2
         else (2 * gained * ramp) ** 0.5 / 3
     )
-    rates = np.linalg.norm(state.twist.array.reshape(2, 3), axis=1)
+    rates = sizes_of(state.twist)
     run_up = lag * np.hypot(robot.characteristic_length * rates[0], rates[1])
     if run_up >= 2 * way:
         return courses

@@ -97,7 +97,7 @@ class Planner:
 
     def _violation_at(self, pose: DualQuaternion) -> Violation | None:
         try:
-            lie_jacobian(self.robot, pose)  # its error for a single pose has no index in it
+            lie_jacobian(self.robot, pose)  # a pose out of reach is named as that, first
             for limit in self.constraints.on_poses:
                 if not (is_kept := limit.margins(pose[None])[0] >= 0).all():
                     objection = limit.explain(int(is_kept.argmin()), pose)

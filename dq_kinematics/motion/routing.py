@@ -11,10 +11,9 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.analysis.bounds import workspace_bounds
+from dq_kinematics.analysis.feasibility import readings_where_defined
 from dq_kinematics.analysis.pose_limits import Obstacles
 from dq_kinematics.arrays import Array
-from dq_kinematics.jit.batch import run_batch
-from dq_kinematics.kinematics.inverse import jacobians_of, lengths_of
 from dq_kinematics.motion.check import first_violation
 from dq_kinematics.motion.constraints import Constraints, constraints_for
 from dq_kinematics.motion.coordinates import POSITION, ROTATION, points_of
@@ -74,10 +73,7 @@ class _Search:
     def _rooms(self, points: Array, share: float) -> Array:
         """How far each is from the obstacles; NaN unless it keeps its `share` of every berth."""
         poses, rooms = self._poses(points), np.full(len(points), math.inf)
-        table, count = (self._robot.table,), len(self._robot.names)
-        readings = run_batch(lengths_of, table, count, pose=poses.array, forces=np.zeros(count))
-        rows = run_batch(jacobians_of, table, 6 * count, pose=poses.array)
-        left = np.flatnonzero(np.isfinite(readings.sum(axis=1) + rows.sum(axis=1)))
+        left = np.flatnonzero(np.isfinite(readings_where_defined(self._robot, poses).sum(axis=1)))
         for limit, ends in zip(self._limits, self._end_margins, strict=True):
             margins = limit.margins(poses[left])
             wanted = share * _BERTH_BY_MARGIN * ends.min(axis=0)
@@ -173,7 +169,8 @@ class _Search:
 
     def _smoothed(self, way: Array, share: float) -> Path | None:
         """Unless that breaks a limit, which a test at mere samples can miss."""
-        robot, _, mechanics, load, limits, *_ = self._constraints
+        robot, limits = self._robot, self._constraints.on_poses
+        mechanics, load = self._constraints.mechanics, self._constraints.load
         for rounding in 1.0, 0.1:
             path = polyline(robot, self._poses(way), rounding * share * self._berth)
             if path and not first_violation(robot, limits, tilted(mechanics, load, path.curve)):

@@ -18,3 +18,11 @@ class Load(NamedTuple):
         if self.wrench is None:
             return None
         return (self.wrench if self.in_base_axes else self.wrench.rotated(pose)).array
+
+    def taken_from(self, wrench: Wrench, pose: DualQuaternion) -> Wrench:
+        """What it leaves of `wrench` for the actuators to apply, in the platform's axes."""
+        if self.wrench is None:
+            return wrench
+        return wrench - (
+            self.wrench.rotated(pose.conjugate()) if self.in_base_axes else self.wrench
+        )

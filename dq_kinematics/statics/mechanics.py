@@ -14,7 +14,7 @@ from dq_kinematics.algebra.screws import Wrench
 from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.distribution import Distribution, MovingDistribution
-from dq_kinematics.dynamics.equations import actuator_wrench, holding_wrench
+from dq_kinematics.dynamics.equations import actuator_wrench
 from dq_kinematics.errors import GeometryError
 from dq_kinematics.jit.batch import run_batch
 from dq_kinematics.kinematics.inverse import inverse_kinematics
@@ -54,12 +54,6 @@ class Mechanics:
         `no_loads` (..., n) are what the motors spend on themselves.
         """
         return MovingDistribution(self.robot, poses, wrench, self._preloads, no_loads)
-
-    def resting_forces(self, poses: DualQuaternion, outside: Array | None) -> Distribution:
-        wrench = holding_wrench(self.robot, poses)
-        if outside is not None:
-            wrench -= Wrench.wrap(outside).rotated(poses.conjugate())
-        return self.forces(poses, wrench, np.zeros(len(self.robot.names)))
 
     def equivalent_load(self, poses: DualQuaternion, outside: Array | None) -> Array:
         """The `outside` wrench under which straight actuators would need about the same forces."""
