@@ -105,7 +105,7 @@ def polyline(
     segments = Segments(corners * scales, arcs or {}, tolerance)
     if not len(segments.owners):
         return None
-    if np.abs(segments.points[:, POSITION] * ~robot.free[3:]).max() > 1e-9 and not any(pivot):
+    if np.abs(segments.points[:, POSITION] * ~robot.free[3:]).max() > 1e-9:
         raise InputError(f"an arc leaves this robot's {robot.motion_text} motion")
     sizes = _KNOTS_PER_WINDOW * _widest_windows(segments, _USABLE * tolerance)
     marks, paces = np.zeros(1), np.full(1, UNLIMITED)

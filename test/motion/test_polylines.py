@@ -1,3 +1,5 @@
+import dataclasses
+
 import numpy as np
 import pytest
 
@@ -133,11 +135,19 @@ def test_bad_input_names_its_cause(options, cause):
         PLANNER.follow(HOME, TWO, **{"tolerance": 1e-3} | options)
 
 
-def test_an_arc_must_keep_to_the_robot_s_plane():
-    robot = dq.load_robot("kntu_planar")
-    arcs = {0: dq.Arc(robot.home.xyz + np.array([0.05, 0, 0]), (0, 1, 0))}
+@pytest.mark.parametrize("tool", [None, "tool"])
+def test_an_arc_must_keep_to_the_robot_s_plane(tool):
+    robot = dataclasses.replace(dq.load_robot("kntu_planar"), frames={"tool": TOOL})
+    start = robot.home * TOOL if tool else robot.home
+
+    def circle_about(axis):
+        arcs = {0: dq.Arc(start.xyz + np.array([0.05, 0, 0]), axis)}
+        return dq.Planner(robot).follow(robot.home, start, tolerance=1e-3, arcs=arcs, tool=tool)
+
     with pytest.raises(dq.InputError, match="leaves this robot's planar motion"):
-        dq.Planner(robot).follow(robot.home, robot.home, tolerance=1e-3, arcs=arcs)
+        circle_about((0, 1, 0))
+    extent = np.ptp(flown(circle_about((0, 0, 1))).pose.xyz, axis=0)
+    assert extent == pytest.approx([0.1, 0.1, 0], abs=1e-3)
 
 
 @pytest.mark.parametrize("turns", [1, 3])
