@@ -17,6 +17,7 @@ from dq_kinematics.algebra.vectors import (
     apply,
     apply_transposed,
     dot,
+    read_screw,
     read_vector,
     scale,
     subtract,
@@ -59,12 +60,13 @@ def _in_solid(solid: Array, point: Vector) -> Vector:
 
 
 @formula
-def _trace_span(solid: Array, span: Array, kept: float, sag: Vector, points: Array) -> int:
+def _trace_span(
+    solid: Array, end: Vector, way: Vector, kept: float, sag: Vector, points: Array
+) -> int:
     """The corners of a hull that holds the part of a segment that is `kept`, and how many.
 
     A cable may lie anywhere from its chord down to its deepest curve, as its tension changes.
     """
-    end, way = read_vector(span, 0), read_vector(span, 3)
     count = 2 + _TANGENTS if dot(sag, sag) > 0.0 else 2
     for p in range(count):
         along, beyond = p * kept, 0.0
@@ -84,6 +86,41 @@ def _trace_body(solid: Array, frame: Frame, body: Array, points: Array) -> int:
     return count
 
 
+@formula
+def _gap_of_hull(solid: Array, points: Array, used: int, rim: Vector, enough: float) -> float:
+    half, is_round, skin = read_vector(solid, _HALF), solid[_IS_ROUND] > 0, solid[_SKIN]
+    return gap(points, used, rim, half, is_round, enough + skin) - skin
+
+
+@formula
+def span_gap(
+    solid: Array, j: int, end: Vector, way: Vector, sag: Vector, enough: float, points: Array
+) -> float:
+    """From segment j to a solid. Above `enough` it may be too low."""
+    used = _trace_span(solid, end, way, solid[_KEPT + j], sag, points)
+    return _gap_of_hull(solid, points, used, ZERO, enough)
+
+
+@formula
+def body_gap(solid: Array, frame: Frame, body: Array, enough: float, points: Array) -> float:
+    """The same from a part of the platform."""
+    used, skin = _trace_body(solid, frame, body, points), body[_BODY_SKIN]
+    rim = apply(frame.rotation, read_vector(body, _RIM))
+    rim = apply_transposed(read_matrix(solid, _AXES), rim)
+    return _gap_of_hull(solid, points, used, rim, enough + skin) - skin
+
+
+@formula
+def downwards(table: Array) -> Vector:
+    gravity = read_vector(table[-1], GRAVITY)
+    return scale(1.0 / math.sqrt(dot(gravity, gravity) + 1e-200), gravity)
+
+
+@formula
+def points_shape(segment_count: int) -> tuple[int, int]:
+    return segment_count + 2 + _TANGENTS, 3
+
+
 @kernel(MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, MATRIX, OUT_MATRIX)
 def gaps_of(
     table: Array,
@@ -95,9 +132,7 @@ def gaps_of(
     out: Array,
 ) -> None:
     count, parts = len(segments), out.shape[1] // 2
-    spans, points = np.empty((count, 6)), np.empty((count + 2 + _TANGENTS, 3))
-    gravity = read_vector(table[-1], GRAVITY)
-    down = scale(1.0 / math.sqrt(dot(gravity, gravity) + 1e-200), gravity)
+    spans, points, down = np.empty((count, 6)), np.empty(points_shape(count)), downwards(table)
     for i in range(len(out)):
         frame = read_frame(poses[i])
         for j in range(count):
@@ -109,18 +144,14 @@ def gaps_of(
         for s in range(len(solids)):
             solid = solids[s]
             for j in range(count + len(bodies)):
-                part, skin, rim = parts - 1, solid[_SKIN], ZERO
                 if j < count:
                     part = int(segments[j, 0])
+                    end, way = read_screw(spans[j], 0)
                     sag = scale(sags[item(sags, i), part], down)
-                    used = _trace_span(solid, spans[j], solid[_KEPT + j], sag, points)
+                    found = span_gap(solid, j, end, way, sag, out[i, part], points)
                 else:
-                    body = bodies[j - count]
-                    used, skin = _trace_body(solid, frame, body, points), skin + body[_BODY_SKIN]
-                    rim = apply(frame.rotation, read_vector(body, _RIM))
-                    rim = apply_transposed(read_matrix(solid, _AXES), rim)
-                half, is_round = read_vector(solid, _HALF), solid[_IS_ROUND] > 0
-                found = gap(points, used, rim, half, is_round, out[i, part] + skin) - skin
+                    part = parts - 1
+                    found = body_gap(solid, frame, bodies[j - count], out[i, part], points)
                 if found < out[i, part]:
                     out[i, part], out[i, parts + part] = found, s
 
@@ -156,7 +187,7 @@ def _outside(obstacle: Obstacle, points: Array) -> Array:
 
 
 @functools.lru_cache(maxsize=16)
-def _scene(robot: Robot, clearance: float) -> tuple[Array, Array, Array]:
+def scene_tables(robot: Robot, clearance: float) -> tuple[Array, Array, Array]:
     """A row (actuator, is it an arm) for each segment, `_bodies`, and a row for each obstacle."""
     ends, count = segments_of(robot), len(robot.names)
     anchors = np.reshape([base or (0, 0, 0) for _, base in ends.values()], (-1, 3))
@@ -197,7 +228,7 @@ def obstacle_clearance(
 def gaps_to_obstacles(
     robot: Robot, poses: DualQuaternion, clearance: float, sags: Array
 ) -> ObstacleClearance:
-    fixed = np.ascontiguousarray(robot.table[:]), *_scene(robot, clearance)
+    fixed = np.ascontiguousarray(robot.table[:]), *scene_tables(robot, clearance)
     parts = len(robot.names) + 1
     values = run_batch(gaps_of, fixed, 2 * parts, 500, pose=poses.array, sags=sags)
     return ObstacleClearance(values[..., :parts], values[..., parts:].astype(int))

@@ -83,8 +83,8 @@ def _run(spans: Array, row: int, start: int) -> Vector:
 
 
 @formula
-def _squares(offset: Vector, a: Vector, b: Vector, kinds: Real) -> Real:
-    """From one segment to each of a run of others."""
+def squares_between(offset: Vector, a: Vector, b: Vector, kinds: Real) -> Real:
+    """The squared distance from one segment to another, or to each of a run of them."""
     squares = _square_between(offset, a, b)
     if any_lane(kinds > _APART):
         reach = where(kinds < _SAME_BASE_ANCHOR, 1.0, 0.0)
@@ -118,7 +118,7 @@ def clearances_of(table: Array, pairs: Array, poses: Array, out: Array) -> None:
                 far = volume * volume > least * dot(a, a) * dot(b, b)
                 if least == 0.0 or not any_lane((kinds > _NO_PAIR) & negate(far)):
                     continue
-                squares = _squares(offset, a, b, kinds)
+                squares = squares_between(offset, a, b, kinds)
                 if any_lane(negate(squares >= least)):
                     store_run(found, 0, 0, where(squares > 0.0, squares, 0.0))
                     for lane in range(WIDTH):

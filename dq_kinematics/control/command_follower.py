@@ -1,7 +1,7 @@
 """Position commands that are the lengths of a pose, even while their targets are late or missing.
 
 Actuators that each coast or brake by themselves end at lengths that no pose has, and then pull
-against each other. So between targets it is the pose that moves on, by motion/follower.py.
+against each other. So between targets it is the pose that moves on, by motion/coasting.py.
 """
 
 import math
@@ -14,7 +14,7 @@ from dq_kinematics.control.detour import Detour, Target, is_fast, is_stiff_enoug
 from dq_kinematics.control.watchdog import Watchdog
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import follow_step
+from dq_kinematics.motion.coasting import coast_step
 
 DEAF = "the drives do not follow their commands; check that they are enabled"
 LAG = 0.1  # seconds by which moving actuators and their readings may trail a command
@@ -36,7 +36,7 @@ class CommandFollower:
         self._target: Target | None = None
         self._detour: Detour | None = None
         self._is_stiff = is_stiff_enough(robot, max_acceleration)
-        follow_step.compile()
+        coast_step.compile()
 
     @property
     def is_moving(self) -> bool:

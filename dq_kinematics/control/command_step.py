@@ -51,8 +51,8 @@ from dq_kinematics.model.actuators.geometry import length_and_row
 from dq_kinematics.model.actuators.transmission import ratio, to_reading
 from dq_kinematics.model.motion_kind import constrained, free_part
 from dq_kinematics.model.table import actuator_count, characteristic_length, freedoms
+from dq_kinematics.motion.coasting import AT_REST, size_of
 from dq_kinematics.motion.coordinates import ACCELERATION, TWIST
-from dq_kinematics.motion.follower import AT_REST, size_of
 
 # Rows of the result, which has a column per actuator. Λ takes the last six.
 READINGS, RATES, MOTOR_FORCES, CABLE_FORCES, STRETCH, GEOMETRIC_RATES, JACOBIAN = range(7)
@@ -167,7 +167,7 @@ def command_step(
 ) -> int:
     """Returns why the setpoint must not be commanded, if so, and writes the nearest all the same.
 
-    `setpoint` is laid out as in motion/follower.py, and so is the one `elapsed` seconds `earlier`.
+    `setpoint` is laid out as in motion/coasting.py, and so is the one `elapsed` seconds `earlier`.
     `applied` is in the platform's axes. Unless `extent` includes the forces, `MOTOR_FORCES` has
     only the no-load ones.
     """

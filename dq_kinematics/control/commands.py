@@ -17,6 +17,7 @@ from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.kinematics.inverse import inverse_kinematics, lie_jacobian
 from dq_kinematics.model.actuators.transmission import ratios
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coasting import AT_REST
 from dq_kinematics.motion.coordinates import (
     ACCELERATION,
     TWIST,
@@ -25,7 +26,6 @@ from dq_kinematics.motion.coordinates import (
     packed,
     unpacked,
 )
-from dq_kinematics.motion.follower import AT_REST
 from dq_kinematics.statics.holding import Holding, hold
 from dq_kinematics.statics.inverse import distribute_forces, outside_wrench
 

@@ -15,6 +15,7 @@ from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
+from dq_kinematics.motion.coasting import AT_REST, coast_step
 from dq_kinematics.motion.coordinates import (
     ACCELERATION,
     STATE_WIDTH,
@@ -29,7 +30,6 @@ from dq_kinematics.motion.deceleration import (
     MAX_ACCELERATION,
     braking_limits,
 )
-from dq_kinematics.motion.follower import AT_REST, follow_step
 
 # Seconds in which the planned forces may change by the greatest acceleration. Their stretch is part
 # of the command, so a robot that gives way by more than so many metres needs the longer time.
@@ -98,7 +98,7 @@ class Detour:
         before, state = self._state, np.empty_like(self._state)
         if self.plan and not self._is_stiff:
             self._limits[COMMANDED_FORCES:] = self.plan.cable_forces
-        self.is_done = follow_step(
+        self.is_done = coast_step(
             self._robot.table,
             self._limits,
             before,

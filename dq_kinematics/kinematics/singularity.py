@@ -60,7 +60,7 @@ class Conditioning(NamedTuple):
     number: Any
 
 
-def _steered(robot: Robot) -> Array:
+def steered_freedoms(robot: Robot) -> Array:
     """Too few cables place the origin, and gravity does the rest."""
     return robot.free & (np.arange(6) >= 3 * (robot.hangs and robot.free[3:].any()))
 
@@ -79,7 +79,7 @@ def conditioning(robot: Robot, rows: Array, length: float | None = None) -> Cond
     scale = robot.characteristic_length if length is None else as_positive(length, "length")
     gains = drive_gains(robot, rows)
     rows = rows * robot.travels[:, None] / np.repeat([scale, 1.0], 3)
-    values = np.linalg.svd(rows[..., _steered(robot)], compute_uv=False)
+    values = np.linalg.svd(rows[..., steered_freedoms(robot)], compute_uv=False)
     with np.errstate(divide="ignore"):
         number = np.maximum(values[..., 0] / values[..., -1], gains.max(axis=-1))
     return Conditioning(values[..., -1], gains, number)
@@ -112,7 +112,7 @@ def conditioning_along(robot: Robot, poses: DualQuaternion, exact_from: float) -
 
     Below `exact_from` the first two are mere bounds, from above and below, which are far quicker.
     """
-    found, steered = np.empty((len(poses), 3)), _steered(robot).astype(float)
+    found, steered = np.empty((len(poses), 3)), steered_freedoms(robot).astype(float)
     _estimates_of(robot.table, steered, np.ascontiguousarray(poses.array), found)
     if (near := ~(found[:, 0] < exact_from)).any():
         exact = conditioning(robot, base_jacobian(robot, poses[near]))

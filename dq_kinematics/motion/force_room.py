@@ -25,14 +25,14 @@ _NEGLIGIBLE = 1e-12
 
 
 @formula
-def _hangs(table: Array) -> bool:
+def hangs(table: Array) -> bool:
     return actuator_count(table) < screw_dot(freedoms(table), freedoms(table))
 
 
 @subroutine
 def _is_feasible(table: Array, first: Screw, last: Screw, share: float, work: Array) -> bool:
     wrench = screw_add_scaled(first, share, screw_add_scaled(last, -1.0, first))
-    set_wrench(table, (ZERO, wrench[1]) if _hangs(table) else wrench, work)
+    set_wrench(table, (ZERO, wrench[1]) if hangs(table) else wrench, work)
     for k in range(actuator_count(table)):
         no_load = work[SPARE, k] + share * (work[SPARE + 1, k] - work[SPARE, k])
         if not set_limits(table, k, no_load, work):
@@ -40,14 +40,20 @@ def _is_feasible(table: Array, first: Screw, last: Screw, share: float, work: Ar
     return solve_bounded(work, actuator_count(table), False)
 
 
-@subroutine
-def _prepare(table: Array, frame: Frame, load: Screw, rates: Rates, no_loads: Array) -> Screw:
+@formula
+def write_limiting_no_loads(table: Array, frame: Frame, rates: Rates, no_loads: Array) -> None:
+    """What the motors spend on themselves, or 0 if none has a limit for it to count towards."""
     is_needed = False
     for k in range(actuator_count(table)):
         no_loads[k] = 0.0
         is_needed |= min(table[k, columns.MAX_MOTOR], -table[k, columns.MIN_MOTOR]) < np.inf
     if is_needed:
         write_no_load_forces(table, frame, rates[0], rates[1], no_loads)
+
+
+@subroutine
+def _prepare(table: Array, frame: Frame, load: Screw, rates: Rates, no_loads: Array) -> Screw:
+    write_limiting_no_loads(table, frame, rates, no_loads)
     return screw_add_scaled(platform_wrench(table, frame, rates[0], rates[1]), -1.0, load)
 
 
@@ -64,7 +70,7 @@ def share_by_forces(
     if table[-1, columns.MASS] == 0.0:
         return 1.0
     set_pose(table, frame, work)
-    for k in range(actuator_count(table) if _hangs(table) else 0):
+    for k in range(actuator_count(table) if hangs(table) else 0):
         work[EQUATIONS, k] = work[EQUATIONS + 1, k] = work[EQUATIONS + 2, k] = 0.0
     first = _prepare(table, frame, load, start, work[SPARE])
     last = _prepare(table, frame, load, end, work[SPARE + 1])

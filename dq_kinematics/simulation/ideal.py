@@ -12,7 +12,7 @@ from dq_kinematics.estimation.forward import forward_kinematics
 from dq_kinematics.formats.exporters.engines import home_forces, starting_pose
 from dq_kinematics.kinematics.refine import MAX_ITERATIONS
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import AT_REST
+from dq_kinematics.motion.coasting import AT_REST
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant, Reading
 from dq_kinematics.statics.inverse import inverse_kinematics
 

@@ -12,7 +12,7 @@ from dq_kinematics.errors import InputError
 from dq_kinematics.formats.exporters.engines import solid_platform, starting_pose
 from dq_kinematics.model.actuators.transmission import lengths_from, ratios, readings_from
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import AT_REST
+from dq_kinematics.motion.coasting import AT_REST
 from dq_kinematics.simulation import drives as columns
 from dq_kinematics.simulation.plant import ABSURD, COMMAND_TIMEOUT, Plant, Reading
 from dq_kinematics.simulation.stepping import (

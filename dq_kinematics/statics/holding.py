@@ -33,6 +33,7 @@ from dq_kinematics.algebra.vectors import (
     read_vector,
     scale,
     screw_add_scaled,
+    screw_dot,
     screw_scale,
 )
 from dq_kinematics.arrays import Array
@@ -83,8 +84,15 @@ def _net_wrench(table: Array, frame: Frame, outside: Screw, forces: Array) -> Sc
     return net
 
 
+@formula
+def bearing_tension(table: Array, own_weight: float, size: float) -> float:
+    """A cable must bear itself. Where there is a choice, it does not even count as slack."""
+    has_spare = actuator_count(table) > screw_dot(freedoms(table), freedoms(table))
+    return max(own_weight, min(6.0 * own_weight, 0.1 * size)) if has_spare else own_weight
+
+
 @subroutine
-def _set_problem(
+def set_holding_problem(
     table: Array,
     frame: Frame,
     outside: Screw,
@@ -94,9 +102,8 @@ def _set_problem(
     work: Array,
 ) -> None:
     """With the sag under `forces`, which are made to bear it. A `reserve` of NaN drops limits."""
-    (center, weight), free = platform_weight(table, frame), freedoms(table)
+    center, weight = platform_weight(table, frame)
     load, size = screw_add_scaled(outside, 1.0, force_at(center, weight)), load_size(table, outside)
-    spare = actuator_count(table) > dot(free[0], free[0]) + dot(free[1], free[1])
     work[: FORCES + 1] = 0.0
     set_pose(table, frame, work)
     for k in range(actuator_count(table)):
@@ -107,8 +114,7 @@ def _set_problem(
         if weight_per_metre(table, k) > 0.0:
             span = free_span(table, k, attachment(table, k, frame)[1], 0.0)[0]
             own = span.weight * sqrt(dot(span.chord, span.chord))
-            # A cable must bear itself. Where there is a choice, it does not even count as slack.
-            bearing = max(own, min(6.0 * own, 0.1 * size) * (spare and not math.isnan(reserve)))
+            bearing = own if math.isnan(reserve) else bearing_tension(table, own, size)
             drop = max(-span.weight * dot(span.chord, span.up), 0.0)
             forces[k] = min(forces[k], -bearing - drop)
             sag = sag_of(table, k, frame, -forces[k])
@@ -173,7 +179,9 @@ def _holdings_of(
         forces, gain, last = row[8 + 2 * count : -1], 1.0, ZERO
         forces[:], row[-1] = -size, 0.0
         for round_ in range(_ROUNDS):
-            _set_problem(table, frame, outside, forces, no_loads[item(no_loads, i)], reserve, work)
+            set_holding_problem(
+                table, frame, outside, forces, no_loads[item(no_loads, i)], reserve, work
+            )
             closing = round_ >= _ROUNDS - _LAST_ROUNDS
             for k in range(count):
                 set_preload(table, k, preloads[item(preloads, i), k], work)

@@ -31,6 +31,11 @@ _PATH_TURN_COST = 200.0
 _PIVOT_ROUNDS = 20
 
 
+def as_point(robot: Robot) -> Robot:
+    """Without its rotations. A platform that hangs turns as it must, so it is steered as this."""
+    return replace(robot, motion=tuple(np.array(COORDINATES[3:])[robot.free[3:]].tolist()))
+
+
 class Mechanics:
     """Of straight actuators, enough of which fix the pose."""
 
@@ -116,9 +121,7 @@ class Sagging(Mechanics):
         return run_batch(sag_depths_of, (self.robot.table,), len(self.robot.names), **batches)
 
     def near(self, poses: DualQuaternion, outside: Array | None) -> Mechanics:
-        robot = self.robot
-        if self.swings:  # it turns as it must, so it counts as a point
-            robot = replace(robot, motion=tuple(np.array(COORDINATES[3:])[robot.free[3:]].tolist()))
+        robot = as_point(self.robot) if self.swings else self.robot
         return _FixedSags(robot, np.atleast_2d(self.sags(poses, outside)).max(axis=0))
 
     def readings(self, poses: DualQuaternion, outside: Array | None) -> Array:

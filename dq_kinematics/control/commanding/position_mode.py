@@ -21,7 +21,7 @@ from dq_kinematics.control.feedback.tension_loop import TensionLoop
 from dq_kinematics.control.stream import Stream
 from dq_kinematics.estimation.joints import JointSample
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import GENTLE_SHARE
+from dq_kinematics.motion.coasting import GENTLE_SHARE
 
 _REPEAT = 0.015  # seconds without a command, after which a loop at rest sends one
 

@@ -20,8 +20,8 @@ from dq_kinematics.estimation.inputs import one_pose, per_actuator, seconds
 from dq_kinematics.kinematics.inverse import inverse_kinematics
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion import deceleration
+from dq_kinematics.motion.coasting import AT_REST
 from dq_kinematics.motion.coordinates import STATE_WIDTH, State, packed
-from dq_kinematics.motion.follower import AT_REST
 
 LONGEST_PERIOD = 0.1  # seconds
 _USUAL_PERIOD = 0.01

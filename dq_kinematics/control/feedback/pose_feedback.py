@@ -43,7 +43,7 @@ from dq_kinematics.jit.kernel import (
 )
 from dq_kinematics.model.motion_kind import constrained, free_part
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.follower import size_of
+from dq_kinematics.motion.coasting import size_of
 
 GAIN = 5.0  # 1/s
 MEMORY = 2.0  # seconds for which a measurement may be late

@@ -67,8 +67,8 @@ from dq_kinematics.model.table import (
     characteristic_length,
     freedoms,
 )
+from dq_kinematics.motion.coasting import approach, brake, move_on, pose_after, size_of
 from dq_kinematics.motion.coordinates import ACCELERATION, STATE_WIDTH, TWIST
-from dq_kinematics.motion.follower import approach, brake, move_on, pose_after, size_of
 
 # Places in `state`: two motions, the pose by the encoders, screws, sizes, and the settings.
 REFERENCE, SETPOINT, POSE = 0, STATE_WIDTH, 2 * STATE_WIDTH

@@ -1,4 +1,4 @@
-"""One compiled step of a motion that stays smooth, whatever its target does.
+"""One compiled step of a pose between commands that are late or missing.
 
 It closes in on a target that is fresh, and brakes in a straight line once the next one is overdue.
 A state and a target have one layout: a pose, then its twist and acceleration in the platform's
@@ -206,7 +206,7 @@ def _limit_change(table: Array, before: Array, most: float, state: Array) -> boo
 
 
 @kernel(MATRIX, VECTOR, VECTOR, VECTOR, FLOAT, FLOAT, FLOAT, OUT_VECTOR, OUT_MATRIX, brief=True)
-def follow_step(
+def coast_step(
     table: Array,
     limits: Array,
     state: Array,
