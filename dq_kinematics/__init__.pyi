@@ -78,6 +78,7 @@ from dq_kinematics.model.scene import Bounds as Bounds
 from dq_kinematics.model.scene import Cylinder as Cylinder
 from dq_kinematics.model.scene import Obstacle as Obstacle
 from dq_kinematics.motion.check import Violation as Violation
+from dq_kinematics.motion.following.follower import Follower as Follower
 from dq_kinematics.motion.limits import MotionLimits as MotionLimits
 from dq_kinematics.motion.plan import Plan as Plan
 from dq_kinematics.motion.planner import Planner as Planner

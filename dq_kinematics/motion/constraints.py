@@ -137,6 +137,7 @@ class Constraints(NamedTuple):
     limits: MotionLimits
     mechanics: Mechanics
     load: Load
+    condition: float  # the greatest condition number
     on_poses: list[PoseLimit]
     on_rates: list[RateLimit]
     forces: Forces | None  # one of those, if the platform's mass is known
@@ -150,4 +151,4 @@ def constraints_for(mechanics: Mechanics, limits: MotionLimits, load: Load) -> C
     forces = Forces(mechanics, load) if robot.platform else None
     if forces:
         on_rates.append(forces)
-    return Constraints(robot, limits, mechanics, load, on_poses, on_rates, forces)
+    return Constraints(robot, limits, mechanics, load, float(condition), on_poses, on_rates, forces)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array
 from dq_kinematics.motion.coordinates import ROTATION, normalized
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
@@ -38,6 +39,12 @@ def tilted(
     return Trajectory.through(knots, normalized(coordinates))
 
 
+def shaped_frequencies(mechanics: Mechanics, load: Load, pose: DualQuaternion) -> Array:
+    """In Hz, of the modes that are worth cancelling."""
+    frequencies = mechanics.swing_frequencies(pose, load.at(pose))
+    return frequencies[frequencies > 1 / _LONGEST_PERIOD][:_MOST_MODES]
+
+
 def input_shaper_delays(mechanics: Mechanics, load: Load, curve: Trajectory) -> Array:
     """The times by which to delay equal shares of a motion, so that their swings cancel.
 
@@ -46,7 +53,6 @@ def input_shaper_delays(mechanics: Mechanics, load: Load, curve: Trajectory) -> 
     """
     delays = np.zeros(1)
     for pose in curve.start, curve.end:
-        frequencies = mechanics.swing_frequencies(pose, load.at(pose))
-        for frequency in frequencies[frequencies > 1 / _LONGEST_PERIOD][:_MOST_MODES]:
+        for frequency in shaped_frequencies(mechanics, load, pose):
             delays = np.r_[delays, delays + 0.5 / frequency]
     return delays

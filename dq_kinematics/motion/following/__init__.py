@@ -1,0 +1,1 @@
+"""Following a live target, one compiled step at a time. step.py explains the method."""

@@ -1,0 +1,110 @@
+"""The compiled step, with the memory that it keeps between calls."""
+
+import numpy as np
+
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.analysis.pose_limits import Objection
+from dq_kinematics.arrays import Array
+from dq_kinematics.motion.constraints import Constraints
+from dq_kinematics.motion.coordinates import (
+    STATE_WIDTH,
+    TWIST,
+    State,
+    coordinates_of,
+    packed,
+    unpacked,
+)
+from dq_kinematics.motion.following import scene, step
+from dq_kinematics.motion.following.sliding import MOST_PLANES, PLANE_WIDTH
+from dq_kinematics.motion.following.step import follow_step
+from dq_kinematics.motion.following.stopping import read_stop
+from dq_kinematics.motion.following.target import TRACK_SHAPE
+from dq_kinematics.motion.following.trail import PERIOD, Trail
+from dq_kinematics.motion.trajectory import Trajectory, subdivided
+from dq_kinematics.statics.load import Load
+
+NO_ORDER = np.zeros(0)
+_CAUSE = slice(step.LIMITED_BY, step.LIMITING_CONTACT + 1)
+_PIECES = 4  # for each phase of a stop, since a turn is no polynomial
+_INSTANT = 1e-3  # seconds; shorter pieces only magnify rounding errors
+
+
+def _arrays(limits: scene.Scene) -> tuple[Array, ...]:
+    """The kernel's first arguments."""
+    planes = np.zeros((MOST_PLANES, PLANE_WIDTH))
+    return *limits, np.zeros(step.MEMORY_WIDTH), np.zeros(TRACK_SHAPE), planes
+
+
+class Stepper:
+    """Start it with `take_over`."""
+
+    def __init__(self, constraints: Constraints) -> None:
+        self._constraints, self._scene = constraints, scene.scene_of(constraints)
+        self._arrays = _arrays(self._scene)
+        self._memory = self._arrays[len(self._scene)]
+        self._sight = _arrays(self._scene._replace(contacts=self._scene.contacts.copy()))
+        self._cause_of_detour = self._memory[_CAUSE].copy()
+
+    def set_load(self, load: Load) -> None:
+        scene.write_load(self._scene.settings, load)
+
+    def take_over(self, state: State) -> bool:
+        """At rest it always can."""
+        values = packed(state)
+        self._trail, self._since_update = Trail(self._sees, values[:TWIST]), 0.0
+        is_safe = follow_step(*self._arrays, step.TAKE_OVER, values, 0.0, 0.0, NO_ORDER)
+        return is_safe or not values[TWIST:].any()
+
+    def _sees(self, start: Array, end: Array) -> bool:
+        ends = np.concatenate((start, end))
+        return follow_step(*self._sight, step.SIGHT, ends, 0.0, 0.0, NO_ORDER)
+
+    def step(self, mode: int, order: Array, age: float, dt: float) -> Array:
+        """The `packed` state."""
+        detour, out = self._trail.detour, np.empty(STATE_WIDTH)
+        if detour is not None and mode == step.TO_POSE and step.is_usable(mode, order):
+            is_usable = follow_step(*self._arrays, mode, detour, 0.0, dt, out)
+            self._memory[_CAUSE] = self._cause_of_detour
+        else:
+            is_usable = follow_step(*self._arrays, mode, order, age, dt, out)
+        self._since_update += dt
+        if self._since_update > PERIOD:
+            self._since_update = 0.0
+            target = order if is_usable and mode == step.TO_POSE else None
+            is_held_back = scene.NOTHING < self._memory[step.LIMITED_BY] < scene.TOO_FAST
+            self._trail.update(out[:TWIST].copy(), target, is_held_back)
+            if detour is None:
+                self._cause_of_detour = self._memory[_CAUSE].copy()
+        return out
+
+    def stop(self) -> Trajectory:
+        """Go to rest, and return the way there."""
+        ends = np.cumsum(read_stop(self._memory).phases)
+        ends = ends[np.diff(ends, prepend=0.0) > _INSTANT]
+        knots = subdivided(np.r_[0.0, ends], np.where(ends > 0, _PIECES, 0))
+        # The last knot is at rest, even if an instant was left out.
+        steps = np.r_[0.0, np.diff(knots)[:-1], np.inf]
+        states = unpacked(np.array([self.step(step.BRAKE, NO_ORDER, 0.0, dt) for dt in steps]))
+        if len(knots) == 1:
+            knots = np.array([0.0, 3 * _INSTANT])
+        return Trajectory.through(knots, coordinates_of(states))
+
+    @property
+    def limited_by(self) -> str:
+        return scene.KINDS[int(self._memory[step.LIMITED_BY])]
+
+    def objection(self, pose: DualQuaternion) -> Objection | None:
+        """In the planner's words, if it is held back at `pose` by a limit on poses."""
+        column, contact = 0, int(self._memory[step.LIMITING_CONTACT])
+        if contact >= 0:
+            kind, first = map(int, self._scene.contacts[contact, : scene.SECOND])
+            if kind in (scene.BOUND, scene.LENGTH):
+                column = first
+            elif kind == scene.SPAN_GAP:
+                column = int(self._scene.segments[first, 0])
+            elif kind == scene.BODY_GAP:
+                column = len(self._constraints.robot.names)
+        for limit in self._constraints.on_poses:
+            if limit.kind == self.limited_by:
+                return limit.explain(column, pose)
+        return None

@@ -1,0 +1,73 @@
+"""The way back round the limits that the platform has come round, kept taut like a string.
+
+Sliding only ever gets nearer to the target, so it can end in a pocket: behind an obstacle, or with
+two cables twisted against each other. If the target is then in plain view of a place on the trail,
+the platform goes back along it until it has the target in view itself.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from dq_kinematics.arrays import Array
+
+# Whether the straight way between two poses keeps to the limits.
+Sight = Callable[[Array, Array], bool]
+
+PERIOD = 0.05  # seconds between two calls of `update`
+_MOST_CORNERS = 64
+_PATIENCE = 6  # updates for which it waits at a limit, or at a corner
+_STILL = 1e-6
+
+
+class Trail:
+    """Each update tests few ways, so that no step takes long."""
+
+    def __init__(self, sees: Sight, start: Array) -> None:
+        self._sees, self._corners, self._last = sees, [start], start
+        self._updates = self._held_back_for = self._still_for = 0
+        self._lookout: int | None = None  # the corner that has the target in view, on the way back
+
+    @property
+    def detour(self) -> Array | None:
+        """The pose to go to in place of the target, if any."""
+        return None if self._lookout is None else self._corners[-1]
+
+    def update(self, pose: Array, target: Array | None, is_held_back: bool) -> None:
+        self._updates += 1
+        self._held_back_for = self._held_back_for + 1 if is_held_back else 0
+        has_moved = np.abs(pose - self._last).max() > _STILL
+        self._still_for = 0 if has_moved else self._still_for + 1
+        if has_moved:
+            self._tighten(pose)
+        if target is None:
+            self._lookout = None
+        elif self._lookout is not None:
+            self._go_back(self._lookout, pose, target)
+        elif self._held_back_for > _PATIENCE:
+            corner = self._updates % len(self._corners)
+            if self._looks_out(corner, target) and not self._sees(pose, target):
+                self._lookout, self._still_for = corner, 0
+
+    def _go_back(self, lookout: int, pose: Array, target: Array) -> None:
+        if self._still_for > _PATIENCE:  # it is as near to that corner as it may come
+            self._corners, self._still_for = self._corners[:-1] or [pose], 0
+        is_passed = lookout >= len(self._corners)
+        if is_passed or self._sees(pose, target) or not self._looks_out(lookout, target):
+            self._lookout = None
+
+    def _looks_out(self, corner: int, target: Array) -> bool:
+        return self._sees(self._corners[corner], target)
+
+    def _tighten(self, pose: Array) -> None:
+        """Every other time it tries the corner before the last, and between those each in turn."""
+        corners, last, self._last = self._corners, self._last, pose
+        if len(corners) > 1:
+            earlier = -2 if self._updates % 2 else self._updates // 2 % (len(corners) - 1)
+            if self._sees(pose, corners[earlier]):
+                del corners[earlier + 1 :]
+                return
+        if self._lookout is None and not self._sees(pose, corners[-1]):
+            corners.append(last)
+            if len(corners) > _MOST_CORNERS:
+                del corners[1]
