@@ -210,15 +210,16 @@ def force_margins(found: Distribution) -> Array:
 
 
 def explain_forces(found: Distribution, task: str) -> Objection:
-    """For a batch of one."""
+    """For a batch of one. If no actuator is at its limit, it names the nearest."""
     robot, parts = found.robot, []
-    for name in found.saturated:
+    names = found.saturated or (robot.names[int(found.margins[0].argmin())],)
+    for name in names:
         k = robot.names.index(name)
         force, (low, high) = found.forces[0, k], robot.force_limits[k]
         is_slack = robot.is_cable[k] and high - force < force - low
         parts.append(f"{name} would {'go slack' if is_slack else 'be overloaded'}")
     cause = f"no forces within limits {task} the platform: {', '.join(parts)}"
-    return Objection(found.saturated, cause)
+    return Objection(names, cause)
 
 
 class Holding(PoseLimit):

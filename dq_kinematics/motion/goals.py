@@ -5,12 +5,9 @@ import contextlib
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
-from dq_kinematics.algebra.screws import Twist
-from dq_kinematics.analysis.feasibility import is_reachable
 from dq_kinematics.errors import GeometryError
 from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
-from dq_kinematics.motion.jogging import Velocity, jog
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
@@ -34,9 +31,7 @@ def warm_up(planner: Planner) -> None:
             pose_limit.measure(states.pose)
         for rate_limit in planner.constraints.on_rates:
             rate_limit.measure(states)
-        is_reachable(planner.robot, near)
         move = planner.move(home, near[0]).trajectory
         planner.brake(move.between(move.duration / 2))
         planner.follow(home, near)
         planner.follow(home, near, tolerance=1e-4)
-        jog(planner, Trajectory.standing(home), Velocity(Twist([0, 0, 0], [1e-3, 1e-3, 1e-3])))

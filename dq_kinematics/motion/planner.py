@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.algebra.vectors import ZERO
-from dq_kinematics.arrays import as_floats, require_type
+from dq_kinematics.arrays import require_type
 from dq_kinematics.errors import GeometryError, InputError, suggest
 from dq_kinematics.kinematics.gaps import separation
 from dq_kinematics.kinematics.inverse import lie_jacobian
@@ -36,10 +36,10 @@ from dq_kinematics.motion.routing import way_round
 from dq_kinematics.motion.segments import Arc
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.motion.waypoints import (
-    FRAMES,
     MOST_SEGMENTS,
     MOST_WAYPOINTS,
     Schedule,
+    checked_load,
     checked_pose,
     checked_poses,
     checked_schedule,
@@ -47,7 +47,6 @@ from dq_kinematics.motion.waypoints import (
     checked_tolerance,
 )
 from dq_kinematics.statics.inverse import warn_of_turn
-from dq_kinematics.statics.load import Load
 from dq_kinematics.statics.mechanics import mechanics_of
 
 Start = DualQuaternion | Trajectory
@@ -71,13 +70,7 @@ class Planner:
     ) -> None:
         self.robot = require_type(robot, Robot, "robot")
         self.limits = require_type(limits or MotionLimits(), MotionLimits, "limits")
-        if applied_frame not in FRAMES:
-            raise InputError(f"unknown frame {applied_frame!r}; {suggest(applied_frame, FRAMES)}")
-        if applied is not None:
-            robot.require_platform("an applied wrench")
-            if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
-                raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
-        self._load = Load(applied, applied_frame == "base")
+        self._load = checked_load(robot, applied, applied_frame)
         self._mechanics = mechanics_of(robot)
         self.constraints = constraints_for(self._mechanics, self.limits, self._load)
 

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion, pose_array
-from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, as_floats, require_type
 from dq_kinematics.errors import InputError, suggest
 from dq_kinematics.estimation.inputs import one_pose
@@ -14,6 +14,7 @@ from dq_kinematics.model.motion_kind import constrain_pose
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.coordinates import State, from_base_axes, in_base_axes
 from dq_kinematics.motion.timing import LONGEST
+from dq_kinematics.statics.load import Load
 
 FRAMES = ("platform", "base")
 MOST_WAYPOINTS, MOST_SEGMENTS = 100_000, 1_000_000
@@ -78,6 +79,20 @@ def _allowed(robot: Robot, array: Array, name: str) -> DualQuaternion:
     return allowed
 
 
+def checked_frame(frame: str) -> str:
+    if frame not in FRAMES:
+        raise InputError(f"unknown frame {frame!r}; {suggest(frame, FRAMES)}")
+    return frame
+
+
+def checked_load(robot: Robot, applied: Wrench | None, frame: str) -> Load:
+    if applied is not None:
+        robot.require_platform("an applied wrench")
+        if as_floats(require_type(applied, Wrench, "applied").array, "applied").ndim != 1:
+            raise InputError(f"applied must be one wrench, got a batch {applied.shape}")
+    return Load(applied, checked_frame(frame) == "base")
+
+
 def checked_pose(robot: Robot, pose: DualQuaternion, name: str) -> DualQuaternion:
     one_pose(pose, name)
     return _allowed(robot, pose.array, name)
@@ -135,8 +150,7 @@ def checked_schedule(
     frame: str,
 ) -> Schedule:
     """`poses` are checked already."""
-    if frame not in FRAMES:
-        raise InputError(f"unknown frame {frame!r}; {suggest(frame, FRAMES)}")
+    checked_frame(frame)
     if twists is None and accelerations is not None:
         raise InputError("accelerations need twists too")
     count, order = len(poses), (twists is not None) + (accelerations is not None)

@@ -1,4 +1,4 @@
-"""Goals, paths, trajectories and velocities in; a checked and smooth stream of setpoints out."""
+"""Goals, paths, live targets and velocities in; a checked and smooth stream of setpoints out."""
 
 import importlib.util
 import math
@@ -26,7 +26,7 @@ from dq_kinematics.ros import trajectory_messages as convert
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.goal_marker import GoalMarker
 from dq_kinematics.ros.health import ERROR, WARN, InputMeter
-from dq_kinematics.ros.jog_input import listen_to_jog
+from dq_kinematics.ros.live_inputs import LiveInputs
 from dq_kinematics.ros.orders import Orders
 from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.ros.runner import run
@@ -59,7 +59,7 @@ class TrajectoryNode(RobotNode):
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._pacer = Pacer(self, self._tick, period)
         self._orders = Orders(self, self._execution, self._pacer)
-        self._jog = listen_to_jog(self, self._execution, self._orders)
+        self._live = LiveInputs(self, self._execution, self._orders)
         self._marker = GoalMarker(self, self._execution, self._orders)
         self._action: Any = None
         if importlib.util.find_spec("control_msgs"):
@@ -106,7 +106,7 @@ class TrajectoryNode(RobotNode):
         self._step(Inputs(report=report))
 
     def _on_stop(self, _: Trigger.Request, response: Trigger.Response) -> Trigger.Response:
-        self._jog.interrupt()
+        self._live.interrupt()
         self._step(Inputs(stop=True))
         left = self._execution.time_left
         response.success, response.message = True, f"at rest in {left:.2f} s" if left else "at rest"
@@ -125,7 +125,7 @@ class TrajectoryNode(RobotNode):
     def _tick(self) -> None:
         lost, now = self._execution.lost_time, self.time()
         self._step(Inputs(tick=True))
-        self._jog.tick(now)
+        self._live.tick(now)
         if self._action:
             self._action.tick(now)
         self._pacer.update(self._execution.is_busy or bool(self._action and self._action.runs))
@@ -139,7 +139,7 @@ class TrajectoryNode(RobotNode):
         if remark := self._orders.remark_on(news):
             news = news._replace(reason=remark)
             self.health.event("orientation", WARN, remark)
-        for listener in self._orders, self._jog, self._marker, self._action:
+        for listener in self._orders, self._live, self._marker, self._action:
             if listener:
                 listener.hear(news)
         self._statuses.publish(convert.status_message(news, name, self.robot.name))
@@ -156,8 +156,7 @@ class TrajectoryNode(RobotNode):
         if not self._pacer.runs:
             self._tick()  # often enough for a robot at rest
         self._marker.update()
-        ignored = "cmd_vel is ignored after a stop, until it is zero or pauses"
-        self.health.warn_while(self._jog.is_ignoring, "jog", ignored)
+        self._live.check()
         self._check_faults()
 
     def _check_faults(self) -> None:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 from trajectory_msgs.msg import JointTrajectory
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.arrays import Array, as_floats
 from dq_kinematics.errors import InputError
 from dq_kinematics.model import chain
@@ -25,12 +26,24 @@ def _table(message: JointTrajectory, field: str, others: Array) -> Array:
     return table
 
 
-def follow_chain(message: JointTrajectory, planner: Planner, start: Trajectory) -> Plan:
-    """Accelerations are not read: MoveIt's change in steps, which no smooth curve can have."""
+def _positions(message: JointTrajectory, present: DualQuaternion, home: DualQuaternion) -> Array:
     if not message.points:
         raise InputError("it is empty; to stop, call the service `stop`")
-    present = chain.joint_positions(start.end, planner.robot.home)
-    positions = _table(message, "positions", present)
+    if not message.joint_names or not set(message.joint_names) <= set(chain.JOINTS):
+        raise InputError(f"its joints must be among {', '.join(chain.JOINTS)}")
+    return _table(message, "positions", chain.joint_positions(present, home))
+
+
+def last_pose(
+    message: JointTrajectory, present: DualQuaternion, home: DualQuaternion
+) -> DualQuaternion:
+    """MoveIt Servo sends a window of its latest commands, of which the last is the news."""
+    return chain.pose_at(_positions(message, present, home)[-1])
+
+
+def follow_chain(message: JointTrajectory, planner: Planner, start: Trajectory) -> Plan:
+    """Accelerations are not read: MoveIt's change in steps, which no smooth curve can have."""
+    positions = _positions(message, start.end, planner.robot.home)
     if np.abs(np.diff(positions[:, 3:], axis=0)).max(initial=0.0) >= math.pi:
         raise InputError("two points are half a turn apart; put more between them")
     poses = chain.pose_at(positions)

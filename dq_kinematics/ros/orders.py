@@ -15,8 +15,10 @@ from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import TrajectoryExecutor
 from dq_kinematics.control.execution.repeats import Label, Repeats
 from dq_kinematics.control.execution.steps import Steps
+from dq_kinematics.control.watchdog import Period, Watchdog
 from dq_kinematics.errors import InputError
 from dq_kinematics.model.scene import floating_joint
+from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.curves import SHAPES
 from dq_kinematics.motion.goals import level_goal
 from dq_kinematics.motion.plan import Plan
@@ -27,13 +29,20 @@ from dq_kinematics.ros import messages
 from dq_kinematics.ros.applied_wrench import AppliedWrench
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.frames import patiently
+from dq_kinematics.ros.health import WARN
 from dq_kinematics.ros.long_messages import PathContent, TrajectoryContent, read_header
 from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.statics.inverse import turn_remark
 
 _LONGEST_WAIT = 60.0  # seconds by which a trajectory's stamp may lie ahead
 _REPEATED = "it repeats a request that was stopped; give it a new stamp to go on"
+_STREAM_PERIOD = 0.21  # seconds; goals that come more often are a stream
+_STREAM_HINT = "goals come in a stream, and each is planned anew; send a live target on follow_pose"
 _BURST = 100  # requests that may come at once
+
+
+def _waiting_for_frames(order: status.PlannedOrder) -> status.PlannedOrder:
+    return lambda planner, start: patiently(lambda: order(planner, start))
 
 
 class Orders:
@@ -54,8 +63,9 @@ class Orders:
             importlib.import_module(library)  # later, that could stall the setpoints
         self.offset = node.robot.frames.find(self.tool)
         self._repeats, self._steps, self._was_ready = Repeats(), Steps(), False
-        self._applied = AppliedWrench(node)
+        self.applied = AppliedWrench(node)
         self._remark: tuple[Label | None, str] = None, ""
+        self._goal_heard, self._goal_period = Watchdog(_STREAM_PERIOD), Period()
         read_goal = functools.partial(deserialize_message, message_type=PoseStamped)
         self._take("target_pose", PoseStamped, read_goal, self._on_target)
         self._take("goal_pose", PoseStamped, read_goal, self._on_goal)
@@ -85,13 +95,19 @@ class Orders:
     @property
     def planner(self) -> Planner:
         """For the load that is applied now."""
-        return Planner(self._node.robot, self._executor.planner.limits, *self._applied.load or ())
+        return Planner(self._node.robot, self._executor.planner.limits, *self.applied.load or ())
 
-    def submit(self, order: status.Order, label: Label, timed: bool = False) -> int:
+    def submit(
+        self,
+        order: status.Order,
+        label: Label,
+        timed: bool = False,
+        refusal: str | Violation | None = None,
+    ) -> int:
         """A `timed` request starts at its stamp, if that lies ahead."""
         node, executor = self._node, self._executor
         wait = -node.age_of(label.stamp) if timed else 0.0
-        refusal = _REPEATED if self._repeats.is_ended(label) else None
+        refusal = _REPEATED if self._repeats.is_ended(label) else refusal
         if wait > _LONGEST_WAIT:
             refusal = f"its stamp is {wait:.0f} s ahead; check use_sim_time"
         # Until the first pose, a client may well repeat its goal until it is heard.
@@ -100,9 +116,9 @@ class Orders:
         executor.planner = self.planner
         not_before = node.time() + wait if wait > 0 else None
         self._pacer.update(True)
-        return executor.submit(
-            lambda *both: patiently(lambda: order(*both)), label, not_before, refusal
-        )
+        if not isinstance(order, status.LiveOrder):
+            order = _waiting_for_frames(order)
+        return executor.submit(order, label, not_before, refusal)
 
     def _noted(self, label: Label, goal: DualQuaternion, plan: Plan) -> Plan:
         if plan.feasible:
@@ -135,8 +151,19 @@ class Orders:
     def _in_base(self, label: Label, frame: str) -> DualQuaternion:
         return self._frames.in_base(frame, label.stamp) * messages.read_pose(label.content().pose)
 
+    def _hint_at_streams(self) -> None:
+        now, intervals = self._node.time(), self._goal_period.intervals
+        if self._goal_heard.is_stale(now):
+            intervals.clear()
+        else:
+            intervals.append(self._goal_heard.age(now))
+        self._goal_heard.feed(now)
+        if len(intervals) == intervals.maxlen:
+            self._node.health.event("stream", WARN, f"target_pose: {_STREAM_HINT}")
+
     def _on_target(self, label: Label, frame: str) -> int:
         if not self._frames.is_own(frame):
+            self._hint_at_streams()
             back = self.offset.conjugate()
             return self._move(label, lambda _: self._in_base(label, frame) * back, self.tool, False)
         tool = self._frames.tools.get(self._frames.name(frame), "")

@@ -8,9 +8,8 @@ import pytest
 
 import dq_kinematics as dq
 from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
-from dq_kinematics.control.execution.jog import Jog
+from dq_kinematics.control.execution.live import LiveStream, Velocity
 from dq_kinematics.control.supervisor import Report
-from dq_kinematics.motion.jogging import Velocity
 from dq_kinematics.motion.limits import speed_shares
 from support.motion import ENDINGS, assert_continuous, at
 from support.robots import furnished
@@ -29,7 +28,9 @@ class Stick:
         self.planner, self.pose, self.time = dq.Planner(self.robot), self.robot.home, 0.0
         self.news, self.stream = [], []
         self.executor = TrajectoryExecutor(self.planner, self._hear, run=at_once)
-        self.jog = Jog(self.executor, self.executor.submit)
+        self.jog = LiveStream(
+            self.executor, lambda order, no: self.executor.submit(order, refusal=no), "jog"
+        )
         self.hold(0.05)
 
     def _hear(self, news):
@@ -44,7 +45,10 @@ class Stick:
             self.time += PERIOD
             self.deliver(pose=self.pose)
             if linear is not None and i % 5 == 0:
-                self.jog.command(Velocity(dq.Twist(angular, linear), in_base_axes), self.time)
+                self.jog.command(
+                    Velocity(dq.Twist(angular, linear), "base" if in_base_axes else "platform"),
+                    self.time,
+                )
             if state := self.deliver(tick=True):
                 self.stream.append(state)
                 self.pose = state.pose

@@ -179,10 +179,22 @@ def broken_limits(robot, limits, run):
     }
 
 
-def hostile_trial(name, seed, count):
-    """The limits that are broken, and what holds it back after it has been called home."""
+def _steps_for(robot):
+    """The check solves the statics for each, which takes ten times as long."""
+    return 1500 if robot.uses_statics else 15_000
+
+
+def steps_per_seed():
+    return sum(_steps_for(make()) for make in ROBOTS.values())
+
+
+def hostile_trial(name, seed):
+    """The number of steps, the limits that they broke, and whether it then came back."""
     robot, rng = ROBOTS[name](), np.random.default_rng(seed)
-    limits = random_limits(robot, rng)
+    limits, count = random_limits(robot, rng), _steps_for(robot)
     follower = dq.Follower(robot, limits)
+    start = follower.step(None, 0.0).pose
     run = followed(follower, *hostile_stream(robot, count, rng))
-    return robot, limits, follower, run
+    arrivals = (follower.step(start, 0.05).pose.distance(start) for _ in range(4000))
+    is_back = any(distance < 1e-4 * robot.span and angle < 0.01 for distance, angle in arrivals)
+    return count, broken_limits(robot, limits, run), is_back

@@ -8,18 +8,19 @@ from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor as kinds
 from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.requests import Job, RequestQueue, in_thread
-from dq_kinematics.control.execution.status import Order, Request, Status
+from dq_kinematics.control.execution.status import LiveOrder, Order, Request, Status
 from dq_kinematics.control.execution.tracking import Tolerances, TrackingMonitor
 from dq_kinematics.control.supervisor import Causes, Halt, Refusal, Report, State, Supervisor
 from dq_kinematics.control.watchdog import Notice, Watchdog
 from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.motion import coordinates
+from dq_kinematics.motion.check import Violation
+from dq_kinematics.motion.following.follower import Follower
 from dq_kinematics.motion.plan import Plan
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
 
 _LEAD = 0.2  # seconds that a motion runs on, while its successor is planned
-_BRIEF_LEAD = 0.08  # the same for a revision, which someone is waiting to feel
 _HOLD = 0.2  # seconds for which the last setpoint is repeated
 _MOST_RESTARTS = 3
 _STALL_SHARE = 0.2  # of `pose_timeout`: after so long without a setpoint, others have braked
@@ -48,6 +49,7 @@ class _Motion(NamedTuple):
     trajectory: Trajectory
     began: float
     lead: float | None = None  # when the request's own part begins, until it has
+    is_followed: bool = False  # the follower has taken over from `trajectory`
 
 
 class TrajectoryExecutor:
@@ -67,6 +69,7 @@ class TrajectoryExecutor:
         self.planner, self._report, self._run = planner, report, run
         self.tolerances = allowed = tolerances or Tolerances()
         self.tracking, self.queue = TrackingMonitor(planner.robot, allowed), RequestQueue()
+        self.follower = Follower(planner.robot, planner.limits)
         self.lost_time = 0.0  # by which late ticks have delayed motions
         self._ticks = Watchdog(max(_STALL_SHARE * allowed.pose_timeout, 2 * allowed.max_step))
         self._clock = 0.0  # the motions' own time, which never jumps
@@ -105,6 +108,8 @@ class TrajectoryExecutor:
 
     @property
     def destination(self) -> DualQuaternion:
+        if self._motion and self._motion.is_followed:
+            return self.tracking.recent[-1]
         return self._motion.trajectory.end if self._motion else self.tracking.resting_pose()
 
     def causes(self, now: float) -> Causes:
@@ -124,7 +129,7 @@ class TrajectoryExecutor:
         order: Order,
         label: object = None,
         not_before: float | None = None,
-        refusal: str | None = None,
+        refusal: str | Violation | None = None,
     ) -> int:
         """Ask for a motion, and get the request's number. The newest that is feasible wins.
 
@@ -133,7 +138,8 @@ class TrajectoryExecutor:
         self._count += 1
         request = Request(self._count, label, order, not_before, self._clock)
         if reason := self.refusal or refusal:
-            self._report(Status(status.REFUSED, request, reason))
+            violation = reason if isinstance(reason, Violation) else None
+            self._report(Status(status.REFUSED, request, str(reason), violation=violation))
         elif oldest := self.queue.add(request):
             self._report(Status(status.REPLACED, oldest, "by newer requests"))
         return self._count
@@ -145,15 +151,11 @@ class TrajectoryExecutor:
         if self._is_running(number):
             self.supervisor.halt(reason, fault)
 
-    def revise(self, number: int) -> bool:
-        """Plan the running request's order again, unless other plans come first.
-
-        Nothing is reported. If the new plan is infeasible, the old one goes on.
-        """
-        if self.queue.job or self.queue.pending or not (self._motion and self._is_running(number)):
-            return False
-        self._start_job(self._motion.request, _BRIEF_LEAD)
-        return True
+    def remark(self, violation: Violation | None) -> None:
+        """Report what holds a live motion back, or that nothing does any more."""
+        assert self._motion
+        reason = f"held back: {violation.cause}" if violation else ""
+        self._report(Status(status.MOVING, self._motion.request, reason, violation=violation))
 
     def step(self, inputs: Inputs, now: float) -> Outputs:
         """`now` is in seconds, on the node's own clock."""
@@ -206,12 +208,20 @@ class TrajectoryExecutor:
             reason = f"before it began, {halt.reason}"
             self._report(Status(status.STOPPED, request, reason, halt.is_fault))
 
+    def _present(self) -> Trajectory:
+        """What the platform does from now on, unless it is given more. The follower lets go."""
+        if (motion := self._motion) is None:
+            return Trajectory.standing(self.tracking.resting_pose())
+        if motion.is_followed:
+            motion = self._motion = _Motion(motion.request, self.follower.stop(), self._clock)
+        return motion.trajectory.between(self._clock - motion.began)
+
     def _brake(self, halt: Halt) -> None:
         """The supervisor calls this as it starts to brake."""
         if halt.is_fault:
             self._drop(self.queue.take_all(), halt)
         if motion := self._motion:
-            brake = self.planner.brake(motion.trajectory.between(self._clock - motion.began))
+            brake = self.planner.brake(self._present())
             self._motion = _Motion(motion.request, brake, self._clock)
             self._report_and_share(Status(status.STOPPING, motion.request, *halt, brake))
 
@@ -226,8 +236,6 @@ class TrajectoryExecutor:
     def _end(self, news: Status) -> None:
         # After a fault, another process may have braked the platform to somewhere else.
         self.tracking.park(is_on_setpoint=not (news.fault or self.supervisor.obstacle))
-        if self.queue.job and self.queue.job.is_revision:
-            self.queue.job = None
         self._motion = None
         self.supervisor.rest()
         self._report_and_share(news)
@@ -242,7 +250,7 @@ class TrajectoryExecutor:
         if self._motion is None or step == 0:
             return None
         self.lost_time += elapsed - step
-        return self._advance(self._motion)
+        return self._advance(self._motion, step)
 
     def _serve_requests(self) -> None:
         if obstacle := self.supervisor.obstacle:
@@ -255,28 +263,24 @@ class TrajectoryExecutor:
                 self._start_job(request)
 
     def _start_job(self, request: Request, lead: float = _LEAD, restarts: int = 0) -> None:
-        if self._motion:
-            present = self._motion.trajectory.between(self._clock - self._motion.began)
-        else:
-            present = Trajectory.standing(self.tracking.resting_pose())
+        present, planner, order = self._present(), self.planner, request.order
+        if isinstance(order, LiveOrder):  # it brakes until the follower can take over
+            self._accept(request, planner.brake(present), 0.0, 0.0)
+            return
         wait = 0.0 if request.not_before is None else request.not_before - self._clock_time
-        lead, planner = max(min(lead, self.time_left), wait), self.planner
+        lead = max(min(lead, self.time_left), wait)
 
         def work() -> Plan:
-            plan = request.order(planner, present.between(lead))
+            plan = order(planner, present.between(lead))
             if lead > 0 and plan.feasible:
                 return Plan(present.between(0.0, lead).then(plan.trajectory), None)
             return plan
 
-        has_deadline, is_revision = lead < self.time_left, self._is_running(request.number)
-        self.queue.job = Job(
-            request, self._run(work), self._clock, lead, has_deadline, restarts, is_revision
-        )
+        has_deadline = lead < self.time_left
+        self.queue.job = Job(request, self._run(work), self._clock, lead, has_deadline, restarts)
 
     def _finish_job(self, job: Job) -> None:
         self.queue.job, request, elapsed = None, job.request, self._clock - job.began
-        if job.is_revision and (job.future.exception() or job.future.result().violation):
-            return
         if error := job.future.exception():
             # Even a defect must not end the stream that a moving robot depends on.
             reason = str(error) if isinstance(error, DQKinematicsError) else f"failed: {error!r}"
@@ -288,8 +292,6 @@ class TrajectoryExecutor:
             self._report(Status(status.REFUSED, request, str(violation), violation=violation))
         elif job.has_deadline and elapsed > job.lead:
             self._start_job(request, 1.5 * elapsed, job.restarts)
-        elif self._motion and job.is_revision:
-            self._motion = self._motion._replace(trajectory=trajectory, began=self._clock - offset)
         elif self._motion or self.tracking.is_resting_at(trajectory.sample(offset).pose):
             self._accept(request, trajectory, offset, job.lead)
         elif job.restarts < _MOST_RESTARTS:
@@ -308,18 +310,33 @@ class TrajectoryExecutor:
             self._report(Status(status.REPLACED, each, f"by request {request.number}"))
         self._report(Status(status.ACCEPTED, request, trajectory=ahead))
 
-    def _advance(self, motion: _Motion) -> coordinates.State | None:
-        time = self._clock - motion.began
+    def _advance(self, motion: _Motion, step: float) -> coordinates.State | None:
+        time, order = self._clock - motion.began, motion.request.order
         if motion.lead is not None and time >= motion.lead:
-            self._motion = motion._replace(lead=None)
+            motion = self._motion = motion._replace(lead=None)
             self._report(Status(status.MOVING, motion.request))
         overtime = time - motion.trajectory.duration
-        if overtime > _HOLD and self.tracking.recent and (ending := self._ending(motion, overtime)):
-            self._end(ending)
+        if isinstance(order, LiveOrder) and self.supervisor.state is State.MOVING:
+            if self._follows(motion, time - step):
+                state = order.step(self.follower, step, self._now)
+            else:
+                state = motion.trajectory.sample(time)
+        elif overtime > _HOLD and self.tracking.recent and (end := self._ending(motion, overtime)):
+            self._end(end)
             return None
-        state = motion.trajectory.sample(time)
+        else:
+            state = motion.trajectory.sample(time)
         self.tracking.sent(state.pose, self._clock)
         return state
+
+    def _follows(self, motion: _Motion, time: float) -> bool:
+        """Have the follower take over at `time`, unless a plan in the making rests on `motion`."""
+        if not motion.is_followed and not self.queue.job:
+            state = motion.trajectory.sample(time)
+            if time >= motion.trajectory.duration or motion.trajectory.is_still:
+                state = coordinates.held_still(state)
+            motion = self._motion = motion._replace(is_followed=self.follower.take_over(state))
+        return motion.is_followed
 
     def _ending(self, motion: _Motion, overtime: float) -> Status | None:
         """Of a motion whose setpoint has come to rest, unless the platform needs more time."""

@@ -33,7 +33,6 @@ class Job(NamedTuple):
     lead: float
     has_deadline: bool  # the platform will still be moving by then
     restarts: int
-    is_revision: bool  # of the request that is running
 
 
 class RequestQueue:
@@ -46,7 +45,7 @@ class RequestQueue:
     @property
     def pending(self) -> list[Request]:
         """Those that are yet to be accepted or refused."""
-        planned = [self.job.request] if self.job and not self.job.is_revision else []
+        planned = [self.job.request] if self.job else []
         return planned + self._waiting
 
     def add(self, request: Request) -> Request | None:

@@ -4,6 +4,8 @@ from collections.abc import Callable
 from typing import Any, NamedTuple
 
 from dq_kinematics.motion.check import Violation
+from dq_kinematics.motion.coordinates import State
+from dq_kinematics.motion.following.follower import Follower
 from dq_kinematics.motion.plan import Plan
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
@@ -15,8 +17,17 @@ ACCEPTED, MOVING, STOPPING = "accepted", "moving", "stopping"
 # Each request ends with exactly one of these.
 REACHED, REFUSED, STOPPED, REPLACED = ENDINGS = "reached", "refused", "stopped", "replaced"
 
+
+class LiveOrder:
+    """A motion that is made one step at a time. It lasts until it is withdrawn or replaced."""
+
+    def step(self, follower: Follower, dt: float, now: float) -> State:
+        raise NotImplementedError
+
+
 # Plans from the motion that is to be taken over. It may be called again, and in another thread.
-Order = Callable[[Planner, Trajectory], Plan]
+PlannedOrder = Callable[[Planner, Trajectory], Plan]
+Order = PlannedOrder | LiveOrder
 
 
 class Request(NamedTuple):

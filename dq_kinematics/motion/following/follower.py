@@ -5,7 +5,7 @@ import math
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist, Wrench
 from dq_kinematics.arrays import Array, require_type
-from dq_kinematics.errors import InputError, suggest
+from dq_kinematics.errors import InputError
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.coordinates import TWIST, State, packed, unpacked
@@ -15,14 +15,13 @@ from dq_kinematics.motion.following.stepper import NO_ORDER, Stepper
 from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.planner import Planner
 from dq_kinematics.motion.trajectory import Trajectory
-from dq_kinematics.motion.waypoints import FRAMES, checked_pose
-from dq_kinematics.statics.load import Load
+from dq_kinematics.motion.waypoints import checked_frame, checked_load, checked_pose
 
 _MODES = {"platform": step.AT_OWN_TWIST, "base": step.AT_BASE_TWIST}
 
 
 def _one(value: DualQuaternion | Twist, kind: type, name: str) -> Array:
-    array = require_type(value, kind, name).array
+    array: Array = require_type(value, kind, name).array
     if array.ndim != 1:
         raise InputError(f"{name} must be one {kind.__name__}, got a batch {value.shape}")
     return array.copy()  # a slice of a batch may not be contiguous
@@ -53,7 +52,7 @@ class Follower:
         applied_frame: str = "platform",
     ) -> None:
         constraints = Planner(robot, limits, applied, applied_frame).constraints
-        self._stepper = Stepper(constraints)
+        self._robot, self._stepper = robot, Stepper(constraints)
         self._shaper = Shaper(constraints) if constraints.mechanics.swings else None
         if start is None:
             start = constraints.mechanics.resting_pose(robot.home, constraints.load.at(robot.home))
@@ -61,7 +60,7 @@ class Follower:
         self.take_over(State(pose, Twist.zero(), Twist.zero()))
 
     def step(self, target: DualQuaternion | None, dt: float, age: float = 0.0) -> State:
-        """The pose, twist and acceleration `dt` seconds on. The last two are in the platform's axes.
+        """The pose `dt` seconds on, with its twist and acceleration in the platform's axes.
 
         `target` is the newest pose for the platform, and is `age` seconds old by then. Repeat it
         until the next one comes. With None, or a target that is not finite, the platform brakes.
@@ -76,9 +75,7 @@ class Follower:
 
         At a limit it uses only those of the base's axes along which `twist` has a part.
         """
-        if frame not in FRAMES:
-            raise InputError(f"unknown frame {frame!r}; {suggest(frame, FRAMES)}")
-        return self._step(_MODES[frame], _one(twist, Twist, "twist"), 0.0, dt)
+        return self._step(_MODES[checked_frame(frame)], _one(twist, Twist, "twist"), 0.0, dt)
 
     def _step(self, mode: int, order: Array, age: float, dt: float) -> State:
         dt = _seconds(dt, "dt")
@@ -122,7 +119,9 @@ class Follower:
         self.take_over(State(way.end, Twist.zero(), Twist.zero()))
         return way
 
-    def set_load(self, load: Load) -> None:
+    def set_load(self, applied: Wrench | None = None, applied_frame: str = "platform") -> None:
+        """Change the outside wrench. It counts from the next step, and is as for a Planner."""
+        load = checked_load(self._robot, applied, applied_frame)
         self._stepper.set_load(load)
         if self._shaper:
             self._shaper.set_load(load)

@@ -6,7 +6,14 @@ A platform that hangs turns freely, so it counts as a point.
 import math
 
 from dq_kinematics.algebra.quaternions import Frame, to_base_axes
-from dq_kinematics.algebra.vectors import Screw, cross, read_screw, screw_add_scaled, subtract
+from dq_kinematics.algebra.vectors import (
+    Screw,
+    cross,
+    read_screw,
+    screw_add_scaled,
+    screw_scale,
+    subtract,
+)
 from dq_kinematics.dynamics.active_set import solve_bounded
 from dq_kinematics.dynamics.rigid_body import platform_wrench
 from dq_kinematics.dynamics.work_matrix import (
@@ -35,6 +42,7 @@ from dq_kinematics.motion.force_room import hangs, write_limiting_no_loads
 from dq_kinematics.statics.balance import load_size
 from dq_kinematics.statics.holding import set_holding_problem
 
+_TILTING = 1.5  # times its acceleration, for what a platform that hangs loses by tilting under it
 _ZONE = 0.04  # of the load
 # A force that is far above the load changes as much faster, so limits also shrink by a share.
 _SHRINKING, _MOST_SHRINKING = 0.075, 0.015  # for each zone of reserve, and in all
@@ -55,6 +63,7 @@ def _set_problem(
     if not scene.settings[LOAD_IN_BASE_AXES]:
         load = to_base_axes(frame, load)
     size = load_size(table, load)
+    acceleration = screw_scale(_TILTING if hangs(table) else 1.0, acceleration)
     rates = acceleration[0], subtract(acceleration[1], cross(twist[0], twist[1]))
     write_limiting_no_loads(table, frame, (twist, rates), scratch[NO_LOADS])
     load = screw_add_scaled(load, 1.0, platform_wrench(table, frame, STILL, STILL))

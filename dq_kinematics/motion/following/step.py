@@ -104,7 +104,7 @@ from dq_kinematics.motion.following.target import estimate, forget, observe
 BRAKE, TO_POSE, AT_BASE_TWIST, AT_OWN_TWIST, TAKE_OVER, SIGHT = range(6)
 # Places in `memory`, after the stop. LEVEL is the share of the usual deceleration that the forces
 # have lately allowed, GAIN is the actuators' along the stop, and SLIDE the last way along a limit.
-LEVEL, GAIN, DAMPING, LIMITED_BY, LIMITING_CONTACT, SLIDE = range(STOP_WIDTH, STOP_WIDTH + 6)
+LEVEL, GAIN, DAMPING, TRUST, LIMITED_BY, LIMITING_CONTACT, SLIDE = range(STOP_WIDTH, STOP_WIDTH + 7)
 MEMORY_WIDTH = SLIDE + 6
 
 _LONGEST_STEP = 1.0  # seconds; the rest of a longer one is spent stopping
@@ -118,6 +118,7 @@ _ARRIVED = 1e-9  # of the span
 _ATTEMPTS, _RETREAT = 4, 0.4
 _LEAST_LEVEL, _LOWERING, _RECOVERY_TIME = 1e-3, 0.85, 0.2
 _LEAST_DAMPING = 1e-3
+_TRUSTING, _DISTRUSTING = 0.5, 0.3  # seconds
 
 
 @formula
@@ -177,7 +178,7 @@ def _goal_of(scene: Scene, task: Task, slide: Slide, target: Motion) -> Screw:
 def _first_safe(
     scene: Scene, task: Task, change: Screw, goal: Screw, kept: Stop, memory: Array
 ) -> tuple[Stop, Verdict]:
-    """A stop that ends nearer to `goal` than the one that is `kept`, if any; and the last objection."""
+    """One that ends nearer to `goal` than `kept` does, or else that; and the last objection."""
     to_beat = _square_between(goal, way_to_end(scene, task, kept))
     allowed, objection = allowance_at(scene, task.present), Verdict(NOTHING, -1, 0.0, 1.0)
     for _ in range(_ATTEMPTS):
@@ -214,6 +215,11 @@ def _next_stop(
         weights, free = _twist_weights(in_metres(scene, target.twist))
         target, push = towards_twist(scene, braking, present, target.twist, period), 0.0
     else:
+        rates = (
+            screw_scale(memory[TRUST], target.twist),
+            screw_scale(memory[TRUST], target.acceleration),
+        )
+        target = Motion(target.place, *rates)
         gap = in_metres(scene, way_between(task.origin, target.place))
         (weights, free), push = _pose_weights(scene, gap), _PUSH * way
     reach = _STRIDE * period * (settings[SPEED] + settings[RADIUS] * settings[ANGULAR_SPEED])
@@ -227,6 +233,7 @@ def _next_stop(
         memory[LIMITED_BY] = planes[plane, PLANE_KIND]
         memory[LIMITING_CONTACT] = planes[plane, CONTACT]
         damping = _damping_for(goal, memory)
+    trust, memory[TRUST] = memory[TRUST], min(memory[TRUST] + period / _TRUSTING, 1.0)
     if _square_between(goal, way_to_end(scene, task, kept)) < (_ARRIVED * settings[SPAN]) ** 2:
         return kept
 
@@ -234,6 +241,8 @@ def _next_stop(
     share = min(damping, _STRIDE * period / (time + 1e-200))
     stride = nearest_behind(slide, screw_scale(share, goal))
     change, saturated = steer(scene, task, duration_of(unsteered) + period, stride)
+    if saturated != NOTHING:
+        memory[TRUST] = trust * (1.0 - period / _DISTRUSTING)
     stop, objection = _first_safe(scene, task, change, goal, kept, memory)
     if plane < 0:
         memory[LIMITED_BY] = saturated if objection.kind == NOTHING else objection.kind
@@ -256,7 +265,8 @@ def _adopt(scene: Scene, stop: Stop, memory: Array) -> bool:
         scene.contacts[index, ROOM] = -math.inf
     verdict = judge(scene, Course(stop.start, 1e-9, stop), allowance_at(scene, stop.start))
     write_stop(memory, stop)
-    memory[LEVEL], memory[GAIN], memory[DAMPING] = 1.0, verdict.gain, 1.0
+    memory[LEVEL] = memory[DAMPING] = memory[TRUST] = 1.0
+    memory[GAIN] = verdict.gain
     return verdict.kind == NOTHING
 
 

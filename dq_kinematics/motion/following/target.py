@@ -4,15 +4,11 @@ The angular half and the linear one each have a Kalman filter for a constant acc
 measurement noise is the median of the latest third differences. Its process noise starts from the
 jerk limit, and adapts until the innovations are white. A sample that it cannot explain is a jump,
 and starts it afresh from there: so a jump has no velocity, and is not overshot.
-
-A target that turns round more sharply than the platform can would lead it beyond its own range. So
-while it breaks the limits on rates, its rates are trusted less and less.
 """
 
 import math
 
 from dq_kinematics.algebra.vectors import (
-    ZERO,
     Vector,
     add_scaled,
     dot,
@@ -43,10 +39,9 @@ from dq_kinematics.motion.following.stopping import (
 # A track has a row for each half, and a last one for the stream.
 # A half has its estimate less the last sample, two derivatives, and the covariance of those three.
 _OFFSET, _VELOCITY, _ACCELERATION, _COVARIANCE = 0, 3, 6, 9
-# Then come the last innovation, the acceleration as the jerk limit lets it change, the samples since
-# the last jump, the process noise, the trust, and the samples' divided differences.
-_INNOVATION, _SLEWED, _SAMPLES, _LOG_ACTIVITY, _TRUST = 15, 18, 21, 22, 23
-_SLOPE, _BEND, _NOISES = 24, 27, 30
+# Then come its recent innovations, the process noise, how far it looks back, the samples' divided
+# differences, their noise, and its latest measurements.
+_INNOVATION, _LOG_ACTIVITY, _DELAY, _SLOPE, _BEND, _NOISE, _NOISES = 15, 18, 19, 20, 23, 26, 27
 _WINDOW = 7  # a jump spoils three of them
 # The stream has its last sample, how old that is, the time since it came, the usual interval, the
 # last two intervals, and how many have followed each other.
@@ -55,10 +50,12 @@ TRACK_SHAPE = 3, _NOISES + _WINDOW
 
 LONGEST_INTERVAL = 0.25  # seconds; samples that are further apart are separate jumps
 _PATIENCE, _LEAST_PATIENCE = 2.5, 0.03  # intervals and seconds, until a silent target is at rest
-_MOST_DELAY = 0.1  # seconds. It looks back by one interval, since rates are best known in hindsight
+# Rates are best known in hindsight, so it looks back by the lag of the acceleration's estimate.
+# In seconds: the most for noise, and the most for a slow stream, and how slowly that changes.
+_MOST_DELAY, _LONGEST_DELAY, _SETTLING = 0.035, 0.1, 0.5
 _JERK_TIME = 0.1  # seconds for which a target's jerk is taken to last
 _LEAST_ACTIVITY, _MOST_ACTIVITY, _ADAPTING = math.log(1e-4), math.log(30.0), 0.5
-_DISTRUSTING, _TRUSTING, _TRUST_AFTER_JUMP = 0.05, 1.0, 0.8  # seconds, seconds and a share
+_MEMORY = 0.02  # seconds of innovations that the next is compared with
 _GATE = 5.0  # standard deviations
 
 
@@ -95,29 +92,15 @@ def _noise_of(row: Array, stream: Array, step: Vector, interval: float) -> float
             below += row[j] <= row[i]
         if 2 * below >= known:
             median = min(median, row[i])
-    return 2.0 * median  # that of a square is about half its mean
+    measured = 2.0 * median  # that of a square is about half its mean
+    is_as_before = 0.05 * row[_NOISE] < measured < 4.0 * row[_NOISE]
+    row[_NOISE] += (0.05 if is_as_before else 0.5) * (measured - row[_NOISE])
+    return row[_NOISE]
 
 
 @formula
 def _at_most(size: float, a: Vector) -> Vector:
     return scale(size / max(norm(a), size), a)
-
-
-@formula
-def _update_trust(
-    row: Array, h: float, noise: float, speed: float, most: float, jerk: float
-) -> None:
-    acceleration = read_vector(row, _ACCELERATION)
-    row[_SAMPLES] += 1.0
-    lack = subtract(acceleration, read_vector(row, _SLEWED)) if row[_SAMPLES] > 4.0 else ZERO
-    lack = subtract(lack, _at_most(jerk * h, lack))
-    write_vector(row, _SLEWED, subtract(acceleration, lack))
-    doubt = math.sqrt(min(row[_COVARIANCE + 5], 6.0 * noise / h**4))
-    is_too_sharp = norm(lack) > 2.0 * doubt or norm(acceleration) > most + 2.0 * doubt
-    if is_too_sharp or norm(read_vector(row, _VELOCITY)) > speed + doubt * h:
-        row[_TRUST] *= math.exp(-h / _DISTRUSTING)
-    else:
-        row[_TRUST] = min(row[_TRUST] + h / _TRUSTING, 1.0)
 
 
 @subroutine
@@ -143,13 +126,13 @@ def _filter(
     variance = pp + noise
     if norm(innovation) > _GATE * math.sqrt(variance) + 2.0 * most * h**2 or not variance > 0.0:
         _restart(row, speed, most, noise)
-        row[_TRUST] *= _TRUST_AFTER_JUMP
         return
 
     likeness = dot(innovation, last) / (norm(innovation) * norm(last) + 1e-200)
-    activity = row[_LOG_ACTIVITY] + _ADAPTING * likeness
+    recency = min(h / _MEMORY, 1.0)
+    activity = row[_LOG_ACTIVITY] + _ADAPTING * math.sqrt(recency) * likeness
     row[_LOG_ACTIVITY] = min(max(activity, _LEAST_ACTIVITY), _MOST_ACTIVITY)
-    write_vector(row, _INNOVATION, innovation)
+    write_vector(row, _INNOVATION, add_scaled(last, recency, subtract(innovation, last)))
     write_vector(row, _OFFSET, scale(-noise / variance, innovation))
     velocity = add_scaled(velocity, h, acceleration)
     write_vector(row, _VELOCITY, add_scaled(velocity, pv / variance, innovation))
@@ -157,7 +140,8 @@ def _filter(
     write_vector(row, _COVARIANCE, scale(noise / variance, (pp, pv, pa)))
     rest = vv - pv * pv / variance, va - pv * pa / variance, aa - pa * pa / variance
     write_vector(row, _COVARIANCE + 3, rest)
-    _update_trust(row, h, noise, speed, most, jerk)
+    lag = min(pv / pa - 0.5 * h, max(h, _MOST_DELAY))
+    row[_DELAY] += min(h / _SETTLING, 1.0) * (lag - row[_DELAY])
 
 
 @subroutine
@@ -189,7 +173,7 @@ def observe(settings: Array, track: Array, sample: Place, age: float, elapsed: f
         most = settings[ANGULAR_ACCELERATION + half]
         if is_first:
             _restart(row, speed, most, 0.0)
-            row[_LOG_ACTIVITY], row[_TRUST] = 0.0, 1.0
+            row[_LOG_ACTIVITY], row[_DELAY], row[_NOISE] = 0.0, 0.0, 0.0
         else:
             noise = _noise_of(row, stream, step[half], interval)
             _filter(row, step[half], interval, noise, speed, most, most / settings[RAMP_TIME])
@@ -208,13 +192,13 @@ def _half_at(
     settings: Array, track: Array, half: int, time: float
 ) -> tuple[Vector, Vector, Vector]:
     row = track[half]
+    time -= min(max(row[_DELAY], track[2, _PERIOD]), _LONGEST_DELAY)
     velocity = _at_most(settings[ANGULAR_SPEED + half], read_vector(row, _VELOCITY))
     acceleration = _at_most(settings[ANGULAR_ACCELERATION + half], read_vector(row, _ACCELERATION))
     way = add_scaled(
         add_scaled(read_vector(row, _OFFSET), time, velocity), time**2 / 2.0, acceleration
     )
-    trust = row[_TRUST]
-    return way, scale(trust, add_scaled(velocity, time, acceleration)), scale(trust, acceleration)
+    return way, add_scaled(velocity, time, acceleration), acceleration
 
 
 @subroutine
@@ -223,7 +207,7 @@ def estimate(settings: Array, track: Array, earlier: float) -> Motion:
     stream = track[2]
     if not stream[_COUNT] > 0.0:
         return Motion(read_place(stream), STILL, STILL)
-    time = stream[_AGE] - earlier - min(stream[_PERIOD], _MOST_DELAY)
+    time = stream[_AGE] - earlier
     turn, spin, spinning_up = _half_at(settings, track, 0, time)
     shift, velocity, acceleration = _half_at(settings, track, 1, time)
     place = displaced(read_place(stream), (turn, shift))
