@@ -60,7 +60,7 @@ def _their_times(offsets: np.ndarray) -> list[float]:
 
 
 def cost() -> None:
-    """Each step counts with its median over the rounds, which leaves out what else the machine did."""
+    """A step's time is its median over the rounds, which leaves out the machine's other work."""
     robot, times = furnished(), PERIOD * np.arange(1, STEPS + 1)
     waves = np.sin(np.outer(times, [0.5, 0.37, 0.61, 0.8, 0.7, 0.9]))
     print("| Target | At a limit | Median | Ruckig's | Ratio | 99.9th percentile over median |")

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 import dq_kinematics as dq
+from dq_kinematics.statics.mechanics import mechanics_of
 from support.catenary import ROBOTS as WITH_STATICS
 from support.robots import changed, furnished, geared, mixed_robot, random_cable_robot
 
@@ -142,7 +143,7 @@ def rate_excesses(limits, run):
 
 def pose_excesses(robot, limits, run):
     pose, (low, high) = run.pose, robot.length_limits.T
-    readings = dq.inverse_kinematics(robot, pose)
+    readings = mechanics_of(robot).readings(pose, None)
     rates = np.abs(dq.length_rates(robot, pose, run.twist))
     condition = limits.condition or 10 * dq.condition_number(robot, robot.home)
     excesses = {

@@ -43,9 +43,12 @@ _SQUARINGS = 5
 
 
 @subroutine
-def write_speed_rows(scene: Scene, frame: Frame) -> float:
-    """Prepare `speed_share`. Returns the most by which an actuator outruns the platform."""
-    table, gain = scene.table, 1.0
+def write_speed_rows(scene: Scene, frame: Frame) -> tuple[float, float]:
+    """Prepare `speed_share`.
+
+    Returns the most by which an actuator outruns the platform, and the shortest cable or strut.
+    """
+    table, gain, shortest = scene.table, 1.0, math.inf
     for k in range(actuator_count(table)):
         length, row = length_and_row(table, k, frame)
         top = scene.settings[SPEED_SHARE] * table[k, columns.SPEED_LIMIT]
@@ -56,7 +59,9 @@ def write_speed_rows(scene: Scene, frame: Frame) -> float:
             scene.scratch[ROWS + i, k], scene.scratch[ROWS + 3 + i, k] = turning[i], sliding[i]
         own = max(norm(row[1]), norm(row[0]) / scene.settings[RADIUS])
         gain = max(gain, table[k, columns.TRAVEL] * own)
-    return gain
+        if not table[k, columns.CODE]:
+            shortest = min(shortest, abs(length - table[k, columns.LENGTH_OFFSET]))
+    return gain, shortest
 
 
 @subroutine

@@ -119,6 +119,14 @@ def closing_rate(scene: Scene, index: int, gain: float) -> float:
 
 
 @formula
+def closing_by(scene: Scene, index: int, gain: float, screw: Screw) -> float:
+    """The most that its margin falls by a small way, and likewise for that way's rates."""
+    if scene.contacts[index, KIND] == BOUND:
+        return abs(screw[1][int(scene.contacts[index, FIRST]) % 3])
+    return closing_rate(scene, index, gain) * sweep(scene.settings, screw)
+
+
+@formula
 def is_within(scene: Scene, index: int, present: Frame, distance: float) -> bool:
     """If so, its ROOM is now its margin at the `present` pose."""
     if not scene.contacts[index, ROOM] > distance:

@@ -34,6 +34,7 @@ from dq_kinematics.motion.following.scene import (
     LOAD_IN_BASE_AXES,
     NO_LOADS,
     SAG_FORCES,
+    WARINESS,
     ZONES,
     Scene,
 )
@@ -62,7 +63,7 @@ def _set_problem(
     load = read_screw(scene.settings, LOAD)
     if not scene.settings[LOAD_IN_BASE_AXES]:
         load = to_base_axes(frame, load)
-    size = load_size(table, load)
+    width = _ZONE * scene.settings[WARINESS] * load_size(table, load)
     acceleration = screw_scale(_TILTING if hangs(table) else 1.0, acceleration)
     rates = acceleration[0], subtract(acceleration[1], cross(twist[0], twist[1]))
     write_limiting_no_loads(table, frame, (twist, rates), scratch[NO_LOADS])
@@ -79,7 +80,7 @@ def _set_problem(
         high *= 1.0 - math.copysign(shrinking, high)
         if not low < high:
             return False
-        zone = min(_ZONE * size * table[k, columns.TRAVEL], 0.25 * (high - low))
+        zone = min(width * table[k, columns.TRAVEL], 0.25 * (high - low))
         work[LOW, k], work[HIGH, k] = low + reserve * zone, high - reserve * zone
         scratch[ZONES, k] = zone
     return True
@@ -91,6 +92,15 @@ def can_give(scene: Scene, frame: Frame, twist: Screw, acceleration: Screw, rese
     if not _set_problem(scene, frame, twist, acceleration, reserve):
         return False
     return solve_bounded(scene.work, actuator_count(scene.table), False)
+
+
+@formula
+def heaviness(scene: Scene) -> float:
+    """The greatest of the forces that `can_give` last found, over the load."""
+    greatest = 0.0
+    for k in range(actuator_count(scene.table)):
+        greatest = max(greatest, abs(scene.work[FORCES, k]) / scene.table[k, columns.TRAVEL])
+    return greatest / load_size(scene.table, read_screw(scene.settings, LOAD))
 
 
 @subroutine

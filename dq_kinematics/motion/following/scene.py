@@ -17,7 +17,8 @@ from dq_kinematics.statics.load import Load
 # Places in `settings`. RADIUS turns an angle into the way of the platform's furthest point.
 ANGULAR_SPEED, SPEED, ANGULAR_ACCELERATION, ACCELERATION, RAMP_TIME, SPEED_SHARE = range(6)
 CLEARANCE, OBSTACLE_GAP, CONDITION, SPAN, RADIUS, LOAD_IN_BASE_AXES = range(6, 12)
-STEERED, LOW_BOUND, HIGH_BOUND, LOAD, _SETTINGS = 12, 18, 21, 24, 30
+WARINESS = 12  # it widens the zones along the limits on forces
+STEERED, LOW_BOUND, HIGH_BOUND, LOAD, _SETTINGS = 13, 19, 22, 25, 31
 
 # What may hold the follower back. From BOUND to BODY these are contacts: one thing near another.
 NOTHING, BOUND, REACH, LENGTH, PAIR, SPAN_GAP, BODY_GAP = range(7)
@@ -82,7 +83,7 @@ def scene_of(constraints: Constraints) -> Scene:
     settings[:RAMP_TIME] = *limits.speeds, *limits.accelerations
     settings[RAMP_TIME], settings[SPEED_SHARE] = limits.ramp_time, limits.actuator_speed_share
     settings[CLEARANCE], settings[OBSTACLE_GAP] = limits.clearance, gap
-    settings[CONDITION] = constraints.condition
+    settings[CONDITION], settings[WARINESS] = constraints.condition, 1.0
     settings[SPAN], settings[RADIUS] = robot.span, _radius(robot)
     settings[STEERED:LOW_BOUND] = steered_freedoms(robot)
     if robot.bounds:

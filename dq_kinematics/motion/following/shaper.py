@@ -18,10 +18,13 @@ from dq_kinematics.motion.coordinates import POSITION, ROTATION, TWIST, State, p
 from dq_kinematics.motion.following import step
 from dq_kinematics.motion.following.stepper import Stepper
 from dq_kinematics.motion.hanging import shaped_frequencies
+from dq_kinematics.statics.holding import hold
 from dq_kinematics.statics.load import Load
 from dq_kinematics.statics.mechanics import as_point, mechanics_of
 
 _REFRESH = 0.05  # seconds between two solutions of the statics
+_RESERVE = 0.04  # of the load: how far inside their limits the tensions stay
+_SURE_WITHIN = 2e-4  # of the span, which that reserve covers
 _SETTLED = 1e-9
 
 
@@ -41,8 +44,21 @@ class Shaper:
         level = DualQuaternion.from_xyz_xyzw(pose.xyz, self._constraints.robot.home.xyzw)
         self.lead.take_over(State(level, Twist.zero(), Twist.zero()))
         self._held, self._wanted, self._since_refresh = pose, pose, 0.0
+        self._sure, self._has_reserve = pose.xyz, False  # a place that is held, and how well
         self._rates = math.tau * self._frequencies()
         self._lags = np.tile(points_of(pose), (len(self._rates), 3, 1))
+
+    def _holds(self, end: DualQuaternion) -> bool:
+        """By the true statics, which differ much from a point's where the platform tilts far."""
+        if np.abs(end.xyz - self._sure).max() < _SURE_WITHIN * self._constraints.robot.span:
+            return True
+        pose = DualQuaternion.from_xyz_xyzw(end.xyz, self._held.xyzw)
+        if hold(self._constraints.robot, pose, self._load.at(pose), reserve=_RESERVE).feasible:
+            self._sure, self._has_reserve = end.xyz, True
+            return True
+        if self._has_reserve:
+            return False
+        return bool(hold(self._constraints.robot, pose, self._load.at(pose)).feasible)
 
     def _frequencies(self) -> Array:
         return shaped_frequencies(self._constraints.mechanics, self._load, self._held)
@@ -73,7 +89,9 @@ class Shaper:
         """From an order for the compiled step to the pose that the platform is to have."""
         if mode == step.AT_OWN_TWIST:
             mode, order = step.AT_BASE_TWIST, Twist.wrap(order).rotated(self._held).array
-        position = DualQuaternion.wrap(self.lead.step(mode, order, age, dt)[:TWIST]).xyz
+        position = DualQuaternion.wrap(
+            self.lead.step_if(self._holds, mode, order, age, dt)[:TWIST]
+        ).xyz
         self._since_refresh += dt
         if self._since_refresh >= _REFRESH:
             self._since_refresh, self._wanted = 0.0, self._wanted_turn(mode, order)

@@ -57,7 +57,16 @@ from dq_kinematics.motion.following.scene import (
     SPEED,
     Scene,
 )
-from dq_kinematics.motion.following.shield import Course, Verdict, allowance_at, judge, way_of
+from dq_kinematics.motion.following.shield import (
+    FOR_SIGHT,
+    FOR_STOPS,
+    Course,
+    Reserves,
+    Verdict,
+    judge,
+    reserves_at,
+    way_of,
+)
 from dq_kinematics.motion.following.sliding import (
     CONTACT,
     PLANE_KIND,
@@ -180,13 +189,16 @@ def _first_safe(
 ) -> tuple[Stop, Verdict]:
     """One that ends nearer to `goal` than `kept` does, or else that; and the last objection."""
     to_beat = _square_between(goal, way_to_end(scene, task, kept))
-    allowed, objection = allowance_at(scene, task.present), Verdict(NOTHING, -1, 0.0, 1.0)
+    reserves, objection = (
+        reserves_at(scene, task.present, FOR_STOPS),
+        Verdict(NOTHING, -1, 0.0, 1.0),
+    )
     for _ in range(_ATTEMPTS):
         braking = braking_at(scene.settings, memory[LEVEL])
         stop = stop_after(task, braking, change)
         if not _square_between(goal, way_to_end(scene, task, stop)) < to_beat:
             break
-        verdict = judge(scene, Course(task.present, task.period, stop), allowed)
+        verdict = judge(scene, Course(task.present, task.period, stop), reserves)
         if verdict.kind == NOTHING:
             memory[GAIN] = verdict.gain
             return stop, objection
@@ -259,11 +271,11 @@ def _move_on(scene: Scene, stop: Stop, memory: Array) -> None:
 
 
 @subroutine
-def _adopt(scene: Scene, stop: Stop, memory: Array) -> bool:
+def _adopt(scene: Scene, stop: Stop, usual: Reserves, memory: Array) -> bool:
     """True if it is safe."""
     for index in range(len(scene.contacts)):
         scene.contacts[index, ROOM] = -math.inf
-    verdict = judge(scene, Course(stop.start, 1e-9, stop), allowance_at(scene, stop.start))
+    verdict = judge(scene, Course(stop.start, 1e-9, stop), reserves_at(scene, stop.start, usual))
     write_stop(memory, stop)
     memory[LEVEL] = memory[DAMPING] = memory[TRUST] = 1.0
     memory[GAIN] = verdict.gain
@@ -353,10 +365,10 @@ def follow_step(
     memory[LIMITED_BY], memory[LIMITING_CONTACT] = NOTHING, -1.0
     if mode == TAKE_OVER:
         forget(track)
-        return _adopt(scene, _stop_from(scene, order), memory)
+        return _adopt(scene, _stop_from(scene, order), FOR_STOPS, memory)
     if mode == SIGHT:
         way = _creep_between(_sample_of(scene, order), _sample_of(scene, order[8:]))
-        return _adopt(scene, way, memory)
+        return _adopt(scene, way, FOR_SIGHT, memory)
     is_sound = is_usable(mode, order)
     if is_sound and mode == TO_POSE:
         observe(settings, track, _sample_of(scene, order), age, elapsed)

@@ -1,5 +1,8 @@
 """The compiled step, with the memory that it keeps between calls."""
 
+import math
+from collections.abc import Callable
+
 import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
@@ -17,7 +20,7 @@ from dq_kinematics.motion.coordinates import (
 from dq_kinematics.motion.following import scene, step
 from dq_kinematics.motion.following.sliding import MOST_PLANES, PLANE_WIDTH
 from dq_kinematics.motion.following.step import follow_step
-from dq_kinematics.motion.following.stopping import read_stop
+from dq_kinematics.motion.following.stopping import end_of, read_stop
 from dq_kinematics.motion.following.target import TRACK_SHAPE
 from dq_kinematics.motion.following.trail import PERIOD, Trail
 from dq_kinematics.motion.trajectory import Trajectory, subdivided
@@ -25,6 +28,7 @@ from dq_kinematics.statics.load import Load
 
 NO_ORDER = np.zeros(0)
 _CAUSE = slice(step.LIMITED_BY, step.LIMITING_CONTACT + 1)
+_WARIER, _WARIEST = 1.2, 100.0
 _PIECES = 4  # for each phase of a stop, since a turn is no polynomial
 _INSTANT = 1e-3  # seconds; shorter pieces only magnify rounding errors
 
@@ -75,6 +79,30 @@ class Stepper:
             self._trail.update(out[:TWIST].copy(), target, is_held_back)
             if detour is None:
                 self._cause_of_detour = self._memory[_CAUSE].copy()
+        return out
+
+    def step_if(
+        self,
+        holds: Callable[[DualQuaternion], bool],
+        mode: int,
+        order: Array,
+        age: float,
+        dt: float,
+    ) -> Array:
+        """As `step`, but it brakes unless the end of the new stop `holds` too.
+
+        It then keeps further from the limits on forces, until it slides along the true one.
+        """
+        before, settings = self._memory.copy(), self._scene.settings
+        out, end = self.step(mode, order, age, dt), end_of(read_stop(self._memory))
+        if holds(DualQuaternion.from_xyz_xyzw(end.position, np.roll(end.turn, -1))):
+            if self.limited_by != "force":
+                settings[scene.WARINESS] = max(settings[scene.WARINESS] * math.exp(-dt), 1.0)
+            return out
+        settings[scene.WARINESS] = min(_WARIER * settings[scene.WARINESS], _WARIEST)
+        self._memory[:], self._scene.contacts[:, scene.ROOM] = before, -math.inf
+        follow_step(*self._arrays, step.BRAKE, NO_ORDER, 0.0, dt, out)
+        self._memory[step.LIMITED_BY] = scene.HOLDING
         return out
 
     def stop(self) -> Trajectory:

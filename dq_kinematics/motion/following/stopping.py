@@ -38,7 +38,7 @@ from dq_kinematics.jit.kernel import formula, subroutine
 
 STILL = ZERO, ZERO
 PLACE_WIDTH, STOP_WIDTH = 7, 28
-_BISECTIONS = 24
+_MOST_ITERATIONS, _PRECISION = 60, 1e-7
 
 
 class Place(NamedTuple):
@@ -86,7 +86,8 @@ def norm(a: Vector) -> float:
 @formula
 def share_of(screw: Screw, angular: float, linear: float) -> float:
     """Of the limits on its two halves."""
-    turning, sliding = dot(screw[0], screw[0]) / angular**2, dot(screw[1], screw[1]) / linear**2
+    turning = dot(screw[0], screw[0]) * (1.0 / angular**2)  # which a loop works out only once
+    sliding = dot(screw[1], screw[1]) * (1.0 / linear**2)
     return math.sqrt(max(turning, sliding))
 
 
@@ -189,27 +190,35 @@ def _stop_with_ramp(braking: Braking, motion: Motion, ramp: float) -> Stop:
 
 
 @formula
-def _is_gentle(braking: Braking, stop: Stop) -> bool:
+def _lacking_time(braking: Braking, stop: Stop) -> float:
+    """By how much its ramp is too short for the jerk."""
     change = screw_add_scaled(stop.peak, -1.0, stop.start.acceleration)
-    return share_of(change, braking.angular, braking.linear) <= braking.jerk * stop.phases.ramp
+    return share_of(change, braking.angular, braking.linear) / braking.jerk - stop.phases.ramp
 
 
 @subroutine
 def quickest_stop(braking: Braking, motion: Motion) -> Stop:
-    """Along a line it is time-optimal. Bisection finds the ramp that just keeps to the jerk."""
-    short = braking.shortest_ramp
-    if _is_gentle(braking, _stop_with_ramp(braking, motion, short)):
-        return _stop_with_ramp(braking, motion, short)
+    """Along a line it is time-optimal. The Illinois method finds the ramp that the jerk needs."""
     speed = share_of(motion.twist, braking.angular, braking.linear)
     pace = share_of(motion.acceleration, braking.angular, braking.linear)
-    long = short + 2.0 * pace / braking.jerk + math.sqrt(2.0 * speed / braking.jerk)
-    for _ in range(_BISECTIONS):
-        middle = 0.5 * (short + long)
-        if _is_gentle(braking, _stop_with_ramp(braking, motion, middle)):
-            long = middle
+    last = other = braking.shortest_ramp
+    stop = _stop_with_ramp(braking, motion, last)
+    last_lack = other_lack = _lacking_time(braking, stop)
+    if last_lack <= 0.0:
+        return stop
+    ramp = last + 2.0 * pace / braking.jerk + math.sqrt(2.0 * speed / braking.jerk)  # surely enough
+    for _ in range(_MOST_ITERATIONS):
+        stop = _stop_with_ramp(braking, motion, ramp)
+        lack = _lacking_time(braking, stop)
+        if abs(lack) < _PRECISION * ramp:
+            break
+        if lack * last_lack < 0.0:
+            other, other_lack = last, last_lack
         else:
-            short = middle
-    return _stop_with_ramp(braking, motion, long)
+            other_lack *= 0.5
+        last, last_lack = ramp, lack
+        ramp -= lack * (ramp - other) / (lack - other_lack)
+    return stop
 
 
 @formula
