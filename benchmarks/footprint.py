@@ -35,10 +35,11 @@ FIGURES = (
 class Checkout(NamedTuple):
     namespace: str
     folder: Path
-    cache: Path
+    cache: Path | None = None  # by default the usual one
 
     def start(self, command: list[str]) -> subprocess.Popen[bytes]:
-        env = {**os.environ, "PYTHONPATH": str(self.folder), "NUMBA_CACHE_DIR": str(self.cache)}
+        env = {**os.environ, "PYTHONPATH": str(self.folder)}
+        env |= {"NUMBA_CACHE_DIR": str(self.cache)} if self.cache else {}
         return subprocess.Popen(command, cwd=self.folder, env=env, stdout=subprocess.DEVNULL)
 
 
@@ -79,13 +80,22 @@ def _wait_until_up(namespace: str, nodes: dict[str, subprocess.Popen[bytes]]) ->
 
 
 @contextlib.contextmanager
-def launched(checkout: Checkout) -> Iterator[list[subprocess.Popen[bytes]]]:
-    """This package's programs of the default launch, each side with its own `cable8`."""
+def launched(
+    checkout: Checkout, robot: str = Arguments.robot, **own: dict[str, float]
+) -> Iterator[list[subprocess.Popen[bytes]]]:
+    """This package's programs of the default launch, each side with its own robot file.
+
+    `own` has further parameters, by node.
+    """
     nodes = {}
     try:
-        for program in Bringup(Arguments(), checkout.cache).programs():
+        for program in Bringup(Arguments(), checkout.cache or checkout.folder).programs():
             if program.package == PACKAGE:
-                parameters = {**program.parameters[0], "robot": Arguments.robot}
+                parameters = {
+                    **program.parameters[0],
+                    "robot": robot,
+                    **own.get(program.executable, {}),
+                }
                 module = f"{PACKAGE}.nodes.{program.executable}"
                 command = node_command(module, f"/{checkout.namespace}", parameters)
                 nodes[program.executable] = checkout.start([*command, "--log-level", "error"])

@@ -10,7 +10,7 @@ from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.check import Violation
 from dq_kinematics.motion.coordinates import TWIST, State, packed, unpacked
 from dq_kinematics.motion.following import step
-from dq_kinematics.motion.following.shaper import Shaper
+from dq_kinematics.motion.following.shaper import WARINESS, Shaper
 from dq_kinematics.motion.following.stepper import NO_ORDER, Stepper
 from dq_kinematics.motion.limits import MotionLimits
 from dq_kinematics.motion.planner import Planner
@@ -52,8 +52,9 @@ class Follower:
         applied_frame: str = "platform",
     ) -> None:
         constraints = Planner(robot, limits, applied, applied_frame).constraints
-        self._robot, self._stepper = robot, Stepper(constraints)
-        self._shaper = Shaper(constraints) if constraints.mechanics.swings else None
+        self._robot, swings = robot, constraints.mechanics.swings
+        self._stepper = Stepper(constraints, WARINESS if swings else 1.0)
+        self._shaper = Shaper(constraints) if swings else None
         if start is None:
             start = constraints.mechanics.resting_pose(robot.home, constraints.load.at(robot.home))
         pose = checked_pose(robot, start, "start")

@@ -73,7 +73,7 @@ def _set_problem(
     for i in range(3 if hangs(table) else 0):
         set_row(work, EQUATIONS + i, 0.0, EQUATIONS + i, actuator_count(table))
         work[WRENCH, i] = 0.0
-    shrinking = min(_SHRINKING * reserve, _MOST_SHRINKING)
+    shrinking = min(_SHRINKING * reserve, _MOST_SHRINKING) * scene.settings[WARINESS]
     for k in range(actuator_count(table)):
         low, high = work[LOW, k], work[HIGH, k]
         low *= 1.0 + math.copysign(shrinking, low)

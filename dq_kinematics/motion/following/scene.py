@@ -83,7 +83,7 @@ def scene_of(constraints: Constraints) -> Scene:
     settings[:RAMP_TIME] = *limits.speeds, *limits.accelerations
     settings[RAMP_TIME], settings[SPEED_SHARE] = limits.ramp_time, limits.actuator_speed_share
     settings[CLEARANCE], settings[OBSTACLE_GAP] = limits.clearance, gap
-    settings[CONDITION], settings[WARINESS] = constraints.condition, 1.0
+    settings[CONDITION] = constraints.condition
     settings[SPAN], settings[RADIUS] = robot.span, _radius(robot)
     settings[STEERED:LOW_BOUND] = steered_freedoms(robot)
     if robot.bounds:

@@ -22,6 +22,9 @@ from dq_kinematics.statics.holding import hold
 from dq_kinematics.statics.load import Load
 from dq_kinematics.statics.mechanics import as_point, mechanics_of
 
+# A point's forces are only about those of a platform that tilts. The lead keeps further off still,
+# or the platform would meet the limits first, and brake with no shaping.
+WARINESS, _LEAD_WARINESS = 3.0, 3.5
 _REFRESH = 0.05  # seconds between two solutions of the statics
 _RESERVE = 0.04  # of the load: how far inside their limits the tensions stay
 _SURE_WITHIN = 2e-4  # of the span, which that reserve covers
@@ -33,7 +36,7 @@ class Shaper:
         self._constraints, self._load = constraints, constraints.load
         limits = replace(constraints.limits, condition=constraints.condition)
         point = mechanics_of(as_point(constraints.robot))
-        self.lead = Stepper(constraints_for(point, limits, constraints.load))
+        self.lead = Stepper(constraints_for(point, limits, constraints.load), _LEAD_WARINESS)
         self.start_at(constraints.robot.home)
 
     def set_load(self, load: Load) -> None:

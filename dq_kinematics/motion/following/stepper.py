@@ -28,7 +28,7 @@ from dq_kinematics.statics.load import Load
 
 NO_ORDER = np.zeros(0)
 _CAUSE = slice(step.LIMITED_BY, step.LIMITING_CONTACT + 1)
-_WARIER, _WARIEST = 1.2, 100.0
+_WARIER, _WARIEST = 1.2, 30.0
 _PIECES = 4  # for each phase of a stop, since a turn is no polynomial
 _INSTANT = 1e-3  # seconds; shorter pieces only magnify rounding errors
 
@@ -40,10 +40,11 @@ def _arrays(limits: scene.Scene) -> tuple[Array, ...]:
 
 
 class Stepper:
-    """Start it with `take_over`."""
+    """Start it with `take_over`. Forces keep `wariness` times as far from their limits as usual."""
 
-    def __init__(self, constraints: Constraints) -> None:
+    def __init__(self, constraints: Constraints, wariness: float = 1.0) -> None:
         self._constraints, self._scene = constraints, scene.scene_of(constraints)
+        self._scene.settings[scene.WARINESS] = self._least_wariness = wariness
         self._arrays = _arrays(self._scene)
         self._memory = self._arrays[len(self._scene)]
         self._sight = _arrays(self._scene._replace(contacts=self._scene.contacts.copy()))
@@ -96,8 +97,9 @@ class Stepper:
         before, settings = self._memory.copy(), self._scene.settings
         out, end = self.step(mode, order, age, dt), end_of(read_stop(self._memory))
         if holds(DualQuaternion.from_xyz_xyzw(end.position, np.roll(end.turn, -1))):
-            if self.limited_by != "force":
-                settings[scene.WARINESS] = max(settings[scene.WARINESS] * math.exp(-dt), 1.0)
+            settings[scene.WARINESS] = max(
+                settings[scene.WARINESS] * math.exp(-dt), self._least_wariness
+            )
             return out
         settings[scene.WARINESS] = min(_WARIER * settings[scene.WARINESS], _WARIEST)
         self._memory[:], self._scene.contacts[:, scene.ROOM] = before, -math.inf

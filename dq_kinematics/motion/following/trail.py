@@ -50,9 +50,10 @@ class Trail:
                 self._lookout, self._still_for = corner, 0
 
     def _go_back(self, lookout: int, pose: Array, target: Array) -> None:
-        if self._still_for > _PATIENCE:  # it is as near to that corner as it may come
-            self._corners, self._still_for = self._corners[:-1] or [pose], 0
         is_passed = lookout >= len(self._corners)
+        if self._still_for > _PATIENCE:  # it is as near to that corner as it may come
+            is_passed, self._still_for = lookout >= len(self._corners) - 1, 0
+            del self._corners[max(len(self._corners) - 1, 1) :]
         if is_passed or self._sees(pose, target) or not self._looks_out(lookout, target):
             self._lookout = None
 
