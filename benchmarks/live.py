@@ -71,13 +71,14 @@ def follow(rate: int, sample_rate: int) -> None:
     ]
     cells += [f"{1e3 * errors[best].max():.2f} mm", f"{moving.sum():.2f}", f"{at_rest.sum():.2f}"]
     print(f"| {' | '.join(cells)} |", flush=True)
-    print(moving.round(3), at_rest.round(3), np.percentile(errors[best], [50, 99]))  # DEBUG
 
 
 def main() -> None:
     print("| Setpoints and samples | Commands | Lag | Greatest error | Cores | Cores at rest |")
     print("|---|---|---|---|---|---|")
     with private_ros():
+        follow(500, 200)
+        return  # D
         follow(100, 200)
         follow(500, 200)
         follow(500, 500)

@@ -17,6 +17,7 @@ from dq_kinematics.ros.demand import Demand
 from dq_kinematics.ros.health import WARN, InputMeter
 from dq_kinematics.ros.joint_input import JointInput
 from dq_kinematics.ros.runner import run
+from dq_kinematics.ros.wire import read_stamped_setpoint
 
 
 class DynamicsNode(RobotNode):
@@ -38,15 +39,15 @@ class DynamicsNode(RobotNode):
         self._joints = JointInput(self, self._on_sample, demand=self._efforts)
         self._efforts.listen(Odometry, "odometry", self._on_odometry, sensor=True)
         # Always heard, so that no short move is missed. It is silent at rest.
-        self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint)
+        self.listen(MultiDOFJointTrajectory, "setpoint", self._on_setpoint, raw=True)
 
-    def _on_setpoint(self, message: MultiDOFJointTrajectory) -> None:
+    def _on_setpoint(self, data: bytes) -> None:
         self._setpoint_meter.tick()
-        self.require_frame(message.header.frame_id)
-        state = messages.read_setpoint(message, self.platform_frame)
+        stamp, frame, state, _ = read_stamped_setpoint(data, self.platform_frame)
+        self.require_frame(frame)
         if self._needed.get_subscription_count():
             wrench = inverse_dynamics(self.robot, *state, self._actuator_inertia)
-            self._publish(self._needed, (self.stamp_of(message.header.stamp), wrench))
+            self._publish(self._needed, (stamp or self.now(), wrench))
 
     def _on_odometry(self, message: Odometry) -> None:
         self._odometry_meter.tick()

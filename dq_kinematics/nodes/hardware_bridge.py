@@ -164,7 +164,7 @@ class HardwareBridgeNode(RobotNode):
             raise InputError(refusal.removeprefix("joint_commands refused: "))
 
     def _read(self, message: JointState) -> JointSample:
-        efforts = is_effort_command(message, self._takes_efforts)
+        efforts = is_effort_command(message.position, message.effort, self._takes_efforts)
         arrays = message.position, message.velocity, message.effort
         values = arrays[2:] if efforts else arrays
         if (command := self._commands.add(next(self._numbers), message.name, *values)) is None:

@@ -1,7 +1,9 @@
 """Setpoints of the platform in; actuator commands, tensions and Λ out."""
 
+import functools
 import math
 import time
+from collections.abc import Callable, Hashable
 from typing import Any
 
 import numpy as np
@@ -35,7 +37,11 @@ from dq_kinematics.ros.loop_input import OutsideSensor, declare_loops
 from dq_kinematics.ros.pacer import Pacer, declare_max_acceleration
 from dq_kinematics.ros.publishers import Publishers
 from dq_kinematics.ros.runner import run
-from dq_kinematics.ros.trajectory_messages import is_planned
+from dq_kinematics.ros.wire import (
+    JointWriter,
+    read_stamped_pose,
+    read_stamped_setpoint,
+)
 from dq_kinematics.statics.inverse import turn_remark
 
 # So few setpoints queue that a process which wakes from a stall sees the gap in their stamps.
@@ -56,6 +62,7 @@ class InverseKinematicsNode(RobotNode):
         self._rough_meter = InputMeter(self.time, _ROUGH_POSE_TIMEOUT)
         self._rough_pose = self.robot.home
         self._commands = self.create_publisher(JointState, "joint_commands", 10)
+        self._writer = JointWriter(self.robot.names)
         self._tensions = self.create_publisher(Float64MultiArray, "tensions", 10)
         self._jacobians = self.create_publisher(Float64MultiArray, "jacobian", 10)
         self._applied, self._report = AppliedWrench(self), faults.FaultReport(self)
@@ -118,12 +125,15 @@ class InverseKinematicsNode(RobotNode):
 
     def _step(self, inputs: Inputs, now: float | None = None) -> str | None:
         """Returns why the input was refused, if it was."""
+        if inputs.sample is None:
+            self._joints.catch_up()
         now = self.time() if now is None else now
         command, refusal = self._commander.step(inputs, now)
         if command:
-            self._commands.publish(messages.joint_message(self.robot.names, command))
+            self._commands.publish(self._writer.write(command))
         self._report.send(self._commander.causes(now))
         self._pacer.update(self._commander.is_active)
+        self._joints.may_wait = not self._commander.is_active
         return refusal
 
     def _take(self, topic: str, kind: type) -> None:
@@ -133,13 +143,11 @@ class InverseKinematicsNode(RobotNode):
 
         identify = Publishers(topic, count_others)
 
-        def on_setpoint(message: Any, info: Any) -> None:
+        def on_setpoint(data: bytes, info: Any) -> None:
             self._setpoint_meter.tick()
             earlier, began = self._commander.plan, time.perf_counter()
-            stamp = self.stamp_of(message.header.stamp)
-            now, age = self.timing(stamp)
-            source = identify(info, topic == "setpoint" and is_planned(message))
-            if refusal := self._step(Inputs(self._read(source, message, stamp, age)), now):
+            setpoint, now = self._read(topic, data, functools.partial(identify, info))
+            if refusal := self._step(Inputs(setpoint), now):
                 is_named = refusal.startswith("setpoint refused")
                 self.health.event(
                     topic, ERROR, refusal if is_named else f"{topic} refused: {refusal}"
@@ -148,26 +156,34 @@ class InverseKinematicsNode(RobotNode):
             if self._commander.plan is not earlier:
                 self._publish_analysis()
 
-        self.listen(kind, topic, on_setpoint, depth=_QUEUE, with_info=True)
+        self.listen(kind, topic, on_setpoint, depth=_QUEUE, raw=True, with_info=True)
 
-    def _read(self, source: Any, message: Any, stamp: int, age: float) -> Setpoint | Malformed:
-        is_step = isinstance(message, PoseStamped)
+    def _read(
+        self, topic: str, data: bytes, identify: Callable[[bool], Hashable]
+    ) -> tuple[Setpoint | Malformed, float]:
+        """Also the time at which it came."""
+        is_step, is_planned = topic == "setpoint_pose", False
         try:
-            self.require_frame(message.header.frame_id)
             if is_step:
-                state = State(messages.read_pose(message.pose), Twist.zero(), Twist.zero())
+                stamp, frame, pose = read_stamped_pose(data)
+                state = State(pose, Twist.zero(), Twist.zero())
             else:
-                state = State(*messages.read_setpoint(message, self.platform_frame))
+                stamp, frame, state, is_planned = read_stamped_setpoint(data, self.platform_frame)
+            self.require_frame(frame)
         except InputError as error:
-            return Malformed(source, str(error))
-        return Setpoint(source, state, stamp, age, self._applied.at(state.pose), is_step)
+            return Malformed(identify(is_planned), str(error)), self.time()
+        stamp = stamp or self.now()
+        now, age = self.timing(stamp)
+        applied = self._applied.at(state.pose)
+        return Setpoint(identify(is_planned), state, stamp, age, applied, is_step), now
 
     def _tick(self) -> None:
         self._step(Inputs(tick=True, stamp=self.now()))
 
     def _on_sample(self, sample: JointSample) -> None:
         now, age = self.timing(sample.stamp)
-        self._step(Inputs(sample=sample, sample_age=age), now)
+        waited = self._joints.waited
+        self._step(Inputs(sample=sample, sample_age=max(age - waited, 0.0)), now - waited)
 
     def _on_report(self, report: Report) -> None:
         self._step(Inputs(report=report))
@@ -216,9 +232,9 @@ class InverseKinematicsNode(RobotNode):
         return not self._commander.is_active
 
     def check_inputs(self) -> None:
+        self._step(Inputs())
         if self._settings.require_joint_states:
             self._joints.check(WARN)
-        self._step(Inputs())
         commander, now = self._commander, self.time()
         turn = commander.plan.turn if commander.plan else 0.0
         self.health.warn_while(turn > _NOTABLE_TURN, "orientation", turn_remark(turn))

@@ -13,6 +13,7 @@ from std_msgs.msg import Empty
 from std_srvs.srv import Trigger
 from trajectory_msgs.msg import MultiDOFJointTrajectory
 
+from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.control import supervisor
 from dq_kinematics.control.execution import status
 from dq_kinematics.control.execution.executor import Inputs, TrajectoryExecutor
@@ -27,11 +28,12 @@ from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.goal_marker import GoalMarker
 from dq_kinematics.ros.health import ERROR, WARN, InputMeter
 from dq_kinematics.ros.live_inputs import LiveInputs
+from dq_kinematics.ros.mailbox import Mailbox
 from dq_kinematics.ros.orders import Orders
 from dq_kinematics.ros.pacer import Pacer
 from dq_kinematics.ros.runner import run
 from dq_kinematics.ros.trajectory_parameters import declare_limits, declare_tolerances
-from dq_kinematics.ros.wire import read_stamped_pose
+from dq_kinematics.ros.wire import SetpointWriter, read_stamped_pose
 
 _LARGEST_OFFSET = 0.1  # of the span
 _NOTICEABLE = 0.05  # seconds lost in one tick
@@ -52,10 +54,11 @@ class TrajectoryNode(RobotNode):
         self._faults = faults.FaultReport(self)
         self._pose_meter = InputMeter()
         self._setpoints = self.create_publisher(MultiDOFJointTrajectory, "setpoint", 10)
+        self._writer = SetpointWriter(self.base_frame, self.platform_frame)
         self._paths = self.create_publisher(Path, "planned_path", 1)
         kept = QoSProfile(depth=20, durability=DurabilityPolicy.TRANSIENT_LOCAL)
         self._statuses = self.create_publisher(DiagnosticStatus, "motion_status", kept)
-        self.listen(PoseStamped, "pose", self._on_pose, sensor=True, depth=1, raw=True)
+        self._poses = Mailbox(self, PoseStamped, "pose")
         self.listen(PoseStamped, "pose_offset", self._on_offset, depth=1)
         self._pacer = Pacer(self, self._tick, period)
         self._orders = Orders(self, self._execution, self._pacer)
@@ -72,24 +75,30 @@ class TrajectoryNode(RobotNode):
         faults.listen_to_faults(self, self._on_report)
         faults.listen_to_emergency_stop(self, self._on_report)
 
-    def _on_pose(self, data: bytes) -> None:
-        stamp, frame, pose = read_stamped_pose(data)
-        self.require_frame(frame)
+    def _newest_pose(self) -> DualQuaternion | None:
+        if not (waiting := self._poses.take_all()):
+            return None
+        try:
+            stamp, frame, pose = read_stamped_pose(waiting[-1])
+            self.require_frame(frame)
+        except InputError as error:
+            self.refuse("pose", error)
+            return None
         previous, self._pose_stamp = self._pose_stamp, stamp
         if stamp and stamp == previous:
             self.health.event("stamps", WARN, "pose repeats its stamp, and is ignored as old")
-            return
+            return None
         if stamp and stamp < (previous or 0):
             self.health.event("stamps", WARN, "the stamps of pose went back; check their source")
-        self._pose_meter.tick()
-        self._step(Inputs(pose))
+        self._pose_meter.tick(len(waiting))
+        return pose
 
     def _step(self, inputs: Inputs) -> str | None:
         """Returns why the input was refused, if it was."""
+        inputs = inputs._replace(pose=self._newest_pose())
         setpoint, refusal = self._execution.step(inputs, now := self.time())
         if setpoint:
-            header = messages.header(self.now(), self.base_frame)
-            self._setpoints.publish(convert.setpoint_message(header, self.platform_frame, setpoint))
+            self._setpoints.publish(self._writer.write(self.now(), setpoint))
         self._faults.send(self._execution.causes(now))
         return refusal
 
@@ -117,6 +126,10 @@ class TrajectoryNode(RobotNode):
             self._resets.publish(Empty())
         response.success, response.message = not refusal, refusal or "reset"
         return response
+
+    def destroy_node(self) -> None:
+        self._poses.close()
+        super().destroy_node()
 
     def wind_down(self) -> bool:
         self._on_report(Report("shutdown", {supervisor.SHUTDOWN: "trajectory is shutting down"}))

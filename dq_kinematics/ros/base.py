@@ -114,6 +114,9 @@ class RobotNode(Node):
             raise InputError(f"{rule}, got {value!r}")
         return [float(each) for each in items]
 
+    def refuse(self, topic: str, error: DQKinematicsError) -> None:
+        self.health.event(topic, ERROR, f"{topic} refused: {error}")
+
     def listen(
         self,
         kind: type,
@@ -139,7 +142,7 @@ class RobotNode(Node):
                 if patient and isinstance(error, FramePending):
                     self._retries[topic] = lambda: guarded(*arguments)
                 else:
-                    self.health.event(topic, ERROR, f"{topic} refused: {error}")
+                    self.refuse(topic, error)
 
         reliability = ReliabilityPolicy.BEST_EFFORT if sensor else ReliabilityPolicy.RELIABLE
         qos = QoSProfile(depth=depth, reliability=reliability)

@@ -139,9 +139,9 @@ class InputMeter:
         self._clock, self._watchdog = clock, Watchdog(timeout)
         self._count, self._since, self._rate = 0, time.monotonic(), 0.0
 
-    def tick(self) -> None:
+    def tick(self, count: int = 1) -> None:
         self._watchdog.feed(self._clock())
-        self._count += 1
+        self._count += count
 
     @property
     def was_heard(self) -> bool:

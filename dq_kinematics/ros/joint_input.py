@@ -6,6 +6,7 @@ from typing import Any
 from sensor_msgs.msg import JointState
 
 from dq_kinematics.control.supervisor import NO_DRIVER, UNHOMED, Report
+from dq_kinematics.errors import DQKinematicsError
 from dq_kinematics.estimation.joints import EffortFilter, JointMerger, JointSample
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.demand import Demand
@@ -30,7 +31,8 @@ def _declare_timing(node: RobotNode) -> tuple[float, float]:
 class JointInput:
     """Hands whole samples to `callback`, and reports a driver that is silent or incomplete.
 
-    With a `demand`, it does both only while that is active.
+    With a `demand`, it does both only while that is active. While `may_wait` is set, messages wait
+    for `catch_up`, since a batch of them costs far less than each by itself.
     """
 
     def __init__(
@@ -46,7 +48,8 @@ class JointInput:
         self._merger = JointMerger(node.robot.names, skew)
         self._meter = InputMeter(node.time, self.timeout)
         self._heard, self._efforts = InputMeter(node.time, self.timeout), EffortFilter()
-        self._reader = JointReader()
+        self._reader, self._waiting = JointReader(), list[tuple[bytes, float]]()
+        self.may_wait, self.waited = False, 0.0  # seconds, for the sample that is being handed on
         self._topic, self._demand = node.resolve_topic_name(topic), demand
         (demand or node).listen(
             JointState, topic, self._on_message, sensor=True, depth=depth, raw=True
@@ -63,6 +66,22 @@ class JointInput:
         return not self._meter.is_stale()
 
     def _on_message(self, data: bytes) -> None:
+        if self.may_wait:
+            self._waiting.append((data, self._node.time()))
+        else:
+            self._hand_on(data)
+
+    def catch_up(self) -> None:
+        waiting, self._waiting = self._waiting, []
+        for data, came in waiting:
+            self.waited = max(self._node.time() - came, 0.0)
+            try:
+                self._hand_on(data)
+            except DQKinematicsError as error:
+                self._node.refuse(self._name, error)
+        self.waited = 0.0
+
+    def _hand_on(self, data: bytes) -> None:
         stamp, names, values = self._reader.read(data)
         sample = self._merger.add(stamp or self._node.now(), names, *values)
         if sample is None:

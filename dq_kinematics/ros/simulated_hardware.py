@@ -14,7 +14,7 @@ from dq_kinematics.ros.applied_wrench import read_load
 from dq_kinematics.ros.base import RobotNode
 from dq_kinematics.ros.command_mode import declare_effort_mode, is_effort_command
 from dq_kinematics.ros.health import ERROR, InputMeter
-from dq_kinematics.ros.wire import JointWriter
+from dq_kinematics.ros.wire import JointReader, JointWriter
 from dq_kinematics.simulation.encoders import Encoders
 from dq_kinematics.simulation.mishaps import Mishaps
 from dq_kinematics.simulation.plant import COMMAND_TIMEOUT, Plant
@@ -74,9 +74,11 @@ class SimulatedHardwareNode(RobotNode):
         """Start to speak for `plant`, once its kernels are compiled."""
         self.plant = plant
         self._states = self.create_publisher(JointState, "joint_states", 10)
-        self._writer = JointWriter(self.robot.names)
+        self._reader, self._writer = JointReader(), JointWriter(self.robot.names)
         self._truths = self.create_publisher(PoseStamped, "ground_truth", 10)
-        self.listen(JointState, "joint_commands", self._on_command, sensor=True, depth=100)
+        self.listen(
+            JointState, "joint_commands", self._on_command, sensor=True, depth=100, raw=True
+        )
         self.listen(WrenchStamped, "disturbance", self._on_disturbance, sensor=True, patient=True)
         self.listen(
             String, "inject", lambda order: self._mishaps.inject(order.data, self.plant_time)
@@ -86,17 +88,18 @@ class SimulatedHardwareNode(RobotNode):
         """Called before a command with this stamp is taken. Returns it on the plant's clock."""
         return stamp
 
-    def _on_command(self, message: JointState) -> None:
+    def _on_command(self, data: bytes) -> None:
+        stamp, names, (lengths, rates, forces) = self._reader.read(data)
         # Going by the stamp keeps the network's jitter out of the motion.
-        stamp = self.stamp_of(message.header.stamp)
-        stamp = self.prepare_for(stamp)
+        stamp = self.prepare_for(stamp or self.now())
         age = (self.plant_time - stamp) * 1e-9
-        values = message.position, message.velocity, message.effort
         if not self._mishaps.ignores_commands:
-            if is_effort_command(message, self.takes_efforts):
-                self.plant.command_forces(message.effort, message.name)
+            if is_effort_command(lengths, forces, self.takes_efforts):
+                self.plant.command_forces(forces, names)
             else:
-                self.plant.command(*values, message.name, age if abs(age) < _MAX_AGE else 0.0)
+                self.plant.command(
+                    lengths, rates, forces, names, age if abs(age) < _MAX_AGE else 0.0
+                )
         self._meter.tick()
 
     def _on_disturbance(self, message: WrenchStamped) -> None:

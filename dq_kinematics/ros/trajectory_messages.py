@@ -1,40 +1,19 @@
-"""What the trajectory node sends: setpoints, planned paths and statuses."""
+"""What the trajectory node tells of its motions: planned paths and statuses."""
 
 from typing import Any
 
 import numpy as np
 from diagnostic_msgs.msg import DiagnosticStatus
-from geometry_msgs.msg import PoseStamped, Transform
-from geometry_msgs.msg import Twist as TwistMessage
+from geometry_msgs.msg import PoseStamped
 from nav_msgs.msg import Path
-from std_msgs.msg import Header
-from trajectory_msgs.msg import MultiDOFJointTrajectory, MultiDOFJointTrajectoryPoint
 
 from dq_kinematics.control.execution import status
-from dq_kinematics.motion.coordinates import State
 from dq_kinematics.motion.trajectory import Trajectory
 from dq_kinematics.ros import messages
 from dq_kinematics.ros.health import ERROR, OK, WARN, key_values
 
 _PATH_STEP = 0.1  # seconds between the poses of a planned path, unless they would be too many
 _MOST_PATH_POSES = 1000
-# Nanoseconds of `time_from_start` that mark trajectory's setpoints, for middleware that gives a
-# message no sender.
-_MARK = 1
-
-
-def setpoint_message(header: Header, joint: str, state: State) -> MultiDOFJointTrajectory:
-    point = MultiDOFJointTrajectoryPoint(
-        transforms=[messages.write_pose(Transform(), state.pose)],
-        velocities=[messages.write_twist(TwistMessage(), state.twist)],
-        accelerations=[messages.write_twist(TwistMessage(), state.acceleration)],
-    )
-    point.time_from_start.nanosec = _MARK
-    return MultiDOFJointTrajectory(header=header, joint_names=[joint], points=[point])
-
-
-def is_planned(setpoint: MultiDOFJointTrajectory) -> bool:
-    return any(messages.nanoseconds(each.time_from_start) == _MARK for each in setpoint.points)
 
 
 def path_message(trajectory: Trajectory, stamp: int, frame: str) -> Path:

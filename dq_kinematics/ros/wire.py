@@ -1,28 +1,38 @@
-"""The two streams that never pause, `joint_states` and `pose`, straight from and to their bytes.
+"""The fast streams, of joint states, poses and setpoints, straight from and to their bytes.
 
-Making rclpy's message objects costs a node at rest more than its own work. The bytes are CDR: four
+Making rclpy's message objects costs a node more than its own work. The bytes are CDR: four
 that name the encoding, then each field at a multiple of its size from there. Any other encoding is
 left to rclpy.
 """
 
 import contextlib
+import math
 import struct
 from collections.abc import Sequence
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 from geometry_msgs.msg import PoseStamped
 from rclpy.serialization import deserialize_message, serialize_message
 from sensor_msgs.msg import JointState
+from trajectory_msgs.msg import MultiDOFJointTrajectory
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
+from dq_kinematics.algebra.quaternions import translation
+from dq_kinematics.algebra.screws import Twist
 from dq_kinematics.errors import InputError
 from dq_kinematics.estimation.joints import JointSample
-from dq_kinematics.ros.messages import nanoseconds, pose_of, read_pose
+from dq_kinematics.motion.coordinates import State
+from dq_kinematics.ros.messages import header, nanoseconds, pose_of, read_pose, read_setpoint
 
 _LITTLE_ENDIAN = b"\0\1"
 _STAMP, _COUNT, _POSE = struct.Struct("<iI"), struct.Struct("<I"), struct.Struct("<7d")
 _STAMP_AT, _FRAME_AT, _DOUBLE = 4, 12, np.dtype("<f8")
+# A point from its pose on: then one twist, one acceleration, and its time.
+_POINT = struct.Struct("<7dI4x6dI4x6diI")
+# Nanoseconds of `time_from_start` that mark trajectory's setpoints, for middleware that gives a
+# message no sender.
+_MARK = 1
 
 
 def _padding(at: int, size: int) -> int:
@@ -107,3 +117,58 @@ class JointWriter:
             if values is not None and len(values):
                 data += bytes(_padding(len(data), 8)) + values.astype(_DOUBLE).tobytes()
         return bytes(data)
+
+
+class StampedSetpoint(NamedTuple):
+    stamp: int
+    frame: str
+    state: State
+    is_planned: bool = False  # it bears trajectory's mark
+
+
+def _plain_setpoint(data: bytes) -> StampedSetpoint | None:
+    """If it has at most one joint, and one point with one of each, all finite."""
+    size, frame_at = _count(data, _FRAME_AT)
+    points, at = _count(data, _names_end(data))
+    transforms, at = _count(data, at)
+    if _count(data, frame_at + size)[0] > 1 or (points, transforms) != (1, 1):
+        return None
+    values = _POINT.unpack_from(data, at + _padding(at, 8))
+    if (values[7], values[14]) != (1, 1) or not math.isfinite(sum(values)):
+        return None
+    twists = (Twist.wrap(np.array(values[i + 3 : i + 6] + values[i : i + 3])) for i in (8, 15))
+    state = State(pose_of(values[:3], values[3:7]), *twists)
+    frame = data[frame_at : frame_at + size - 1].decode()
+    return StampedSetpoint(_stamp(data), frame, state, values[-2:] == (0, _MARK))
+
+
+def read_stamped_setpoint(data: bytes, platform_frame: str) -> StampedSetpoint:
+    """From a MultiDOFJointTrajectory."""
+    if data.startswith(_LITTLE_ENDIAN):
+        with contextlib.suppress(struct.error, UnicodeError):
+            if setpoint := _plain_setpoint(data):
+                return setpoint
+    message = _deserialized(data, MultiDOFJointTrajectory)
+    state = State(*read_setpoint(message, platform_frame))
+    is_planned = nanoseconds(message.points[0].time_from_start) == _MARK
+    return StampedSetpoint(
+        nanoseconds(message.header.stamp), message.header.frame_id, state, is_planned
+    )
+
+
+class SetpointWriter:
+    def __init__(self, frame: str, joint: str) -> None:
+        empty = serialize_message(
+            MultiDOFJointTrajectory(header=header(0, frame), joint_names=[joint])
+        )
+        head = empty[: _names_end(empty)]
+        head += bytes(_padding(len(head), 4)) + 2 * _COUNT.pack(1)
+        self._encoding = head[:_STAMP_AT]
+        self._middle = head[_FRAME_AT:] + bytes(_padding(len(head), 8))
+
+    def write(self, stamp: int, state: State) -> bytes:
+        """A MultiDOFJointTrajectory of one point, with trajectory's mark."""
+        pose, twist, rate = (each.array.tolist() for each in state)
+        place = *translation((pose[:4], pose[4:])), *pose[1:4], pose[0]
+        point = _POINT.pack(*place, 1, *twist[3:], *twist[:3], 1, *rate[3:], *rate[:3], 0, _MARK)
+        return self._encoding + _STAMP.pack(*divmod(stamp, 1_000_000_000)) + self._middle + point
