@@ -5,8 +5,10 @@ from benchmarks import (
     calibration,
     commands,
     dynamics,
+    following,
     footprint,
     kinematics,
+    live,
     loops,
     motion,
     nodes,
@@ -33,6 +35,7 @@ if __name__ == "__main__":
     workspace.growth_with_actuators()
     growths = kinematics.growth, calibration.growth
     speeds = workspace.speed, simulation.speed, loops.cost, commands.cost
-    for section in *growths, *speeds, motion.main, tables.main, nodes.main, footprint.main:
+    motions = motion.main, following.main, live.main
+    for section in *growths, *speeds, *motions, tables.main, nodes.main, footprint.main:
         print()
         section()

@@ -2,6 +2,8 @@
 
 import contextlib
 import math
+from collections.abc import Callable
+from typing import Any
 
 from geometry_msgs.msg import PoseStamped, Twist, TwistStamped
 from trajectory_msgs.msg import JointTrajectory
@@ -33,14 +35,22 @@ class LiveInputs:
         about = "Seconds without cmd_vel or a live target until it brakes"
         self._timeout = node.number("jog_timeout", TIMEOUT, about, 0.01, 5)
         self._streams = {topic: self._stream(topic) for topic in _NAMES}
-        self._least_age = math.inf  # of the stream's targets as they came
+        self._least_ages = dict.fromkeys(_NAMES, math.inf)  # of a stream's targets as they came
         self._from_tool = orders.offset.conjugate() if orders.tool else None
-        node.listen(PoseStamped, "follow_pose", self._on_pose, sensor=True, depth=1, raw=True)
-        node.listen(JointTrajectory, "follow_joints", self._on_joints, sensor=True, depth=1)
+        self._listen(PoseStamped, "follow_pose", self._on_pose, depth=1, raw=True)
+        self._listen(JointTrajectory, "follow_joints", self._on_joints, depth=1)
         if kind == "stamped":
-            node.listen(TwistStamped, "cmd_vel", self._on_stamped_twist, sensor=True)
+            self._listen(TwistStamped, "cmd_vel", self._on_stamped_twist)
         elif kind == "unstamped":
-            node.listen(Twist, "cmd_vel", self._on_twist, sensor=True)
+            self._listen(Twist, "cmd_vel", self._on_twist)
+
+    def _listen(self, kind: type, topic: str, take: Callable[[Any], None], **options: Any) -> None:
+        def on_message(message: Any) -> None:
+            if self._streams[topic].note_message(self._node.time()):
+                self._least_ages[topic] = math.inf
+            take(message)
+
+        self._node.listen(kind, topic, on_message, sensor=True, **options)
 
     def _stream(self, topic: str) -> LiveStream:
         label = Label(topic, 0, lambda: None)
@@ -84,9 +94,8 @@ class LiveInputs:
     def _aim(self, topic: str, pose: DualQuaternion, stamp: int) -> None:
         """Stamps take the jitter out of a stream. A delay that all of it shares is left in."""
         now, age = self._timing(stamp)
-        is_fresh = self._streams[topic].is_fresh(now)
-        self._least_age = age if is_fresh else min(self._least_age, age)
-        self._command(topic, Target(pose, now - (age - self._least_age)))
+        least = self._least_ages[topic] = min(self._least_ages[topic], age)
+        self._command(topic, Target(pose, now - (age - least)))
 
     def _on_pose(self, data: bytes) -> None:
         stamp, frame, pose = read_stamped_pose(data)

@@ -181,21 +181,26 @@ def broken_limits(robot, limits, run):
 
 
 def _steps_for(robot):
-    """The check solves the statics for each, which takes ten times as long."""
-    return 1500 if robot.uses_statics else 15_000
+    """Statics, and many actuators or obstacles, make a step dearer."""
+    if robot.uses_statics:
+        return 1500
+    return 22_000 if len(robot.names) <= 4 else 9000
 
 
 def steps_per_seed():
     return sum(_steps_for(make()) for make in ROBOTS.values())
 
 
-def hostile_trial(name, seed):
-    """The number of steps, the limits that they broke, and whether it then came back."""
+def hostile_trial(name, seed, patience=200):
+    """The number of steps, the limits that they broke, and whether it then came back.
+
+    It has `patience` seconds for that.
+    """
     robot, rng = ROBOTS[name](), np.random.default_rng(seed)
     limits, count = random_limits(robot, rng), _steps_for(robot)
     follower = dq.Follower(robot, limits)
     start = follower.step(None, 0.0).pose
     run = followed(follower, *hostile_stream(robot, count, rng))
-    arrivals = (follower.step(start, 0.05).pose.distance(start) for _ in range(4000))
+    arrivals = (follower.step(start, 0.05).pose.distance(start) for _ in range(20 * patience))
     is_back = any(distance < 1e-4 * robot.span and angle < 0.01 for distance, angle in arrivals)
     return count, broken_limits(robot, limits, run), is_back

@@ -47,7 +47,8 @@ class LiveStream(status.LiveOrder):
         timeout: float = TIMEOUT,
     ) -> None:
         self._executor, self._submit, self._name = executor, submit, name
-        self._armed = True
+        self._armed, self._is_cut_off = True, False
+        self._talking = Watchdog(_PAUSE * timeout)
         self._wanted: Target | Velocity | None = None
         self._request: int | None = None
         self._heard, self._looked = Watchdog(timeout), Watchdog(_REMARKING)
@@ -59,13 +60,19 @@ class LiveStream(status.LiveOrder):
     def is_ignoring(self) -> bool:
         return self._wanted is not None and not self._armed
 
-    def is_fresh(self, now: float) -> bool:
-        """A command would start a new stream."""
-        return self._heard.is_stale(now, _PAUSE * self._heard.timeout)
+    def note_message(self, now: float) -> bool:
+        """Call it for each, even one that is refused. True if it starts a fresh stream."""
+        is_fresh = self._talking.is_stale(now) and not self._is_cut_off
+        self._talking.feed(now)
+        self._is_cut_off = False
+        if is_fresh:
+            self._armed, self._is_blocked = True, False
+        return is_fresh
 
     def command(self, wanted: Target | Velocity, now: float) -> None:
+        self.note_message(now)
         is_let_go = isinstance(wanted, Velocity) and not wanted.twist.array.any()
-        if is_let_go or self.is_fresh(now):
+        if is_let_go:
             self._armed, self._is_blocked = True, False
         if self._is_blocked and wanted != self._wanted:
             self._is_blocked = False
@@ -75,7 +82,7 @@ class LiveStream(status.LiveOrder):
 
     def interrupt(self) -> None:
         """Whoever holds the stick must let go before it moves the robot again."""
-        self._armed = False
+        self._armed, self._is_cut_off = False, self._is_cut_off or self._wanted is not None
 
     def hear(self, news: status.Status) -> None:
         ours = news.request is not None and news.request.order is self
@@ -86,6 +93,8 @@ class LiveStream(status.LiveOrder):
             self._request = None
 
     def tick(self, now: float) -> None:
+        if self._is_cut_off:  # a pause counts from here, as this process may have stalled
+            self.note_message(now)
         if self._heard.is_stale(now):
             self._wanted = None
         if self._wanted is None or not self._armed:

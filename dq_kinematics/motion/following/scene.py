@@ -63,6 +63,8 @@ def _contacts(constraints: Constraints, segment_count: int, body_count: int) -> 
             for solid in range(len(robot.obstacles)):
                 rows += [(SPAN_GAP, j, solid, 0) for j in range(segment_count)]
                 rows += [(BODY_GAP, j, solid, 0) for j in range(body_count)]
+        elif not isinstance(limit, pose_limits.Holding):  # which forces.py tests
+            raise NotImplementedError(f"the follower has no margin for {type(limit).__name__}")
     return np.column_stack([np.reshape(rows, (-1, ROOM)), np.full(len(rows), -math.inf)])
 
 

@@ -25,16 +25,25 @@ from dq_kinematics.statics.mechanics import as_point, mechanics_of
 # A point's forces are only about those of a platform that tilts. The lead keeps further off still,
 # or the platform would meet the limits first, and brake with no shaping.
 WARINESS, _LEAD_WARINESS = 3.0, 3.5
+_LEAD_SHARE = 0.85  # of the limits on rates; the platform needs the rest to keep to its course
 _REFRESH = 0.05  # seconds between two solutions of the statics
 _RESERVE = 0.04  # of the load: how far inside their limits the tensions stay
 _SURE_WITHIN = 2e-4  # of the span, which that reserve covers
+_RETUNING = 0.2  # seconds
 _SETTLED = 1e-9
 
 
 class Shaper:
     def __init__(self, constraints: Constraints) -> None:
         self._constraints, self._load = constraints, constraints.load
-        limits = replace(constraints.limits, condition=constraints.condition)
+        given = constraints.limits
+        limits = replace(
+            given,
+            speed=_LEAD_SHARE * given.speed,
+            acceleration=_LEAD_SHARE * given.acceleration,
+            actuator_speed_share=_LEAD_SHARE * given.actuator_speed_share,
+            condition=constraints.condition,
+        )
         point = mechanics_of(as_point(constraints.robot))
         self.lead = Stepper(constraints_for(point, limits, constraints.load), _LEAD_WARINESS)
         self.start_at(constraints.robot.home)
@@ -47,8 +56,9 @@ class Shaper:
         level = DualQuaternion.from_xyz_xyzw(pose.xyz, self._constraints.robot.home.xyzw)
         self.lead.take_over(State(level, Twist.zero(), Twist.zero()))
         self._held, self._wanted, self._since_refresh = pose, pose, 0.0
+        self._before = pose.primary  # the orientation of the refresh before
         self._sure, self._has_reserve = pose.xyz, False  # a place that is held, and how well
-        self._rates = math.tau * self._frequencies()
+        self._rates = self._latest_rates = math.tau * self._frequencies()
         self._lags = np.tile(points_of(pose), (len(self._rates), 3, 1))
 
     def _holds(self, end: DualQuaternion) -> bool:
@@ -73,13 +83,15 @@ class Shaper:
         turned = self._held.interpolate(self._wanted, most / max(angle, most))
         goal = DualQuaternion.from_xyz_xyzw(position, turned.xyzw)
         held = self._constraints.mechanics.resting_pose(goal, self._load.at(goal))
+        self._before = self._held.primary
         self._held = held if held.primary @ self._held.primary > 0 else -held
         frequencies = self._frequencies()
         if len(frequencies) == len(self._rates):
-            self._rates = math.tau * frequencies
+            self._latest_rates = math.tau * frequencies
 
     def _filtered(self, point: Array, dt: float) -> Array:
-        """Each filter is three first-order lags in a row."""
+        """Each filter is three first-order lags in a row. A step in its rate would be a jolt."""
+        self._rates = self._rates + min(dt / _RETUNING, 1.0) * (self._latest_rates - self._rates)
         for rate, lags in zip(self._rates, self._lags, strict=True):
             x = min(rate * dt, 100.0)
             decay = math.exp(-x) * np.array([[1, 0, 0], [x, 1, 0], [x * x / 2, x, 1]])
@@ -97,9 +109,11 @@ class Shaper:
         ).xyz
         self._since_refresh += dt
         if self._since_refresh >= _REFRESH:
-            self._since_refresh, self._wanted = 0.0, self._wanted_turn(mode, order)
+            self._since_refresh %= _REFRESH
+            self._wanted = self._wanted_turn(mode, order)
             self._refresh(position)
-        point = self._filtered(np.concatenate((position, self._held.primary)), dt)
+        turn = self._before + self._since_refresh / _REFRESH * (self._held.primary - self._before)
+        point = self._filtered(np.concatenate((position, turn)), dt)
         return DualQuaternion.from_xyz_xyzw(point[POSITION], np.roll(point[ROTATION], -1)).array
 
     def _wanted_turn(self, mode: int, order: Array) -> DualQuaternion:

@@ -48,7 +48,7 @@ from dq_kinematics.motion.following.stopping import (
     remainder,
 )
 
-_MOST_SPEED = 0.997  # of its limit
+_MOST_SPEED = 0.999  # of its limit
 # Between samples: the way in spans, the turn in radians, and the bend from a chord in spans.
 _SAMPLE_WAY, _SAMPLE_TURN, _SAMPLE_BEND = 0.025, 0.1, 2e-4
 _IN_ZONE = 0.25  # of that way and turn, where a force is near its limit

@@ -127,7 +127,7 @@ _ARRIVED = 1e-9  # of the span
 _ATTEMPTS, _RETREAT = 4, 0.4
 _LEAST_LEVEL, _LOWERING, _RECOVERY_TIME = 1e-3, 0.85, 0.2
 _LEAST_DAMPING = 1e-3
-_TRUSTING, _DISTRUSTING = 0.5, 0.3  # seconds
+_TRUST_TIME, _REGAINING = 0.2, 0.6  # seconds, and the share of that pace
 
 
 @formula
@@ -245,7 +245,9 @@ def _next_stop(
         memory[LIMITED_BY] = planes[plane, PLANE_KIND]
         memory[LIMITING_CONTACT] = planes[plane, CONTACT]
         damping = _damping_for(goal, memory)
-    trust, memory[TRUST] = memory[TRUST], min(memory[TRUST] + period / _TRUSTING, 1.0)
+    # It must fade no faster than the stop can shorten, or fading would saturate the steering.
+    trust, fading = memory[TRUST], period / (_TRUST_TIME + duration_of(unsteered))
+    memory[TRUST] = min(trust + _REGAINING * fading, 1.0)
     if _square_between(goal, way_to_end(scene, task, kept)) < (_ARRIVED * settings[SPAN]) ** 2:
         return kept
 
@@ -254,7 +256,7 @@ def _next_stop(
     stride = nearest_behind(slide, screw_scale(share, goal))
     change, saturated = steer(scene, task, duration_of(unsteered) + period, stride)
     if saturated != NOTHING:
-        memory[TRUST] = trust * (1.0 - period / _DISTRUSTING)
+        memory[TRUST] = trust * (1.0 - fading)
     stop, objection = _first_safe(scene, task, change, goal, kept, memory)
     if plane < 0:
         memory[LIMITED_BY] = saturated if objection.kind == NOTHING else objection.kind

@@ -9,6 +9,7 @@ and starts it afresh from there: so a jump has no velocity, and is not overshot.
 import math
 
 from dq_kinematics.algebra.vectors import (
+    ZERO,
     Vector,
     add_scaled,
     dot,
@@ -39,9 +40,10 @@ from dq_kinematics.motion.following.stopping import (
 # A track has a row for each half, and a last one for the stream.
 # A half has its estimate less the last sample, two derivatives, and the covariance of those three.
 _OFFSET, _VELOCITY, _ACCELERATION, _COVARIANCE = 0, 3, 6, 9
-# Then come its recent innovations, the process noise, how far it looks back, the samples' divided
-# differences, their noise, and its latest measurements.
-_INNOVATION, _LOG_ACTIVITY, _DELAY, _SLOPE, _BEND, _NOISE, _NOISES = 15, 18, 19, 20, 23, 26, 27
+# Then come its recent innovations, the samples since a jump, the process noise, how far it looks
+# back, the samples' divided differences, their noise, and its latest measurements.
+_INNOVATION, _SAMPLES, _LOG_ACTIVITY, _DELAY = 15, 18, 19, 20
+_SLOPE, _BEND, _NOISE, _NOISES = 21, 24, 27, 28
 _WINDOW = 7  # a jump spoils three of them
 # The stream has its last sample, how old that is, the time since it came, the usual interval, the
 # last two intervals, and how many have followed each other.
@@ -49,7 +51,8 @@ _AGE, _SILENCE, _PERIOD, _BEFORE, _EARLIER, _COUNT = range(PLACE_WIDTH, PLACE_WI
 TRACK_SHAPE = 3, _NOISES + _WINDOW
 
 LONGEST_INTERVAL = 0.25  # seconds; samples that are further apart are separate jumps
-_PATIENCE, _LEAST_PATIENCE = 2.5, 0.03  # intervals and seconds, until a silent target is at rest
+# By how many intervals a sample may be late until the target is at rest, and the range in seconds.
+_PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 1.5, 0.02, 0.05
 # Rates are best known in hindsight, so it looks back by the lag of the acceleration's estimate.
 # In seconds: the most for noise, and the most for a slow stream, and how slowly that changes.
 _MOST_DELAY, _LONGEST_DELAY, _SETTLING = 0.035, 0.1, 0.5
@@ -140,6 +143,7 @@ def _filter(
     write_vector(row, _COVARIANCE, scale(noise / variance, (pp, pv, pa)))
     rest = vv - pv * pv / variance, va - pv * pa / variance, aa - pa * pa / variance
     write_vector(row, _COVARIANCE + 3, rest)
+    row[_SAMPLES] += 1.0
     lag = min(pv / pa - 0.5 * h, max(h, _MOST_DELAY))
     row[_DELAY] += min(h / _SETTLING, 1.0) * (lag - row[_DELAY])
 
@@ -160,9 +164,8 @@ def observe(settings: Array, track: Array, sample: Place, age: float, elapsed: f
         and sample.turn == last.turn
         and stream[_SILENCE] < math.inf
     ):
-        if stream[_COUNT] > 0.0 and stream[_SILENCE] > max(
-            _PATIENCE * stream[_PERIOD], _LEAST_PATIENCE
-        ):
+        patience = min(max(_PATIENCE * stream[_PERIOD], _LEAST_PATIENCE), _MOST_PATIENCE)
+        if stream[_COUNT] > 0.0 and stream[_SILENCE] > stream[_PERIOD] + patience:
             stream[_COUNT] = -1.0
         return
     if not is_first and not interval > 1e-5:  # it is older than the last, or too near to tell
@@ -192,6 +195,8 @@ def _half_at(
     settings: Array, track: Array, half: int, time: float
 ) -> tuple[Vector, Vector, Vector]:
     row = track[half]
+    if row[_SAMPLES] < 2.0:  # one step may be a jump, however small
+        return ZERO, ZERO, ZERO
     time -= min(max(row[_DELAY], track[2, _PERIOD]), _LONGEST_DELAY)
     velocity = _at_most(settings[ANGULAR_SPEED + half], read_vector(row, _VELOCITY))
     acceleration = _at_most(settings[ANGULAR_ACCELERATION + half], read_vector(row, _ACCELERATION))
