@@ -180,5 +180,4 @@ def test_a_hanging_platform_is_not_set_swinging(make, monkeypatch):
 
     shaped = swing()
     monkeypatch.setattr(Hanging, "swing_frequencies", lambda *_: np.empty(0))
-    print(shaped, unshaped := swing())
-    assert shaped < unshaped / 5
+    assert shaped < swing() / 5

@@ -11,6 +11,7 @@ from diagnostic_msgs.msg import DiagnosticArray, DiagnosticStatus
 from geometry_msgs.msg import PoseStamped
 from rclpy.clock import ClockType, ROSClock
 from rclpy.event_handler import EventHandler
+from rclpy.exceptions import InvalidHandle
 from rclpy.executors import SingleThreadedExecutor, TimeoutException
 from rclpy.parameter import Parameter
 from rclpy.qos import DurabilityPolicy, QoSProfile
@@ -160,8 +161,27 @@ class Cell:
                 time.sleep(0.005)
         self._publishers[topic, who].publish(message)
 
-    def _drain(self, name):
-        """Whether the node had anything to do. Within a process, DDS delivers as it publishes."""
+    def _poll(self, name):
+        """Whether a timer or a subscription had anything. It is far quicker than an executor."""
+        node, busy = self.nodes[name], False
+        for timer in [*node.timers]:
+            if timer.is_ready():
+                timer.handle.call_timer()
+                timer.callback()
+                busy = True
+        for each in [*node.subscriptions]:
+            with contextlib.suppress(InvalidHandle):  # a callback has just destroyed it
+                if taken := each.handle.take_message(each.msg_type, each.raw):
+                    is_plain = each._callback_type is each.CallbackType.MessageOnly
+                    each.callback(*taken[: 1 if is_plain else 2])
+                    busy = True
+        return busy
+
+    def _execute(self, name):
+        """The same for services and actions, if the test uses any."""
+        actions = (each for each in self.probe.waitables if not isinstance(each, EventHandler))
+        if not any(actions) and not any(any(node.clients) for node in self.nodes.values()):
+            return False
         busy = False
         with contextlib.suppress(TimeoutException):
             while True:
@@ -170,6 +190,13 @@ class Cell:
                 handler.result()
                 busy = True
         return busy
+
+    def _drain(self, name):
+        """Within a process, DDS delivers as it publishes."""
+        busy = False
+        while self._poll(name):
+            busy = True
+        return self._execute(name) or busy
 
     def settle(self):
         while [name for name in self.nodes if name not in self.suspended and self._drain(name)]:
@@ -209,6 +236,7 @@ class Cell:
         answer, deadline = client.call_async(kind.Request()), time.monotonic() + 30
         while not answer.done() and time.monotonic() < deadline:
             self.settle()
+        self.probe.destroy_client(client)
         return answer.result()
 
     def inject(self, order):
