@@ -175,7 +175,8 @@ def test_a_hanging_platform_is_not_set_swinging(make, monkeypatch):
         ends = truths(cell)[1][:, None].transform_point(
             [a.platform_anchor for a in cell.robot.actuators]
         )
-        assert cell.truth.distance(at(0.6, 0.3, 2.1))[0] < 5e-3 and not cell.complaints()
+        assert np.abs(truths(cell)[1].xyz.mean(axis=0) - (0.6, 0.3, 2.1)).max() < 2e-3
+        assert not cell.complaints()
         return np.linalg.norm(ends - ends.mean(axis=0), axis=2).max()
 
     shaped = swing()

@@ -84,8 +84,12 @@ def test_dragging_the_platform_shows_its_tensions_and_the_limit_that_it_breaks(b
         tab.mouse.up()
         until(tab, lambda: numbers(tab)[0] > 0.05 and shows_statics(tab))
 
-        tab.locator("input[type=text]").nth(2).fill("0.95")
-        until(tab, lambda: "longer than its limit of 0.95 m" in tab.inner_text("#verdict"))
+        def is_too_high():  # the drag's last update may come late, and overwrite the field
+            if numbers(tab)[2] != 0.95:
+                tab.locator("input[type=text]").nth(2).fill("0.95")
+            return "longer than its limit of 0.95 m" in tab.inner_text("#verdict")
+
+        until(tab, is_too_high)
         assert MARKUP in tab.inner_text("#verdict") and MARKUP in tab.inner_text("#actuators")
         assert tab.title() != "run" and not tab.locator("img[src=x], .tabler-icon-share").count()
 

@@ -40,6 +40,8 @@ from dq_kinematics.statics.balance import load_size
 from dq_kinematics.statics.catenary import weight_per_metre
 from dq_kinematics.statics.holding import bearing_tension
 
+_SHORTEST = 0.02  # of the actuators' mean length at home
+
 
 @formula
 def sweep(settings: Array, screw: Screw) -> float:
@@ -72,8 +74,13 @@ def _length_margin(table: Array, k: int, frame: Frame) -> float:
 
 @formula
 def _reach_margin(table: Array, k: int, frame: Frame, condition: float) -> float:
-    """The square of the cosine between a rod and its drive's motion falls evenly to 0."""
-    row, travel = length_and_row(table, k, frame)[1], table[k, columns.TRAVEL]
+    """The square of the cosine between a rod and its drive's motion falls evenly to 0.
+
+    A cable or a strut must keep some length, or it could flip over.
+    """
+    (length, row), travel = length_and_row(table, k, frame), table[k, columns.TRAVEL]
+    if not table[k, columns.CODE]:
+        return length - table[k, columns.LENGTH_OFFSET] - _SHORTEST * table[-1, columns.REACH]
     cosine_square = 1.0 / (travel**2 * dot(row[1], row[1]))
     return 0.25 * min(travel, table[-1, columns.REACH]) * (cosine_square - 1.0 / condition**2)
 

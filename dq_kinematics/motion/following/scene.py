@@ -55,7 +55,7 @@ def _contacts(constraints: Constraints, segment_count: int, body_count: int) -> 
         elif isinstance(limit, pose_limits.Lengths):
             rows += [(LENGTH, k, 0, 0) for k in range(len(robot.names))]
         elif isinstance(limit, pose_limits.Singularity):
-            rows += [(REACH, k, 0, 0) for k, each in enumerate(robot.actuators) if each.mechanism]
+            rows += [(REACH, k, 0, 0) for k, each in enumerate(robot.actuators) if each.has_shape]
         elif isinstance(limit, pose_limits.Interference):
             pairs = possible_pairs(robot)
             rows += [(PAIR, j, k, pairs[j, k]) for j, k in np.argwhere(pairs)]

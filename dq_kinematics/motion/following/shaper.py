@@ -12,6 +12,7 @@ import numpy as np
 
 from dq_kinematics.algebra.dual_quaternion import DualQuaternion
 from dq_kinematics.algebra.screws import Twist
+from dq_kinematics.algebra.vectors import ZERO
 from dq_kinematics.arrays import Array
 from dq_kinematics.motion.constraints import Constraints, constraints_for
 from dq_kinematics.motion.coordinates import POSITION, ROTATION, TWIST, State, points_of
@@ -104,9 +105,8 @@ class Shaper:
         """From an order for the compiled step to the pose that the platform is to have."""
         if mode == step.AT_OWN_TWIST:
             mode, order = step.AT_BASE_TWIST, Twist.wrap(order).rotated(self._held).array
-        position = DualQuaternion.wrap(
-            self.lead.step_if(self._holds, mode, order, age, dt)[:TWIST]
-        ).xyz
+        led = self.lead.step_if(self._holds, mode, order, age, dt)
+        position = DualQuaternion.wrap(led[:TWIST]).xyz
         self._since_refresh += dt
         if self._since_refresh >= _REFRESH:
             self._since_refresh %= _REFRESH
@@ -118,12 +118,10 @@ class Shaper:
 
     def _wanted_turn(self, mode: int, order: Array) -> DualQuaternion:
         if not step.is_usable(mode, order):
-            return self._wanted
+            return self._held
         if mode == step.TO_POSE:
-            return DualQuaternion.from_xyz_xyzw(
-                (0, 0, 0), DualQuaternion.wrap(order).normalized().xyzw
-            )
+            return DualQuaternion.from_xyz_xyzw(ZERO, DualQuaternion.wrap(order).normalized().xyzw)
         if not order[:3].any():
             return self._wanted
         turn = np.clip(order[:3] * _REFRESH, -1, 1)
-        return DualQuaternion.from_xyz_rpy((0, 0, 0), turn) * self._held
+        return DualQuaternion.from_xyz_rpy(ZERO, turn) * self._held

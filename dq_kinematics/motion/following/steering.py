@@ -65,7 +65,7 @@ def longest_period(settings: Array) -> float:
 
 @formula
 def braking_at(settings: Array, level: float) -> Braking:
-    """With the share `level` of the usual deceleration."""
+    """With the share `level` of the limits on acceleration, which goes for speeding up too."""
     return Braking(
         settings[ANGULAR_ACCELERATION],
         settings[ACCELERATION],
@@ -117,7 +117,9 @@ def _limited(scene: Scene, task: Task, change: Screw) -> Steering:
     most_change = _WHOLE * task.period / scene.settings[RAMP_TIME]
     by_stop = screw_add_scaled(stopping, -1.0, task.present.acceleration)
     share = min(_share_within(most_change, braking, by_stop, change), 1.0)
-    share = min(_share_within(_WHOLE, braking, stopping, change), share)
+    hardest = _WHOLE * braking.peak / _STOP_ACCELERATION
+    hardest = max(hardest, share_of(stopping, braking.angular, braking.linear))
+    share = min(_share_within(hardest, braking, stopping, change), share)
     top = max(_CRUISE, speed_share(scene, _coasting_twist(task, stopping)))
     if speed_share(scene, _coasting_twist(task, screw_add_scaled(stopping, share, change))) <= top:
         return Steering(screw_scale(share, change), TOO_ABRUPT if share < 1.0 else NOTHING)

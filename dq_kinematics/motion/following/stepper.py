@@ -17,7 +17,7 @@ from dq_kinematics.motion.coordinates import (
     packed,
     unpacked,
 )
-from dq_kinematics.motion.following import scene, step
+from dq_kinematics.motion.following import choice, scene, step
 from dq_kinematics.motion.following.sliding import MOST_PLANES, PLANE_WIDTH
 from dq_kinematics.motion.following.step import follow_step
 from dq_kinematics.motion.following.stopping import end_of, read_stop
@@ -27,7 +27,7 @@ from dq_kinematics.motion.trajectory import Trajectory, subdivided
 from dq_kinematics.statics.load import Load
 
 NO_ORDER = np.zeros(0)
-_CAUSE = slice(step.LIMITED_BY, step.LIMITING_CONTACT + 1)
+_CAUSE = slice(choice.LIMITED_BY, choice.LIMITING_CONTACT + 1)
 _WARIER, _WARIEST = 1.2, 30.0
 _PIECES = 4  # for each phase of a stop, since a turn is no polynomial
 _INSTANT = 1e-3  # seconds; shorter pieces only magnify rounding errors
@@ -36,7 +36,7 @@ _INSTANT = 1e-3  # seconds; shorter pieces only magnify rounding errors
 def _arrays(limits: scene.Scene) -> tuple[Array, ...]:
     """The kernel's first arguments."""
     planes = np.zeros((MOST_PLANES, PLANE_WIDTH))
-    return *limits, np.zeros(step.MEMORY_WIDTH), np.zeros(TRACK_SHAPE), planes
+    return *limits, np.zeros(choice.MEMORY_WIDTH), np.zeros(TRACK_SHAPE), planes
 
 
 class Stepper:
@@ -76,7 +76,7 @@ class Stepper:
         if self._since_update > PERIOD:
             self._since_update = 0.0
             target = order if is_usable and mode == step.TO_POSE else None
-            is_held_back = scene.NOTHING < self._memory[step.LIMITED_BY] < scene.TOO_FAST
+            is_held_back = scene.NOTHING < self._memory[choice.LIMITED_BY] < scene.TOO_FAST
             self._trail.update(out[:TWIST].copy(), target, is_held_back)
             if detour is None:
                 self._cause_of_detour = self._memory[_CAUSE].copy()
@@ -97,14 +97,13 @@ class Stepper:
         before, settings = self._memory.copy(), self._scene.settings
         out, end = self.step(mode, order, age, dt), end_of(read_stop(self._memory))
         if holds(DualQuaternion.from_xyz_xyzw(end.position, np.roll(end.turn, -1))):
-            settings[scene.WARINESS] = max(
-                settings[scene.WARINESS] * math.exp(-dt), self._least_wariness
-            )
+            faded = settings[scene.WARINESS] * math.exp(-dt)
+            settings[scene.WARINESS] = max(faded, self._least_wariness)
             return out
         settings[scene.WARINESS] = min(_WARIER * settings[scene.WARINESS], _WARIEST)
         self._memory[:], self._scene.contacts[:, scene.ROOM] = before, -math.inf
         follow_step(*self._arrays, step.BRAKE, NO_ORDER, 0.0, dt, out)
-        self._memory[step.LIMITED_BY] = scene.HOLDING
+        self._memory[choice.LIMITED_BY] = scene.HOLDING
         return out
 
     def stop(self) -> Trajectory:
@@ -121,13 +120,16 @@ class Stepper:
 
     @property
     def limited_by(self) -> str:
-        return scene.KINDS[int(self._memory[step.LIMITED_BY])]
+        return scene.KINDS[int(self._memory[choice.LIMITED_BY])]
 
     def objection(self, pose: DualQuaternion) -> Objection | None:
         """In the planner's words, if it is held back at `pose` by a limit on poses."""
-        column, contact = 0, int(self._memory[step.LIMITING_CONTACT])
+        column, contact = 0, int(self._memory[choice.LIMITING_CONTACT])
         if contact >= 0:
             kind, first = map(int, self._scene.contacts[contact, : scene.SECOND])
+            if kind == scene.REACH and self._constraints.robot.actuators[first].is_straight:
+                name = self._constraints.robot.names[first]
+                return Objection((name,), f"{name} would have almost no length")
             if kind in (scene.BOUND, scene.LENGTH):
                 column = first
             elif kind == scene.SPAN_GAP:
