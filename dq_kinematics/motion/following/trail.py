@@ -15,7 +15,7 @@ from dq_kinematics.arrays import Array
 Sight = Callable[[Array, Array], bool]
 
 PERIOD = 0.05  # seconds between two calls of `update`
-_MOST_CORNERS = 64
+_MOST_CORNERS = 512
 _PATIENCE = 6  # updates for which it waits at a limit, or at a corner
 _STILL = 1e-6
 
@@ -25,6 +25,7 @@ class Trail:
 
     def __init__(self, sees: Sight, start: Array) -> None:
         self._sees, self._corners, self._last = sees, [start], start
+        self._in_view = start  # the last pose that had the last corner in view
         self._updates = self._held_back_for = self._still_for = 0
         self._lookout: int | None = None  # the corner that has the target in view, on the way back
 
@@ -45,7 +46,7 @@ class Trail:
         elif self._lookout is not None:
             self._go_back(self._lookout, pose, target)
         elif self._held_back_for > _PATIENCE:
-            corner = self._updates % len(self._corners)
+            corner = 0 if self._updates % 2 else self._updates // 2 % len(self._corners)
             if self._looks_out(corner, target) and not self._sees(pose, target):
                 self._lookout, self._still_for = corner, 0
 
@@ -54,6 +55,7 @@ class Trail:
         if self._still_for > _PATIENCE:  # it is as near to that corner as it may come
             is_passed, self._still_for = lookout >= len(self._corners) - 1, 0
             del self._corners[max(len(self._corners) - 1, 1) :]
+            self._in_view = pose
         if is_passed or self._sees(pose, target) or not self._looks_out(lookout, target):
             self._lookout = None
 
@@ -62,13 +64,17 @@ class Trail:
 
     def _tighten(self, pose: Array) -> None:
         """Every other time it tries the corner before the last, and between those each in turn."""
-        corners, last, self._last = self._corners, self._last, pose
+        corners, self._last = self._corners, pose
         if len(corners) > 1:
             earlier = -2 if self._updates % 2 else self._updates // 2 % (len(corners) - 1)
             if self._sees(pose, corners[earlier]):
                 del corners[earlier + 1 :]
+                self._in_view = pose
                 return
-        if self._lookout is None and not self._sees(pose, corners[-1]):
-            corners.append(last)
+        if self._sees(pose, corners[-1]):
+            self._in_view = pose
+        elif self._lookout is None:
+            corners.append(self._in_view)
+            self._in_view = pose
             if len(corners) > _MOST_CORNERS:
                 del corners[1]
