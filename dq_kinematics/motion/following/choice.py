@@ -194,7 +194,7 @@ def next_stop(
         gap = in_metres(scene, way_between(task.origin, target.place))
         (weights, free), push = _pose_weights(scene, gap), _PUSH * way
     reach = _STRIDE * period * (settings[SPEED] + settings[RADIUS] * settings[ANGULAR_SPEED])
-    count = find_planes(scene, present.place, task.origin, way, reach, push, memory[GAIN], planes)
+    count = find_planes(scene, task.origin, way, reach, push, memory[GAIN], planes)
     slide = Slide(planes, count, weights, free)
 
     goal = _goal_of(scene, task, slide, target)

@@ -128,8 +128,17 @@ def closing_rate(scene: Scene, index: int, gain: float) -> float:
 @formula
 def closing_by(scene: Scene, index: int, gain: float, screw: Screw) -> float:
     """The most that its margin falls by a small way, and likewise for that way's rates."""
-    if scene.contacts[index, KIND] == BOUND:
-        return abs(screw[1][int(scene.contacts[index, FIRST]) % 3])
+    table, contact = scene.table, scene.contacts[index]
+    j, k = int(contact[FIRST]), int(contact[SECOND])
+    if contact[KIND] == BOUND:
+        return abs(screw[1][j % 3])
+    if (
+        contact[KIND] == PAIR
+        and k < actuator_count(table)
+        and not table[j, columns.CODE] + table[k, columns.CODE]
+    ):
+        # A shift takes two straight ones the same way, but for the swivel of a pulley.
+        return sweep(scene.settings, (screw[0], scale(0.55, screw[1])))
     return closing_rate(scene, index, gain) * sweep(scene.settings, screw)
 
 

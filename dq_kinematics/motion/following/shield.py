@@ -207,6 +207,9 @@ def _is_clear(scene: Scene, index: int, course: Course, gain: float, least: floa
     motion, step_left = present, period
     for _ in range(_MOST_ADVANCES):
         speed = closing_by(scene, index, gain, motion.twist)
+        left = step_left + duration_of(stop)
+        if margin - left * (speed + 0.5 * left * speeding) >= floor:
+            return True
         time = _time_to_cover(max(abs(margin), 0.25 * least), speed, speeding)
         if time < step_left:
             motion, step_left = jerked(motion, jerk, time), step_left - time
@@ -216,8 +219,6 @@ def _is_clear(scene: Scene, index: int, course: Course, gain: float, least: floa
         margin = margin_of(scene, index, frame_at(motion.place))
         if not margin >= floor:
             return False
-        if step_left + duration_of(stop) == 0.0:
-            return True
     return False
 
 

@@ -22,12 +22,13 @@ from dq_kinematics.arrays import Array
 from dq_kinematics.jit.kernel import formula, subroutine
 from dq_kinematics.model.table import characteristic_length, freedoms
 from dq_kinematics.motion.following.conditioning import condition_at
-from dq_kinematics.motion.following.contacts import closing_rate, is_within, margin_of
+from dq_kinematics.motion.following.contacts import closing_rate, margin_of
 from dq_kinematics.motion.following.forces import has_mass, holding_margin
 from dq_kinematics.motion.following.scene import (
     CONDITION,
     HOLDING,
     KIND,
+    ROOM,
     SINGULARITY,
     SPAN,
     Scene,
@@ -116,7 +117,6 @@ def _add_plane(
 @subroutine
 def find_planes(
     scene: Scene,
-    present: Place,
     end: Place,
     way: float,
     stride: float,
@@ -128,13 +128,12 @@ def find_planes(
 
     Each stands `push` further in than the standoff, or than the end if that is nearer.
     """
-    here, there, count = frame_at(present), frame_at(end), 0
+    there, count = frame_at(end), 0
     near = stride + push + STANDOFF * scene.settings[SPAN]
     for index in range(len(scene.contacts)):
         rate = closing_rate(scene, index, gain)
-        if is_within(scene, index, here, rate * (way + near)) and (
-            margin_of(scene, index, there) < rate * near
-        ):
+        may_be_near = not scene.contacts[index, ROOM] > rate * (way + near)
+        if may_be_near and margin_of(scene, index, there) < rate * near:
             kind = int(scene.contacts[index, KIND])
             count = _add_plane(scene, kind, index, end, push, planes, count)
     close_from = _NEAR_CONDITION * scene.settings[CONDITION]
