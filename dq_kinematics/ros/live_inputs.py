@@ -76,7 +76,7 @@ class LiveInputs:
         health = self._node.health
         for topic, stream in self._streams.items():
             cure = "it is zero or pauses" if topic == "cmd_vel" else "it pauses"
-            ignored = f"{topic} is ignored after a stop, until {cure}"
+            ignored = f"{topic} is ignored after a stop or another request, until {cure}"
             health.warn_while(stream.is_ignoring, f"{topic} ignored", ignored)
             cause = f"{topic} is held back: {stream.violation.cause}" if stream.violation else ""
             health.warn_while(bool(cause), f"{topic} held back", cause)

@@ -94,6 +94,28 @@ def test_a_wave_that_is_too_quick_is_not_amplified(size, frequency):
     assert np.abs(run.pose.xyz[t > 3, 0]).max() < 1.05 * size
 
 
+@pytest.mark.parametrize(("size", "frequency"), [(0.01, 8), (0.002, 12), (0.2, 8)])
+def test_a_vibration_does_not_become_a_slow_sway(size, frequency):
+    t = times(6)
+    targets = around(STEWART, z=size * np.sin(math.tau * frequency * t))
+    run = followed(dq.Follower(STEWART, QUICK), targets, DT)
+    assert np.abs(run.pose.xyz[t > 3, 2] - 0.6).max() < size / 4
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_the_first_samples_of_a_noisy_stream_do_not_kick_it(seed):
+    errors = np.random.default_rng(seed).normal(0, 1e-3, (3, 120)).repeat(4, axis=1)
+    run = followed(dq.Follower(STEWART, QUICK), around(STEWART, *errors), 0.002)
+    assert np.abs(run.pose.xyz - STEWART.home.xyz).max() < np.abs(errors).max()
+
+
+def test_a_slow_stream_that_stops_is_overshot_by_no_more_than_the_braking_distance():
+    limits, t = dq.MotionLimits(0.4, 8.0, ramp_time=0.02), times(1.5, 0.002)
+    targets = around(STEWART, 0.3 * np.minimum(np.floor(t * 20 + 1e-9) / 20, 0.5))
+    run = followed(dq.Follower(STEWART, limits), targets, 0.002)
+    assert run.pose.xyz[:, 0].max() < 0.15 + 0.3**2 / 16 + 0.3 * 0.02
+
+
 @pytest.mark.parametrize("beyond", [0.2, 50.0])
 def test_at_a_bound_it_goes_on_following_in_the_other_directions(beyond):
     robot = dataclasses.replace(CABLE8, bounds=dq.Bounds((-9, -9, 0), (0.3, 9, 9)))
@@ -206,6 +228,13 @@ def test_a_jog_along_a_limit_moves_only_the_axes_that_it_commands():
     follower = dq.Follower(robot, QUICK)
     states = [follower.jog(dq.Twist([0, 0, 0], [0.1, 0.1, 0]), DT) for _ in range(150)]
     np.testing.assert_allclose(states[-1].twist.linear, (0, 0.1, 0), atol=1e-3)
+
+
+def test_at_a_limit_a_jog_moves_no_axis_faster_than_it_commands():
+    follower, twist = dq.Follower(STEWART, QUICK), dq.Twist([0, 0, 0], [0.3, 0, -0.005])
+    speeds = [follower.jog(twist, DT, "base").twist.linear for _ in range(400)]
+    assert follower.limited_by == "length" and np.abs(speeds)[:, 2].max() < 0.0055
+    assert not follower.jog(None, 1.0).twist.array.any()
 
 
 @pytest.mark.parametrize("bad", [None, math.nan, math.inf, 0.0])

@@ -139,7 +139,8 @@ class TrajectoryExecutor:
         request = Request(self._count, label, order, not_before, self._clock)
         if reason := self.refusal or refusal:
             violation = reason if isinstance(reason, Violation) else None
-            self._report(Status(status.REFUSED, request, str(reason), violation=violation))
+            cause = violation.cause if violation else str(reason)
+            self._report(Status(status.REFUSED, request, cause, violation=violation))
         elif oldest := self.queue.add(request):
             self._report(Status(status.REPLACED, oldest, "by newer requests"))
         return self._count

@@ -76,9 +76,10 @@ from dq_kinematics.motion.following.stopping import (
 # Places in `memory`, after the stop that is held:
 LEVEL = STOP_WIDTH  # the share of the limits on acceleration that the forces have lately allowed
 GAIN = LEVEL + 1  # the actuators' greatest, along the stop
-TRUST = GAIN + 1  # the share of the target's rates that counts; it fades while they are too much
+TRUST = GAIN + 1  # in the target, as target.py takes it; it fades while the steering is saturated
 LIMITED_BY, LIMITING_CONTACT = TRUST + 1, TRUST + 2
-DAMPING, SLIDE = TRUST + 3, TRUST + 4  # the share of a way along a limit to take, and the last way
+IS_IN_VIEW = TRUST + 3  # the straight way to the target is clear, so it does not slide
+DAMPING, SLIDE = TRUST + 4, TRUST + 5  # the share of a way along a limit to take, and the last way
 MEMORY_WIDTH = SLIDE + 6
 
 _STRIDE = 6.0  # how many times faster than the platform's top speed a stop's end may move
@@ -87,6 +88,7 @@ _GIVE = 0.01  # of the characteristic length: how far one half of a pose gives w
 _ARRIVED = 1e-9  # of the span
 _ATTEMPTS, _RETREAT = 4, 0.4
 _LEAST_LEVEL, _LOWERING, _RECOVERY_TIME = 1e-3, 0.85, 0.2
+_HELD, _ROUNDING = 1e3, 1e-3  # times its weight, for a jog's axis whose share is out of range
 _LEAST_DAMPING = 1e-3
 _TRUST_TIME, _REGAINING = 0.2, 0.6  # seconds, and the share of that pace
 
@@ -145,6 +147,27 @@ def _goal_of(scene: Scene, task: Task, slide: Slide, target: Motion) -> Screw:
 
 
 @subroutine
+def _jog_along(
+    scene: Scene, task: Task, slide: Slide, command: Screw, target: Motion, goal: Screw
+) -> tuple[Slide, Screw]:
+    """The goal for what a limit leaves of a `command`, with no axis faster than it, or reversed."""
+    wanted = way_to_end(scene, task, quickest_stop(task.braking, target))
+    left, weights = STILL, STILL
+    for i in range(6):
+        axis = screw_axis(i)
+        asked = screw_dot(axis, wanted)
+        share = screw_dot(axis, goal) / asked if asked != 0.0 else 1.0
+        left = screw_add_scaled(left, min(max(share, 0.0), 1.0) * screw_dot(axis, command), axis)
+        stiffness = 1.0 if -_ROUNDING <= share <= 1.0 + _ROUNDING else _HELD
+        weights = screw_add_scaled(weights, stiffness * screw_dot(axis, slide.weights), axis)
+    slide = Slide(slide.planes, slide.plane_count, weights, slide.free)
+    target = towards_twist(scene, task.braking, task.present, left, task.period)
+    return slide, nearest_behind(
+        slide, way_to_end(scene, task, quickest_stop(task.braking, target))
+    )
+
+
+@subroutine
 def _first_safe(
     scene: Scene, task: Task, change: Screw, goal: Screw, kept: Stop, memory: Array
 ) -> tuple[Stop, Verdict]:
@@ -185,16 +208,17 @@ def next_stop(
     task = Task(present, period, braking, stopping, end_of(unsteered))
     way = way_of(scene, unsteered) + period * sweep(settings, present.twist)
     write_speed_rows(scene, frame_at(kept.start.place))
+    command = target.twist
     if is_jog:
-        weights, free = _twist_weights(in_metres(scene, target.twist))
-        target, push = towards_twist(scene, braking, present, target.twist, period), 0.0
+        weights, free = _twist_weights(in_metres(scene, command))
+        target, push = towards_twist(scene, braking, present, command, period), 0.0
     else:
-        twist = screw_scale(memory[TRUST], target.twist)
-        target = Motion(target.place, twist, screw_scale(memory[TRUST], target.acceleration))
         gap = in_metres(scene, way_between(task.origin, target.place))
         (weights, free), push = _pose_weights(scene, gap), _PUSH * way
     reach = _STRIDE * period * (settings[SPEED] + settings[RADIUS] * settings[ANGULAR_SPEED])
-    count = find_planes(scene, task.origin, way, reach, push, memory[GAIN], planes)
+    count = 0
+    if is_jog or not memory[IS_IN_VIEW]:
+        count = find_planes(scene, task.origin, way, reach, push, memory[GAIN], planes)
     slide = Slide(planes, count, weights, free)
 
     goal = _goal_of(scene, task, slide, target)
@@ -203,6 +227,8 @@ def next_stop(
     if plane >= 0:
         memory[LIMITED_BY] = planes[plane, PLANE_KIND]
         memory[LIMITING_CONTACT] = planes[plane, CONTACT]
+        if is_jog:
+            slide, goal = _jog_along(scene, task, slide, command, target, goal)
         damping = _damping_for(goal, memory)
     # It must fade no faster than the stop can shorten, or fading would saturate the steering.
     trust, fading = memory[TRUST], period / (_TRUST_TIME + duration_of(unsteered))

@@ -71,11 +71,13 @@ class Follower:
         order = _one(target, DualQuaternion, "target")
         return self._step(step.TO_POSE, order, _seconds(age, "age"), dt)
 
-    def jog(self, twist: Twist, dt: float, frame: str = "platform") -> State:
+    def jog(self, twist: Twist | None, dt: float, frame: str = "platform") -> State:
         """As `step`, towards a velocity in the axes of `frame`: "platform" or "base".
 
-        At a limit it uses only those of the base's axes along which `twist` has a part.
+        At a limit it moves along none of the base's axes faster than `twist` asks.
         """
+        if twist is None:
+            return self.step(None, dt)
         return self._step(_MODES[checked_frame(frame)], _one(twist, Twist, "twist"), 0.0, dt)
 
     def _step(self, mode: int, order: Array, age: float, dt: float) -> State:

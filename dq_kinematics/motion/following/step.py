@@ -211,7 +211,7 @@ def follow_step(
     count = math.ceil(steered / longest_period(settings) - 1e-6)
     for i in range(count):
         place, period = read_place(memory), steered / count
-        target = estimate(settings, track, elapsed - (i + 1) * period)
+        target = estimate(settings, track, elapsed - (i + 1) * period, memory[TRUST])
         if mode != TO_POSE:
             twist = read_screw(order, 0)
             twist = to_base_axes(frame_at(place), twist) if mode == AT_OWN_TWIST else twist

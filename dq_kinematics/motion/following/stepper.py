@@ -56,7 +56,8 @@ class Stepper:
     def take_over(self, state: State) -> bool:
         """At rest it always can."""
         values = packed(state)
-        self._trail, self._since_update = Trail(self._sees, values[:TWIST]), 0.0
+        self._trail = Trail(self._sees, values[:TWIST], self._constraints.robot.span)
+        self._since_update = self._memory[choice.IS_IN_VIEW] = 0.0
         is_safe = follow_step(*self._arrays, step.TAKE_OVER, values, 0.0, 0.0, NO_ORDER)
         return is_safe or not values[TWIST:].any()
 
@@ -78,6 +79,7 @@ class Stepper:
             target = order if is_usable and mode == step.TO_POSE else None
             is_held_back = scene.NOTHING < self._memory[choice.LIMITED_BY] < scene.TOO_FAST
             self._trail.update(out[:TWIST].copy(), target, is_held_back)
+            self._memory[choice.IS_IN_VIEW] = self._trail.is_in_view
             if detour is None:
                 self._cause_of_detour = self._memory[_CAUSE].copy()
         return out

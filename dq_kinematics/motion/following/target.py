@@ -4,6 +4,10 @@ The angular half and the linear one each have a Kalman filter for a constant acc
 measurement noise is the median of the latest third differences. Its process noise starts from the
 jerk limit, and adapts until the innovations are white. A sample that it cannot explain is a jump,
 and starts it afresh from there: so a jump has no velocity, and is not overshot.
+
+The rates of a target that the platform cannot keep up with fade, so that it lags rather than
+overshoots. A target that is mostly beyond the limit on acceleration gives way to its moving average,
+or the platform would chase a quick vibration in slow swings of the same size.
 """
 
 import math
@@ -40,10 +44,11 @@ from dq_kinematics.motion.following.stopping import (
 # A track has a row for each half, and a last one for the stream.
 # A half has its estimate less the last sample, two derivatives, and the covariance of those three.
 _OFFSET, _VELOCITY, _ACCELERATION, _COVARIANCE = 0, 3, 6, 9
-# Then come its recent innovations, the samples since a jump, the process noise, how far it looks
-# back, the samples' divided differences, their noise, and its latest measurements.
-_INNOVATION, _SAMPLES, _LOG_ACTIVITY, _DELAY = 15, 18, 19, 20
-_SLOPE, _BEND, _NOISE, _NOISES = 21, 24, 27, 28
+# Then come its recent innovations, the samples and the seconds since a jump, the process noise, how
+# far it looks back, the moving average, the share of time that it is too abrupt, the samples' divided
+# differences, and their noise with its latest measurements.
+_INNOVATION, _SAMPLES, _KNOWN_FOR, _LOG_ACTIVITY, _DELAY, _AVERAGE = 15, 18, 19, 20, 21, 22
+_ABRUPTNESS, _SLOPE, _BEND, _NOISE, _NOISES = 25, 26, 29, 32, 33
 _WINDOW = 7  # a jump spoils three of them
 # The stream has its last sample, how old that is, the time since it came, the usual interval, the
 # last two intervals, and how many have followed each other.
@@ -56,9 +61,13 @@ _PATIENCE, _LEAST_PATIENCE, _MOST_PATIENCE = 1.5, 0.02, 0.05
 # Rates are best known in hindsight, so it looks back by the lag of the acceleration's estimate.
 # In seconds: the most for noise, and the most for a slow stream, and how slowly that changes.
 _MOST_DELAY, _LONGEST_DELAY, _SETTLING = 0.035, 0.1, 0.5
+_MOST_EXTRAPOLATION = 0.01  # seconds beyond the last sample; from then on it counts as at rest
+_LEARNING = 0.2  # seconds after a jump, over which its rates come to count
+_AVERAGING = 0.25  # seconds
 _JERK_TIME = 0.1  # seconds for which a target's jerk is taken to last
 _LEAST_ACTIVITY, _MOST_ACTIVITY, _ADAPTING = math.log(1e-4), math.log(30.0), 0.5
 _MEMORY = 0.02  # seconds of innovations that the next is compared with
+_SUDDEN = 0.25  # of the latest measurement of the noise: it counts before the median shows it
 _GATE = 5.0  # standard deviations
 
 
@@ -98,7 +107,7 @@ def _noise_of(row: Array, stream: Array, step: Vector, interval: float) -> float
     measured = 2.0 * median  # that of a square is about half its mean
     is_as_before = 0.05 * row[_NOISE] < measured < 4.0 * row[_NOISE]
     row[_NOISE] += (0.05 if is_as_before else 0.5) * (measured - row[_NOISE])
-    return row[_NOISE]
+    return max(row[_NOISE], _SUDDEN * dot(change, change) / gain)
 
 
 @formula
@@ -126,10 +135,17 @@ def _filter(
     vv += 2.0 * h * va + h**2 * aa + q * h**3 / 3.0
     va += h * aa + q * h**2 / 2.0
     aa += q * h
-    variance = pp + noise
-    if norm(innovation) > _GATE * math.sqrt(variance) + 2.0 * most * h**2 or not variance > 0.0:
-        _restart(row, speed, most, noise)
+    average = read_vector(row, _AVERAGE)
+    write_vector(row, _AVERAGE, scale(math.exp(-h / _AVERAGING), subtract(average, step)))
+    is_jump = norm(innovation) > _GATE * math.sqrt(pp + row[_NOISE]) + 2.0 * most * h**2
+    is_abrupt = is_jump or norm(acceleration) > 1.5 * most
+    row[_ABRUPTNESS] += min(h / _AVERAGING, 0.2) * (is_abrupt - row[_ABRUPTNESS])
+    if is_jump:
+        if row[_KNOWN_FOR] > _LEARNING and norm(average) < 0.1 * norm(step):  # not a vibration
+            write_vector(row, _AVERAGE, ZERO)
+        _restart(row, speed, most, row[_NOISE])
         return
+    variance = pp + noise
 
     likeness = dot(innovation, last) / (norm(innovation) * norm(last) + 1e-200)
     recency = min(h / _MEMORY, 1.0)
@@ -144,6 +160,7 @@ def _filter(
     rest = vv - pv * pv / variance, va - pv * pa / variance, aa - pa * pa / variance
     write_vector(row, _COVARIANCE + 3, rest)
     row[_SAMPLES] += 1.0
+    row[_KNOWN_FOR] += h
     lag = min(pv / pa - 0.5 * h, max(h, _MOST_DELAY))
     row[_DELAY] += min(h / _SETTLING, 1.0) * (lag - row[_DELAY])
 
@@ -176,7 +193,8 @@ def observe(settings: Array, track: Array, sample: Place, age: float, elapsed: f
         most = settings[ANGULAR_ACCELERATION + half]
         if is_first:
             _restart(row, speed, most, 0.0)
-            row[_LOG_ACTIVITY], row[_DELAY], row[_NOISE] = 0.0, 0.0, 0.0
+            row[_LOG_ACTIVITY] = row[_DELAY] = row[_ABRUPTNESS] = row[_NOISE] = 0.0
+            write_vector(row, _AVERAGE, ZERO)
         else:
             noise = _noise_of(row, stream, step[half], interval)
             _filter(row, step[half], interval, noise, speed, most, most / settings[RAMP_TIME])
@@ -190,30 +208,33 @@ def observe(settings: Array, track: Array, sample: Place, age: float, elapsed: f
         stream[_EARLIER], stream[_BEFORE] = stream[_BEFORE], interval
 
 
-@formula
+@subroutine
 def _half_at(
-    settings: Array, track: Array, half: int, time: float
+    settings: Array, track: Array, half: int, time: float, trust: float
 ) -> tuple[Vector, Vector, Vector]:
-    row = track[half]
-    if row[_SAMPLES] < 2.0:  # one step may be a jump, however small
-        return ZERO, ZERO, ZERO
+    """The way from the last sample, and its rates."""
+    row, way, velocity, acceleration = track[half], ZERO, ZERO, ZERO
     time -= min(max(row[_DELAY], track[2, _PERIOD]), _LONGEST_DELAY)
-    velocity = _at_most(settings[ANGULAR_SPEED + half], read_vector(row, _VELOCITY))
-    acceleration = _at_most(settings[ANGULAR_ACCELERATION + half], read_vector(row, _ACCELERATION))
-    way = add_scaled(
-        add_scaled(read_vector(row, _OFFSET), time, velocity), time**2 / 2.0, acceleration
-    )
-    return way, add_scaled(velocity, time, acceleration), acceleration
+    if row[_SAMPLES] >= 2.0 and time < _MOST_EXTRAPOLATION:  # one step may be a jump, however small
+        velocity = _at_most(settings[ANGULAR_SPEED + half], read_vector(row, _VELOCITY))
+        most = settings[ANGULAR_ACCELERATION + half]
+        acceleration = _at_most(most, read_vector(row, _ACCELERATION))
+        way = add_scaled(read_vector(row, _OFFSET), time, velocity)
+        way = add_scaled(way, time**2 / 2.0, acceleration)
+        velocity = add_scaled(velocity, time, acceleration)
+    averaged = min(max(4.0 * row[_ABRUPTNESS] - 1.0, 0.0), 1.0)  # from a quarter to half the time
+    way = add_scaled(way, averaged, subtract(read_vector(row, _AVERAGE), way))
+    share = trust * (1.0 - averaged) * min(row[_KNOWN_FOR] / _LEARNING, 1.0) ** 2
+    return way, scale(share, velocity), scale(share, acceleration)
 
 
 @subroutine
-def estimate(settings: Array, track: Array, earlier: float) -> Motion:
-    """The target's, so many seconds before the last call of `observe`."""
+def estimate(settings: Array, track: Array, earlier: float, trust: float) -> Motion:
+    """The target's, so many seconds before the last call of `observe`. `trust` is from 0 to 1."""
     stream = track[2]
     if not stream[_COUNT] > 0.0:
         return Motion(read_place(stream), STILL, STILL)
-    time = stream[_AGE] - earlier
-    turn, spin, spinning_up = _half_at(settings, track, 0, time)
-    shift, velocity, acceleration = _half_at(settings, track, 1, time)
+    turn, spin, spinning_up = _half_at(settings, track, 0, stream[_AGE] - earlier, trust)
+    shift, velocity, acceleration = _half_at(settings, track, 1, stream[_AGE] - earlier, trust)
     place = displaced(read_place(stream), (turn, shift))
     return Motion(place, (spin, velocity), (spinning_up, acceleration))
