@@ -148,23 +148,30 @@ def _goal_of(scene: Scene, task: Task, slide: Slide, target: Motion) -> Screw:
 
 @subroutine
 def _jog_along(
-    scene: Scene, task: Task, slide: Slide, command: Screw, target: Motion, goal: Screw
+    scene: Scene, task: Task, slide: Slide, command: Screw, target: Motion
 ) -> tuple[Slide, Screw]:
-    """The goal for what a limit leaves of a `command`, with no axis faster than it, or reversed."""
+    """The goal for what a limit leaves of a `command`. No axis speeds up or reverses for it."""
     wanted = way_to_end(scene, task, quickest_stop(task.braking, target))
-    left, weights = STILL, STILL
+    allowed, left, weights, to_limit = nearest_behind(slide, wanted), STILL, STILL, STILL
     for i in range(6):
         axis = screw_axis(i)
         asked = screw_dot(axis, wanted)
-        share = screw_dot(axis, goal) / asked if asked != 0.0 else 1.0
-        left = screw_add_scaled(left, min(max(share, 0.0), 1.0) * screw_dot(axis, command), axis)
+        share = screw_dot(axis, allowed) / asked if asked != 0.0 else 1.0
+        if share > 1.0 - _ROUNDING:
+            left = screw_add_scaled(left, screw_dot(axis, command), axis)
+        else:
+            to_limit = screw_add_scaled(to_limit, max(share, 0.0) * asked, axis)
         stiffness = 1.0 if -_ROUNDING <= share <= 1.0 + _ROUNDING else _HELD
         weights = screw_add_scaled(weights, stiffness * screw_dot(axis, slide.weights), axis)
     slide = Slide(slide.planes, slide.plane_count, weights, slide.free)
     target = towards_twist(scene, task.braking, task.present, left, task.period)
-    return slide, nearest_behind(
-        slide, way_to_end(scene, task, quickest_stop(task.braking, target))
-    )
+    goal = way_to_end(scene, task, quickest_stop(task.braking, target))
+    for i in range(6):
+        axis = screw_axis(i)
+        if screw_dot(axis, left) == 0.0:
+            change = screw_dot(axis, to_limit) - screw_dot(axis, goal)
+            goal = screw_add_scaled(goal, change, axis)
+    return slide, nearest_behind(slide, goal)
 
 
 @subroutine
@@ -228,7 +235,7 @@ def next_stop(
         memory[LIMITED_BY] = planes[plane, PLANE_KIND]
         memory[LIMITING_CONTACT] = planes[plane, CONTACT]
         if is_jog:
-            slide, goal = _jog_along(scene, task, slide, command, target, goal)
+            slide, goal = _jog_along(scene, task, slide, command, target)
         damping = _damping_for(goal, memory)
     # It must fade no faster than the stop can shorten, or fading would saturate the steering.
     trust, fading = memory[TRUST], period / (_TRUST_TIME + duration_of(unsteered))

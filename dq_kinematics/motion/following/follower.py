@@ -74,7 +74,7 @@ class Follower:
     def jog(self, twist: Twist | None, dt: float, frame: str = "platform") -> State:
         """As `step`, towards a velocity in the axes of `frame`: "platform" or "base".
 
-        At a limit it moves along none of the base's axes faster than `twist` asks.
+        At a limit it goes on only in those of the base's axes that `twist` has a part in.
         """
         if twist is None:
             return self.step(None, dt)

@@ -6,8 +6,8 @@ jerk limit, and adapts until the innovations are white. A sample that it cannot 
 and starts it afresh from there: so a jump has no velocity, and is not overshot.
 
 The rates of a target that the platform cannot keep up with fade, so that it lags rather than
-overshoots. A target that is mostly beyond the limit on acceleration gives way to its moving average,
-or the platform would chase a quick vibration in slow swings of the same size.
+overshoots. A target that is mostly beyond the limit on acceleration gives way to its moving
+average, or the platform would chase a quick vibration in slow swings of the same size.
 """
 
 import math
@@ -45,8 +45,8 @@ from dq_kinematics.motion.following.stopping import (
 # A half has its estimate less the last sample, two derivatives, and the covariance of those three.
 _OFFSET, _VELOCITY, _ACCELERATION, _COVARIANCE = 0, 3, 6, 9
 # Then come its recent innovations, the samples and the seconds since a jump, the process noise, how
-# far it looks back, the moving average, the share of time that it is too abrupt, the samples' divided
-# differences, and their noise with its latest measurements.
+# far it looks back, the moving average, the share of time that it is too abrupt, the samples'
+# divided differences, and their noise with its latest measurements.
 _INNOVATION, _SAMPLES, _KNOWN_FOR, _LOG_ACTIVITY, _DELAY, _AVERAGE = 15, 18, 19, 20, 21, 22
 _ABRUPTNESS, _SLOPE, _BEND, _NOISE, _NOISES = 25, 26, 29, 32, 33
 _WINDOW = 7  # a jump spoils three of them
