@@ -77,8 +77,6 @@ def main() -> None:
     print("| Setpoints and samples | Commands | Lag | Greatest error | Cores | Cores at rest |")
     print("|---|---|---|---|---|---|")
     with private_ros():
-        follow(500, 200)
-        return  # D
         follow(100, 200)
         follow(500, 200)
         follow(500, 500)

@@ -36,6 +36,7 @@ class Plant(ABC):
         self.robot = require_type(robot, Robot, "robot")
         self.command_timeout = as_positive(command_timeout, "command_timeout")
         self.fault = ""  # why the simulation cannot go on, if so
+        self._in_order = list(robot.names), np.arange(len(robot.names))
         self._index = {name: k for k, name in enumerate(robot.names)}
 
     def command(
@@ -71,8 +72,10 @@ class Plant(ABC):
         ours, theirs = self._match(names)
         self._exert(ours, _column(forces, "effort", names, theirs, True))
 
-    def _match(self, names: Sequence[str]) -> tuple[Array, list[int]]:
+    def _match(self, names: Sequence[str]) -> tuple[Array, Array]:
         """The places of the robot's actuators, in its own order and among `names`."""
+        if names == self._in_order[0]:  # as nearly always
+            return self._in_order[1], self._in_order[1]
         theirs = [i for i, name in enumerate(names) if name in self._index]
         ours = [self._index[names[i]] for i in theirs]
         if not ours:
@@ -82,7 +85,7 @@ class Plant(ABC):
             raise InputError(
                 f"the name '{self.robot.names[max(ours, key=ours.count)]}' is a duplicate"
             )
-        return np.array(ours), theirs
+        return np.array(ours), np.array(theirs)
 
     def _exert(self, actuators: Array, forces: Array) -> None:
         raise InputError("this model feels no forces; use model:=physics")
@@ -123,7 +126,7 @@ class Plant(ABC):
 
 
 def _column(
-    values: ArrayLike | None, what: str, names: Sequence[str], picks: list[int], required: bool
+    values: ArrayLike | None, what: str, names: Sequence[str], picks: Array, required: bool
 ) -> Array:
     array = as_floats(() if values is None else values, what, finite=False)
     if not array.size:
@@ -133,6 +136,8 @@ def _column(
     if array.shape != (len(names),):
         raise InputError(f"mismatched arrays: {array.size} {what} values for {len(names)} names")
     array = array[picks]
+    if math.hypot(*array.tolist()) < ABSURD:
+        return array
     wrong = ~(np.abs(array) < ABSURD) if required else np.abs(array) >= ABSURD
     if wrong.any():
         i = int(wrong.argmax())

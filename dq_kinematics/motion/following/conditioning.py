@@ -40,6 +40,7 @@ from dq_kinematics.motion.following.scene import (
 from dq_kinematics.motion.following.stopping import norm, share_of
 
 _SQUARINGS = 5
+_USABLE = 0.99  # of an actuator's speed, for how Λ bends between two samples
 
 
 @subroutine
@@ -51,7 +52,7 @@ def write_speed_rows(scene: Scene, frame: Frame) -> tuple[float, float]:
     table, gain, shortest = scene.table, 1.0, math.inf
     for k in range(actuator_count(table)):
         length, row = length_and_row(table, k, frame)
-        top = scene.settings[SPEED_SHARE] * table[k, columns.SPEED_LIMIT]
+        top = _USABLE * scene.settings[SPEED_SHARE] * table[k, columns.SPEED_LIMIT]
         turning, sliding = screw_scale(
             ratio(table, k, to_reading(table, k, length, 0.0)) / top, row
         )

@@ -32,6 +32,7 @@ from dq_kinematics.motion.following.scene import (
     REACH,
     ROOM,
     SECOND,
+    SHORTEST,
     SPAN_GAP,
     Scene,
 )
@@ -39,8 +40,6 @@ from dq_kinematics.motion.following.stopping import STILL, norm
 from dq_kinematics.statics.balance import load_size
 from dq_kinematics.statics.catenary import weight_per_metre
 from dq_kinematics.statics.holding import bearing_tension
-
-_SHORTEST = 0.02  # of the actuators' mean length at home
 
 
 @formula
@@ -73,16 +72,17 @@ def _length_margin(table: Array, k: int, frame: Frame) -> float:
 
 
 @formula
-def _reach_margin(table: Array, k: int, frame: Frame, condition: float) -> float:
+def _reach_margin(table: Array, k: int, frame: Frame, settings: Array) -> float:
     """The square of the cosine between a rod and its drive's motion falls evenly to 0.
 
     A cable or a strut must keep some length, or it could flip over.
     """
     (length, row), travel = length_and_row(table, k, frame), table[k, columns.TRAVEL]
     if not table[k, columns.CODE]:
-        return length - table[k, columns.LENGTH_OFFSET] - _SHORTEST * table[-1, columns.REACH]
+        return length - table[k, columns.LENGTH_OFFSET] - settings[SHORTEST]
     cosine_square = 1.0 / (travel**2 * dot(row[1], row[1]))
-    return 0.25 * min(travel, table[-1, columns.REACH]) * (cosine_square - 1.0 / condition**2)
+    least = 1.0 / settings[CONDITION] ** 2
+    return 0.25 * min(travel, table[-1, columns.REACH]) * (cosine_square - least)
 
 
 @formula
@@ -105,7 +105,7 @@ def margin_of(scene: Scene, index: int, frame: Frame) -> float:
     if kind == LENGTH:
         return _length_margin(table, j, frame)
     if kind == REACH:
-        return _reach_margin(table, j, frame, settings[CONDITION])
+        return _reach_margin(table, j, frame, settings)
     if kind == PAIR:  # both of them move
         return 0.5 * (_pair_distance(table, j, k, contact[ENDS], frame) - settings[CLEARANCE])
     if kind == SPAN_GAP:

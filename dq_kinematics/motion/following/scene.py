@@ -10,6 +10,7 @@ from dq_kinematics.analysis.interference import possible_pairs
 from dq_kinematics.arrays import Array
 from dq_kinematics.dynamics.active_set import work_shape
 from dq_kinematics.kinematics.singularity import steered_freedoms
+from dq_kinematics.model import table as columns
 from dq_kinematics.model.robot import Robot
 from dq_kinematics.motion.constraints import Constraints
 from dq_kinematics.statics.load import Load
@@ -17,8 +18,9 @@ from dq_kinematics.statics.load import Load
 # Places in `settings`. RADIUS turns an angle into the way of the platform's furthest point.
 ANGULAR_SPEED, SPEED, ANGULAR_ACCELERATION, ACCELERATION, RAMP_TIME, SPEED_SHARE = range(6)
 CLEARANCE, OBSTACLE_GAP, CONDITION, SPAN, RADIUS, LOAD_IN_BASE_AXES = range(6, 12)
-WARINESS = 12  # it widens the zones along the limits on forces
-STEERED, LOW_BOUND, HIGH_BOUND, LOAD, _SETTINGS = 13, 19, 22, 25, 31
+SHORTEST = 12  # length of a cable or a strut
+WARINESS = 13  # it widens the zones along the limits on forces
+STEERED, LOW_BOUND, HIGH_BOUND, LOAD, _SETTINGS = 14, 20, 23, 26, 32
 
 # What may hold the follower back. From BOUND to BODY these are contacts: one thing near another.
 NOTHING, BOUND, REACH, LENGTH, PAIR, SPAN_GAP, BODY_GAP = range(7)
@@ -33,6 +35,7 @@ KIND, FIRST, SECOND, ENDS, ROOM = range(5)
 
 # Rows of `scratch`, which has a column for each actuator. From MATRICES on it has two of 6 by 6.
 SAG_FORCES, NO_LOADS, ZONES, ROWS, MATRICES = 0, 1, 2, 3, 9
+_SHORTEST = 0.02  # of the actuators' mean length at home
 
 
 class Scene(NamedTuple):
@@ -87,6 +90,7 @@ def scene_of(constraints: Constraints) -> Scene:
     settings[CLEARANCE], settings[OBSTACLE_GAP] = limits.clearance, gap
     settings[CONDITION] = constraints.condition
     settings[SPAN], settings[RADIUS] = robot.span, _radius(robot)
+    settings[SHORTEST] = _SHORTEST * robot.table[-1, columns.REACH]
     settings[STEERED:LOW_BOUND] = steered_freedoms(robot)
     if robot.bounds:
         settings[LOW_BOUND:LOAD] = *robot.bounds.min, *robot.bounds.max

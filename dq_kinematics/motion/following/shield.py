@@ -156,6 +156,14 @@ def _closeness(scene: Scene, frame: Frame, twist: Screw, rate: Screw, reserve: f
     return closeness * _HEAVY / max(heaviness(scene), _HEAVY)
 
 
+@formula
+def _can_swap(scene: Scene, a: Motion, b: Motion, reserve: float) -> bool:
+    """Each pose allows the other's acceleration, so a corner of the limit cannot hide between."""
+    if not can_give(scene, frame_at(a.place), a.twist, b.acceleration, reserve):
+        return False
+    return can_give(scene, frame_at(b.place), b.twist, a.acceleration, reserve)
+
+
 @subroutine
 def _sample(scene: Scene, stop: Stop, reserves: Reserves) -> Verdict:
     """Between two samples the twist is a quadratic Bézier curve and Λ about a linear one.
@@ -165,6 +173,7 @@ def _sample(scene: Scene, stop: Stop, reserves: Reserves) -> Verdict:
     gain, time, most_condition = 1.0, 0.0, reserves.condition * scene.settings[CONDITION]
     before = middle = stop.start.twist
     second = third = 0.0  # the last sample's parts of the inner two
+    last, last_closeness = stop.start, 1.0
     for _ in range(_MOST_SAMPLES):
         place, twist, acceleration = stop.start
         frame = frame_at(place)
@@ -185,6 +194,10 @@ def _sample(scene: Scene, stop: Stop, reserves: Reserves) -> Verdict:
         moving = _closeness(scene, frame, twist, acceleration, 0.5 * reserves.force)
         if not moving > 0.0:
             return Verdict(FORCE, -1, time, gain)
+        is_near = min(moving, last_closeness) < 1.0
+        if is_near and time > 0.0 and not _can_swap(scene, last, stop.start, 0.5 * reserves.force):
+            return Verdict(FORCE, -1, time, gain)
+        last, last_closeness = stop.start, moving
         # A short actuator turns quickly, and Λ with it.
         nearness = _SINGULAR_WAY / condition * min(_SHORT * shortest / scene.settings[SPAN], 1.0)
         step = _time_to_next_sample(scene, stop, nearness, min(at_rest, moving))

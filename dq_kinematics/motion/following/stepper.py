@@ -40,11 +40,17 @@ def _arrays(limits: scene.Scene) -> tuple[Array, ...]:
 
 
 class Stepper:
-    """Start it with `take_over`. Forces keep `wariness` times as far from their limits as usual."""
+    """Start it with `take_over`.
+
+    A `wariness` above 1 is for a platform that hangs. Forces keep that many times as far from their
+    limits, and cables stay long against the platform, or its tilt would change their pull too much.
+    """
 
     def __init__(self, constraints: Constraints, wariness: float = 1.0) -> None:
         self._constraints, self._scene = constraints, scene.scene_of(constraints)
-        self._scene.settings[scene.WARINESS] = self._least_wariness = wariness
+        settings, long = self._scene.settings, (wariness - 1) * constraints.robot.platform_radius
+        settings[scene.WARINESS] = self._least_wariness = wariness
+        settings[scene.SHORTEST] = max(settings[scene.SHORTEST], long)
         self._arrays = _arrays(self._scene)
         self._memory = self._arrays[len(self._scene)]
         self._sight = _arrays(self._scene._replace(contacts=self._scene.contacts.copy()))
