@@ -81,7 +81,7 @@ def _wait_until_up(namespace: str, nodes: dict[str, subprocess.Popen[bytes]]) ->
 
 @contextlib.contextmanager
 def launched(
-    checkout: Checkout, robot: str = Arguments.robot, **own: dict[str, float]
+    checkout: Checkout, robot: str = Arguments.robot, **own: dict
 ) -> Iterator[list[subprocess.Popen[bytes]]]:
     """This package's programs of the default launch, each side with its own robot file.
 

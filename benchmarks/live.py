@@ -2,6 +2,7 @@
 
 import math
 import time
+from collections.abc import Callable
 
 import numpy as np
 import rclpy
@@ -24,14 +25,17 @@ def _way(times: np.ndarray) -> np.ndarray:
     return RADIUS * np.stack([np.sin(angles), 1 - np.cos(angles)], axis=-1)
 
 
-def _shares_of_a_core(nodes: list, work: object) -> np.ndarray:
+def _shares_of_a_core(nodes: list, work: Callable[[], object]) -> np.ndarray:
     before, began = [cpu_seconds(each) for each in nodes], time.monotonic()
     work()
     return np.subtract([cpu_seconds(each) for each in nodes], before) / (time.monotonic() - began)
 
 
-def follow(rate: int, sample_rate: int) -> None:
-    own = {"trajectory": {"rate": rate, **LIMITS}, "mock_hardware": {"rate": sample_rate}}
+def follow(rate: int, sample_rate: int, model: str = "ideal") -> None:
+    own = {
+        "trajectory": {"rate": rate, **LIMITS},
+        "mock_hardware": {"rate": sample_rate, "model": model},
+    }
     with launched(Checkout("live", ROOT), "stewart", **own) as nodes:
         time.sleep(SETTLING)
         at_rest = _shares_of_a_core(nodes, lambda: time.sleep(SECONDS))
@@ -65,7 +69,7 @@ def follow(rate: int, sample_rate: int) -> None:
     errors = np.linalg.norm([places - _way(times - lag) for lag in lags], axis=2)
     best = np.argmin(np.mean(errors**2, axis=1))
     cells = [
-        f"{rate} and {sample_rate} Hz",
+        f"{model}, {rate} and {sample_rate} Hz",
         f"{len(commands) / SECONDS:.0f} Hz",
         f"{1e3 * lags[best]:.0f} ms",
     ]
@@ -74,10 +78,12 @@ def follow(rate: int, sample_rate: int) -> None:
 
 
 def main() -> None:
-    print("| Setpoints and samples | Commands | Lag | Greatest error | Cores | Cores at rest |")
+    print(
+        "| Model, setpoints and samples | Commands | Lag | Greatest error | Cores | Cores at rest |"
+    )
     print("|---|---|---|---|---|---|")
     with private_ros():
-        follow(100, 200)
+        follow(100, 200, "physics")
         follow(500, 200)
         follow(500, 500)
 

@@ -28,7 +28,7 @@ from dq_kinematics.statics.mechanics import as_point, mechanics_of
 WARINESS, _LEAD_WARINESS = 3.0, 3.5
 _LEAD_SHARE = 0.85  # of the limits on rates; the platform needs the rest to keep to its course
 _REFRESH = 0.05  # seconds between two solutions of the statics
-_RESERVE = 0.04  # of the load: how far inside their limits the tensions stay
+_RESERVE, _MOST_TENSION = 0.06, 0.94  # of the load, at each limit; and of the upper limit
 _SURE_WITHIN = 2e-4  # of the span, which that reserve covers
 _RETUNING = 0.2  # seconds
 _SETTLED = 1e-9
@@ -67,12 +67,12 @@ class Shaper:
         if np.abs(end.xyz - self._sure).max() < _SURE_WITHIN * self._constraints.robot.span:
             return True
         pose = DualQuaternion.from_xyz_xyzw(end.xyz, self._held.xyzw)
-        if hold(self._constraints.robot, pose, self._load.at(pose), reserve=_RESERVE).feasible:
+        robot, load = self._constraints.robot, self._load.at(pose)
+        held = hold(robot, pose, load, reserve=_RESERVE)
+        if held.feasible and (held.forces >= _MOST_TENSION * robot.holding_limits[:, 0]).all():
             self._sure, self._has_reserve = end.xyz, True
             return True
-        if self._has_reserve:
-            return False
-        return bool(hold(self._constraints.robot, pose, self._load.at(pose)).feasible)
+        return not self._has_reserve and bool(hold(robot, pose, load).feasible)
 
     def _frequencies(self) -> Array:
         return shaped_frequencies(self._constraints.mechanics, self._load, self._held)
@@ -85,6 +85,11 @@ class Shaper:
         goal = DualQuaternion.from_xyz_xyzw(position, turned.xyzw)
         held = self._constraints.mechanics.resting_pose(goal, self._load.at(goal))
         self._before = self._held.primary
+        if (
+            np.array_equal(held.array, goal.array)
+            and not hold(self._constraints.robot, held, self._load.at(held)).feasible
+        ):
+            return
         self._held = held if held.primary @ self._held.primary > 0 else -held
         frequencies = self._frequencies()
         if len(frequencies) == len(self._rates):
