@@ -68,19 +68,22 @@ def follow(rate: int, sample_rate: int, model: str = "ideal") -> None:
     lags = np.arange(0, 0.2, 0.0005)
     errors = np.linalg.norm([places - _way(times - lag) for lag in lags], axis=2)
     best = np.argmin(np.mean(errors**2, axis=1))
+    median, rare, most = 1e3 * np.percentile(errors[best], [50, 99, 100])
     cells = [
         f"{model}, {rate} and {sample_rate} Hz",
         f"{len(commands) / SECONDS:.0f} Hz",
         f"{1e3 * lags[best]:.0f} ms",
     ]
-    cells += [f"{1e3 * errors[best].max():.2f} mm", f"{moving.sum():.2f}", f"{at_rest.sum():.2f}"]
+    cells += [
+        f"{median:.2f}, {rare:.2f} and {most:.2f} mm",
+        f"{moving.sum():.2f}",
+        f"{at_rest.sum():.2f}",
+    ]
     print(f"| {' | '.join(cells)} |", flush=True)
 
 
 def main() -> None:
-    print(
-        "| Model, setpoints and samples | Commands | Lag | Greatest error | Cores | Cores at rest |"
-    )
+    print("| Model, setpoints and samples | Commands | Lag | Errors | Cores | Cores at rest |")
     print("|---|---|---|---|---|---|")
     with private_ros():
         follow(100, 200, "physics")
